@@ -19,6 +19,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from mbcpp.estimators.fixes import Fixes as Fixes
     from mbcpp.estimators.locate import locate as locate
     from mbcpp.files.channels import read_channels as read_channels, write_channels as write_channels
+    from mbcpp.files.measure import measure as measure
     from mbcpp.files.measurements import read_measurements as read_measurements
     from mbcpp.files.output import write_csv as write_csv
     from mbcpp.files.scenarios import read_scenario as read_scenario, write_scenario as write_scenario
@@ -32,7 +33,6 @@ if TYPE_CHECKING:  # for editors and type checkers
     from mbcpp.planning.maps import AccuracyMap as AccuracyMap, accuracy_map as accuracy_map
     from mbcpp.results.reproduce import reproduce as reproduce
     from mbcpp.sweeps.sweep import sweep as sweep
-    from mbcpp.waveform.measure import measure as measure
     from mbcpp.waveform.paths import Paths as Paths, estimate_paths as estimate_paths
     from mbcpp.waveform.signal import Channels as Channels, simulate_channels as simulate_channels
 
@@ -50,7 +50,7 @@ _HOMES = {
     "estimators.locate": ["locate"],
     "waveform.signal": ["Channels", "simulate_channels"],
     "waveform.paths": ["Paths", "estimate_paths"],
-    "waveform.measure": ["measure"],
+    "files.measure": ["measure"],
     "files.measurements": ["read_measurements"],
     "files.scenarios": ["read_scenario", "write_scenario"],
     "files.channels": ["read_channels", "write_channels"],

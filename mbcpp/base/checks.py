@@ -57,14 +57,18 @@ def warn(message: str) -> None:
     warnings.warn(message, InputWarning, stacklevel=level)
 
 
-def numbers(name: str, value: ArrayLike, *, allow_nan: bool = False, allow_inf: bool = False) -> Floats:
-    """A float64 copy of `value`, which must be real and finite."""
+def numbers(
+    name: str, value: ArrayLike, *, allow_nan: bool = False, allow_inf: bool = False, copy: bool = True
+) -> Floats:
+    """`value` as a float64 array. It must be real and finite."""
     try:
         if value is None or np.asarray(value).dtype.kind in "cUSb":
             raise TypeError
-        array = np.array(value, dtype=np.float64, order="C")
+        array = np.array(value, dtype=np.float64, order="C", copy=copy or None)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must hold real numbers, in rows of equal length; got {value!r:.60}") from None
+    if np.isfinite(array).all():
+        return array
     bad = (np.isnan(array) & (not allow_nan)) | (np.isinf(array) & (not allow_inf))
     if bad.any():
         where = f" at index {np.argwhere(bad)[0].tolist()}" if array.ndim else ""

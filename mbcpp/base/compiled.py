@@ -79,6 +79,11 @@ def compiled(function: Function) -> Function:
     return _compile(function, no_cfunc_wrapper=True)
 
 
+def compiled_inline(function: Function) -> Function:
+    """Like `compiled`, for a small function in an inner loop, where the call would cost more than the work."""
+    return _compile(function, no_cfunc_wrapper=True, forceinline=True)
+
+
 def compiled_sums(function: Function) -> Function:
     """Like `compiled`, but sums may be reordered, which lets them use vector instructions."""
     return _compile(function, no_cfunc_wrapper=True, fastmath={"reassoc", "contract"})

@@ -7,15 +7,15 @@ __all__ = []
 
 # %% ../../nbs/base/05_heap.ipynb #f56f0d64
 from mbcpp.base.checks import Floats, Ints
-from mbcpp.base.compiled import compiled
+from mbcpp.base.compiled import compiled_inline
 
 
-@compiled
+@compiled_inline
 def _above(keys: Floats, a: int, b: int) -> bool:
     return bool(keys[a, 0] > keys[b, 0] or (keys[a, 0] == keys[b, 0] and keys[a, 1] > keys[b, 1]))
 
 
-@compiled
+@compiled_inline
 def heap_push(order: Ints, size: int, keys: Floats, slot: int) -> None:
     """Add `slot` to a heap that holds `size` slots."""
     child = size
@@ -25,7 +25,7 @@ def heap_push(order: Ints, size: int, keys: Floats, slot: int) -> None:
     order[child] = slot
 
 
-@compiled
+@compiled_inline
 def heap_pop(order: Ints, size: int, keys: Floats) -> int:
     """Take the first of `size` slots out of the heap, park it in `order[size - 1]`, and return it."""
     top, slot, parent = order[0], order[size - 1], 0

@@ -110,16 +110,12 @@ def error_bounds(
     return bounds
 
 # %% ../../nbs/3_bounds/04_error_bounds.ipynb #aaaf1fd6
-def fused_bounds(scenario: Scenario, *, method: str = "tail", n_samples: int | None = None, seed: int = 0) -> Bounds:
-    """The bounds when each band resolves its own integers, and the results are then combined (Section VI-B).
-
-    The failure rate is the chance that any band is wrong. The standard error of the MICRB is approximate.
-    """
+def fuse(scenario: Scenario, method: str, n_samples: int | None, seed: int) -> tuple[Bounds, list[str]]:
     from scipy.linalg import block_diag
 
     if checked_scenario(scenario).bs_clock_std_s.any():
         raise InputError("fusion needs independent bands, but BS clock errors are common to all of them")
-    parts, information = [], []
+    parts, information, all_notes = [], [], []
     for k, band in enumerate(scenario.bands):
         try:
             alone = scenario.replace(bands=[band], assignment=scenario.assignment[:, [k]])
@@ -128,15 +124,14 @@ def fused_bounds(scenario: Scenario, *, method: str = "tail", n_samples: int | N
         bounds, notes, covariances = compute_bounds(alone, method, n_samples, whole("seed", seed, 0) + k)
         parts.append(bounds)
         information.append(np.linalg.inv(covariances))
-        for note in notes:
-            warn(note)
+        all_notes += notes
     delay, known, mixed = np.linalg.inv(np.sum(information, axis=0))
     shares = [np.trace((mixed @ own[2] @ mixed)[1:, 1:]) / peb(mixed) for own in information]
     error = np.linalg.norm(
         [share * part.peb_mixed_std_m / part.peb_mixed_m for share, part in zip(shares, parts, strict=True)]
     )
     rate = -np.expm1(np.sum(np.log1p([-min(part.failure_rate, 1 - 1e-16) for part in parts])))
-    return Bounds(
+    fused = Bounds(
         peb(delay),
         peb(delay),
         peb(known),
@@ -150,3 +145,15 @@ def fused_bounds(scenario: Scenario, *, method: str = "tail", n_samples: int | N
         mixed[1:, 1:],
         np.asarray(block_diag(*[part.ambiguity_covariance for part in parts])),
     )
+    return fused, all_notes
+
+# %% ../../nbs/3_bounds/04_error_bounds.ipynb #896aeefd
+def fused_bounds(scenario: Scenario, *, method: str = "tail", n_samples: int | None = None, seed: int = 0) -> Bounds:
+    """The bounds when each band resolves its own integers, and the results are then combined (Section VI-B).
+
+    The failure rate is the chance that any band is wrong. The standard error of the MICRB is approximate.
+    """
+    bounds, notes = fuse(scenario, method, n_samples, seed)
+    for note in notes:
+        warn(note)
+    return bounds

@@ -56,11 +56,11 @@ def sample_tail(classical: Classical, n_samples: int | None, rng: np.random.Gene
     harm = p * np.sum((vectors @ tally.shift) ** 2, axis=1)
     chance = p / p.sum() + tally.scale * harm / (tally.scale * harm.sum() + known)
     faces = np.argsort(-chance, kind="stable")
-    faces = faces[np.cumsum(chance[faces]) - chance[faces] < (1 - 2e-4) * chance.sum()]
+    union = tally.scale * p.sum()  # an upper bound on the failure rate
+    faces = faces[np.cumsum(chance[faces]) - chance[faces] < (1 - 2e-4) * chance.sum()][: 300 if union > 10 else None]
     normal, depth, log_p = whitened[faces] / (2 * depth[faces, None]), depth[faces], log_p[faces]
     chance = chance[faces] / chance[faces].sum()
-    union = tally.scale * p.sum()  # an upper bound on the failure rate
-    plain = 0.9 if union > 30 else 0.5 if union > 0.3 else 0.1
+    plain = 0.9 if union > 10 else 0.5 if union > 0.3 else 0.1
     density = (1 - plain) * chance / p[faces]
     outer, outer_sum = depth > np.median(depth), 0.0
     while tally.n_samples < (n_samples or 60_000):

@@ -43,8 +43,9 @@ PEAKS = np.dtype(
     + [("limit", np.float64)]  # peaks that cost more do not matter
     + [("gap", np.float64)]  # a rival this close to the best forbids a fix
     + [("rivals", np.float64)]  # the other peaks' likelihood, as a multiple of the best's
+    + [("unseen", np.float64)]  # the same, expected in cells that were not visited
     + [("mean", np.float64, 3), ("scatter", np.float64, (3, 3)), ("clock", np.float64)]  # over all peaks, by likelihood
-    + [("work", np.float64), ("n_cells", np.int64)]
+    + [("work", np.float64), ("n_cells", np.int64), ("scouting", np.int64)]
 )
 
 
@@ -112,7 +113,7 @@ def _visit(
         s = 2.0 if half[k] < 3 * spread[k] else 0.01
         pull[k], slack = np.sqrt(s) / max(half[k], 1e-9), slack + s
     prior = point(pull)
-    if peaks.second < peaks.best + peaks.gap:  # no fix is in sight, and a mean needs the typical peaks, not all
+    if peaks.scouting or peaks.second < peaks.best + peaks.gap:  # a first peak, or a mean, needs no worst case
         slack *= 0.4
     round_phases(links, centre)
     room = slack - linearise(links, shape, system, centre, FLOAT, prior, True)
@@ -195,6 +196,22 @@ def fix_partly(links: Links, shape: Shape, system: System, lattice: Lattice, sit
 
 # %% ../../nbs/4_estimators/05_cell_search.ipynb #4898729c
 @compiled
+def _expected_rivals(
+    links: Links, shape: Shape, system: System, lattice: Lattice, site: Site, delays: Any, peaks: Any, best: Any
+) -> float:
+    x, c, n = point(best.position), delays.covariance, shape.n_ambiguities
+    allow_for_curvature(links, x, (2 * np.sqrt(c[0, 0]), 2 * np.sqrt(c[1, 1]), 2 * np.sqrt(c[2, 2])), True)
+    _decorrelate_at(links, shape, system, lattice, site, x, True)
+    log_ratio = delays.evidence - best.evidence
+    for w in lattice.weight[:n]:
+        dual = max(w, 4 * np.pi**2 / w)  # the same sum by Poisson's formula, in whichever form converges faster
+        log_ratio += np.log(max(1.0, np.sqrt(w / (2 * np.pi))) * (1 + 2.001 * np.exp(-0.5 * dual)))
+    _decorrelate_at(links, shape, system, lattice, site, x, False)
+    count, steps = search(lattice, n, 2, np.inf, peaks.gap + 12, 4000 * n)
+    return float(np.exp(log_ratio)) if count == 1 and steps <= 4000 * n else np.inf
+
+# %% ../../nbs/4_estimators/05_cell_search.ipynb #1b1664c0
+@compiled
 def _first_cell(links: Links, site: Site, minima: Array, n_minima: int, reach: float, cell: Floats) -> None:
     for k in range(3):
         cell[k], cell[3 + k] = np.inf, -np.inf
@@ -216,6 +233,36 @@ def _first_cell(links: Links, site: Site, minima: Array, n_minima: int, reach: f
 
 
 @compiled
+def _split(
+    links: Links,
+    shape: Shape,
+    system: System,
+    site: Site,
+    queue: Queue,
+    slot: int,
+    spare: int,
+    n_waiting: int,
+    x: Point,
+    limit: float,
+) -> int:
+    """Cut a cell across its longest side, and queue the halves whose floor is under `limit`."""
+    cells, keys, order = queue
+    axis = 0 if cells[slot, 3] >= max(cells[slot, 4], cells[slot, 5]) else 1 if cells[slot, 4] >= cells[slot, 5] else 2
+    for k in range(7):
+        cells[spare, k] = cells[slot, k]
+    middle, half = cells[slot, axis], cells[slot, 3 + axis]
+    for child, shift, share in ((slot, -0.487, 0.513), (spare, 0.513, 0.487)):  # unequal, so no cut passes through `x`
+        cells[child, axis], cells[child, 3 + axis] = middle + shift * half, share * half
+        floor = delay_floor(links, shape, system, site, point(cells[child]), point(cells[child, 3:]))
+        if floor < limit:
+            offset = along(point(cells[child]), x, -1.0)
+            keys[child, 0], keys[child, 1] = -floor, -dot(offset, offset)
+            heap_push(order, n_waiting, keys, child)
+            n_waiting += 1
+    return n_waiting
+
+# %% ../../nbs/4_estimators/05_cell_search.ipynb #a4510ec1
+@compiled
 def search_cells(
     links: Links,
     shape: Shape,
@@ -225,50 +272,70 @@ def search_cells(
     minima: Array,
     n_minima: int,
     reach: float,
-    rival_cost: float,
+    fitting_cost: float,
+    only_to_fix: bool,
     queue: Queue,
     peaks: Any,
     best: Any,
 ) -> int:
-    """Fill in `peaks` and `best`. Stops as soon as two peaks cost less than `rival_cost` and rule out a fix."""
-    cells, keys, order = queue
-    c = minima[0].covariance
-    spread, n_used, n_waiting = (np.sqrt(c[0, 0]), np.sqrt(c[1, 1]), np.sqrt(c[2, 2])), 1, 1
-    _first_cell(links, site, minima, n_minima, reach, cells[0])
-    order[0], keys[0, 0] = 0, 0.0
-    while n_waiting and -keys[order[0], 0] < peaks.limit:
-        if peaks.work >= len(cells) - 3 or peaks.second < min(rival_cost, peaks.best + peaks.gap):
-            return CUT_SHORT
-        slot, n_waiting = heap_pop(order, n_waiting, keys), n_waiting - 1
-        cell, outcome = cells[slot], _SPLIT
-        peaks.work += 1
-        if cell[6] < 1:
-            outcome, peaks.n_cells = (
-                _visit(links, shape, system, lattice, site, cell, spread, peaks, best),
-                peaks.n_cells + 1,
+    """Fill in `peaks` and `best`. With `only_to_fix`, stop as soon as two peaks rule out a fix."""
+    (cells, keys, order), c, x = queue, minima[0].covariance, point(minima[0].position)
+    spread, limit = (np.sqrt(c[0, 0]), np.sqrt(c[1, 1]), np.sqrt(c[2, 2])), fitting_cost + peaks.gap + 12
+    assessed = expected = np.inf
+    for attempt in range(2):
+        _first_cell(links, site, minima, n_minima, reach, cells[0])
+        order[0], keys[0, 0], n_used, n_waiting, cells[0, 6] = 0, 0.0, 1, 1, attempt
+        peaks.best, peaks.second, peaks.rivals, peaks.limit, peaks.scouting = np.inf, np.inf, 0.0, limit, 0
+        while n_waiting and -keys[order[0], 0] < peaks.limit and not (peaks.scouting and peaks.best < np.inf):
+            if peaks.work >= len(cells) - 3 or (
+                only_to_fix and peaks.second < min(fitting_cost, peaks.best) + peaks.gap
+            ):
+                return CUT_SHORT
+            if peaks.best < assessed + 0.1 and peaks.second == np.inf:
+                excess = max(-keys[order[0], 0] - minima[0].cost, 0.0)
+                peaks.unseen = expected * min(
+                    1.0, (1 + np.sqrt(excess) * (c[2, 2] > 0)) * np.exp(-0.5 * excess)
+                )  # chi-squared tail
+                if peaks.unseen < 0.8 * np.exp(-0.5 * peaks.gap):
+                    return COMPLETE
+                peaks.unseen = 0.0
+            slot, n_waiting, outcome = heap_pop(order, n_waiting, keys), n_waiting - 1, _SPLIT
+            peaks.work += 1
+            cells[slot, 6] -= 1
+            if cells[slot, 6] < 0:
+                outcome, peaks.n_cells = (
+                    _visit(links, shape, system, lattice, site, cells[slot], spread, peaks, best),
+                    peaks.n_cells + 1,
+                )
+            if outcome != _SEARCHED and n_used == 1 and attempt == 0:
+                if _too_weak(links, shape, system, lattice, site, x):
+                    return TOO_WEAK
+                peaks.scouting, peaks.limit = 1, min(peaks.limit, fitting_cost + 1)
+            if outcome == _OVERFLOW:
+                return CUT_SHORT
+            if outcome == _SPLIT:
+                n_waiting = _split(
+                    links,
+                    shape,
+                    system,
+                    site,
+                    queue,
+                    slot,
+                    n_used,
+                    n_waiting,
+                    x,
+                    min(peaks.limit, minima[0].cost + reach),
+                )
+                n_used += 1
+        if not peaks.scouting:
+            break
+        if peaks.second == np.inf and peaks.best < np.inf:
+            assessed, expected = (
+                peaks.best,
+                n_minima * _expected_rivals(links, shape, system, lattice, site, minima[0], peaks, best),
             )
-        else:
-            cell[6] -= 1
-        if outcome == _SEARCHED:
-            continue
-        if n_used == 1 and _too_weak(links, shape, system, lattice, site, point(minima[0].position)):
-            return TOO_WEAK
-        if outcome == _OVERFLOW:
-            return CUT_SHORT
-        axis = 0 if cell[3] >= max(cell[4], cell[5]) else 1 if cell[4] >= cell[5] else 2
-        for k in range(7):
-            cells[n_used, k] = cell[k]
-        middle, half = cell[axis], cell[3 + axis]
-        for child, shift, share in (
-            (slot, -0.487, 0.513),
-            (n_used, 0.513, 0.487),
-        ):  # unequal, so no cut passes through the estimate
-            cells[child, axis], cells[child, 3 + axis] = middle + shift * half, share * half
-            floor = delay_floor(links, shape, system, site, point(cells[child]), point(cells[child, 3:]))
-            if floor < min(peaks.limit, minima[0].cost + reach):
-                offset = along(point(cells[child]), point(minima[0].position), -1.0)
-                keys[child, 0], keys[child, 1] = -floor, -dot(offset, offset)
-                heap_push(order, n_waiting, keys, child)
-                n_waiting += 1
-        n_used += 1
+            if expected < 0.8 * np.exp(-0.5 * peaks.gap):
+                peaks.unseen = expected
+                break
+        limit = min(limit, peaks.best + peaks.gap + 12)
     return COMPLETE

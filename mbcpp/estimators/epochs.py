@@ -20,7 +20,7 @@ from mbcpp.estimators.second_stage import algorithm_1
 from mbcpp.estimators.steps import ESTIMATE, Site, clamped, mirrored, point, record, remove_clocks
 from mbcpp.integer.reduction import Lattice, new_lattice, set_identity
 from mbcpp.model.bands import SPEED_OF_LIGHT
-from mbcpp.model.linear import DELAY, LINK, Links, Point, Shape, System, distance, new_system, number_columns
+from mbcpp.model.linear import DELAY, LINK, Links, Point, System, distance, new_system, number_columns
 from mbcpp.model.measurements import Measurements, index_of
 
 METHODS = ("auto", "two_stage", "delay", "first_stage")
@@ -42,6 +42,7 @@ class Settings(NamedTuple):
     low: Point
     high: Point
     n_iter: int
+    stop_early: bool
     max_cells: int
     max_failure_rate: float
     reach: float  # the delay-only cost, above its minimum, within which the UE is sought
@@ -93,41 +94,14 @@ def link_table(
 
 # %% ../../nbs/4_estimators/07_epochs.ipynb #e6b5ae84
 @compiled
-def _use_phases(
-    links: Links,
-    shape: Shape,
-    site: Site,
-    settings: Settings,
-    gate: float,
-    system: System,
-    lattice: Lattice,
-    minima: Array,
-    n_minima: int,
-    queue: Queue,
-    estimates: Array,
-    peaks: Any,
-) -> int:
-    peaks.best = peaks.second = np.inf
-    peaks.gap = -2 * np.log(settings.max_failure_rate)
-    claimed = estimates[PAPER].cost if settings.method == TWO_STAGE else gate
-    if not claimed <= gate:
-        return NOT_SEARCHED
-    peaks.limit = claimed + peaks.gap + 12
-    rival_cost = claimed + peaks.gap if settings.only_to_fix else -np.inf
-    outcome = search_cells(
-        links, shape, system, lattice, site, minima, n_minima, settings.reach, rival_cost, queue, peaks, estimates[BEST]
-    )
-    if outcome == COMPLETE:
-        estimates[MEAN] = estimates[BEST]
-        mean = estimates[MEAN]
-        mean.clock = peaks.clock
-        for i in range(3):
-            mean.position[i] = peaks.mean[i]
-            for j in range(3):
-                mean.covariance[i, j] += peaks.scatter[i, j]
-    elif n_minima == 1 and not settings.only_to_fix:
-        fix_partly(links, shape, system, lattice, site, estimates[MEAN])
-    return outcome
+def _write_mean(peaks: Any, estimates: Array) -> None:
+    estimates[MEAN] = estimates[BEST]
+    mean = estimates[MEAN]
+    mean.clock = peaks.clock
+    for i in range(3):
+        mean.position[i] = peaks.mean[i]
+        for j in range(3):
+            mean.covariance[i, j] += peaks.scatter[i, j]
 
 
 @compiled
@@ -174,25 +148,45 @@ def _solve_epochs(
                 set_identity(lattices[0].transform)
                 set_identity(lattices[1].transform)
                 n_before = shape.n_ambiguities
+            peaks, gate = solved.peaks[e], gates[estimates[DELAYS].dof + shape.n_ambiguities]
             if settings.method == TWO_STAGE:
+                enough = gate if settings.stop_early else 0.0
                 algorithm_1(
-                    links, shape, system, lattices[0], site, first, search_starts, settings.n_iter, estimates[PAPER]
+                    links,
+                    shape,
+                    system,
+                    lattices[0],
+                    site,
+                    first,
+                    search_starts,
+                    settings.n_iter,
+                    enough,
+                    estimates[PAPER],
                 )
-            gate = gates[estimates[DELAYS].dof + shape.n_ambiguities]
-            report.outcome = _use_phases(
-                links,
-                shape,
-                site,
-                settings,
-                gate,
-                systems[1],
-                lattices[1],
-                minima,
-                n_minima,
-                queue,
-                estimates,
-                solved.peaks[e],
+            peaks.gap, claimed = (
+                -2 * np.log(settings.max_failure_rate),
+                estimates[PAPER].cost if settings.method == TWO_STAGE else gate,
             )
+            if claimed <= gate:
+                report.outcome = search_cells(
+                    links,
+                    shape,
+                    systems[1],
+                    lattices[1],
+                    site,
+                    minima,
+                    n_minima,
+                    settings.reach,
+                    claimed,
+                    settings.only_to_fix,
+                    queue,
+                    peaks,
+                    estimates[BEST],
+                )
+            if report.outcome == COMPLETE:
+                _write_mean(peaks, estimates)
+            elif n_minima == 1 and not settings.only_to_fix:
+                fix_partly(links, shape, systems[1], lattices[1], site, estimates[MEAN])
         for estimate in estimates:
             estimate.clock += clock
         x = point(estimates[BEST if report.outcome == COMPLETE and solved.peaks[e].best < np.inf else DELAYS].position)

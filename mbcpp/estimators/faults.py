@@ -29,7 +29,7 @@ def has_peak(solved: Solved) -> Bools:
 
 def chance_wrong(solved: Solved, settings: Settings) -> Floats:
     """The rivals' share of the likelihood, plus the chance that the UE is outside the region that was searched."""
-    rivals = solved.peaks["rivals"]
+    rivals = solved.peaks["rivals"] + solved.peaks["unseen"]
     return np.where(has_peak(solved), np.minimum(rivals / (1 + rivals) + 1e-3 * settings.max_failure_rate, 1), 1.0)
 
 
@@ -39,6 +39,7 @@ def misfit_factor(estimates: Array) -> Floats:
 
 # %% ../../nbs/4_estimators/06_faults.ipynb #d278b271
 _NOISE_FACTORS = (2.0, 4.0, 8.0, 16.0, 32.0)
+_ECHO_ERRORS_CYCLES = (0.01, 0.02, 0.04, 0.08)
 
 
 class Diagnosis(NamedTuple):
@@ -49,38 +50,43 @@ class Diagnosis(NamedTuple):
     excluded: Ints  # rows of the epoch
 
 
-def _explanations(links: Links, exclude: bool) -> list[tuple[Ints, float, float]]:
-    """Each as the links left out, the factor on the noise, and the log of the prior weight."""
-    nothing, rows = np.zeros(0, dtype=np.int64), np.arange(len(links))
-    result = [(nothing, 1.0, 0.0)] + [(nothing, factor, np.log(0.002)) for factor in _NOISE_FACTORS]
+def _noisier(links: Links, factor: float, extra_range_m: float, extra_cycles: float) -> Links:
+    changed = links.copy()
+    for name, extra_m in [("range_weight", extra_range_m), ("phase_weight", extra_cycles * links["wavelength"])]:
+        changed[name] /= np.hypot(factor, extra_m * links[name])
+    return changed
+
+
+def _explanations(links: Links, delays: Array, exclude: bool) -> list[tuple[Links, Ints | None, float]]:
+    """Each as its links, those left out (None if the noise is changed instead), and the log of its prior weight."""
+    rows = np.arange(len(links))
+    extra_range_m = float(np.sqrt((misfit_factor(delays) - 1) / np.mean(links["range_weight"] ** 2)))
+    result: list[tuple[Links, Ints | None, float]] = [(links, rows[:0], 0.0)]
+    result += [(_noisier(links, factor, 0, 0), None, np.log(0.002)) for factor in _NOISE_FACTORS]
+    result += [(_noisier(links, 1, extra_range_m, cycles), None, np.log(0.002)) for cycles in _ECHO_ERRORS_CYCLES]
     stations = [rows[links["station"] == station] for station in np.unique(links["station"])]
     log_range_spread = np.log(np.maximum(10, 20 / links["range_weight"]))
     for family in ([rows[[k]] for k in rows], [group for group in stations if len(group) > 1]) if exclude else ():
-        result += [(group, 1.0, np.log(0.01 / len(family)) - log_range_spread[group].sum()) for group in family]
+        result += [
+            (np.delete(links, group), group, np.log(0.01 / len(family)) - log_range_spread[group].sum())
+            for group in family
+        ]
     return result
 
 
-def diagnose(links: Links, settings: Settings, exclude: bool) -> Diagnosis:
-    """Weigh the explanations for one epoch whose residuals do not fit."""
-    explanations, variants = _explanations(links, exclude), []
-    for left_out, factor, _ in explanations:
-        variants.append(variant := np.delete(links, left_out))
-        variant["range_weight"] /= factor
-        variant["phase_weight"] /= factor
+def diagnose(links: Links, settings: Settings, delay_fit: Array, work: float, exclude: bool) -> Diagnosis:
+    """Weigh the explanations for one epoch whose residuals do not fit. Each gets a budget in proportion to its `work`."""
+    settings = settings._replace(max_cells=int(min(settings.max_cells / 10 + 1, 1000 + 1.5 * work)))
+    variants, left_outs, priors = zip(*_explanations(links, delay_fit, exclude), strict=True)
     starts = np.cumsum([0, *map(len, variants)])
-    solved = solve_epochs(
-        np.concatenate(variants, dtype=links.dtype),
-        starts,
-        settings._replace(max_cells=max(settings.max_cells // 10, 1)),
-        np.zeros((1, 3)),
-    )
+    solved = solve_epochs(np.concatenate(variants, dtype=links.dtype), starts, settings, np.zeros((1, 3)))
     best, delays, peaked = solved.estimates[:, BEST], solved.estimates[:, DELAYS], has_peak(solved)
     searched = solved.reports["outcome"] == COMPLETE
     # With too many peaks to list, their sum is what it would be for phases that say nothing.
     evidence = np.where(
         peaked, best["evidence"] + np.log1p(solved.peaks["rivals"]), np.where(searched, -np.inf, delays["evidence"])
     )
-    evidence = np.where(solved.reports["outcome"] < TOO_FEW, evidence + [prior for *_, prior in explanations], -np.inf)
+    evidence = np.where(solved.reports["outcome"] < TOO_FEW, evidence + priors, -np.inf)
 
     last_resort, widening = delays[:1].copy(), misfit_factor(delays[0])
     last_resort["covariance"] *= widening
@@ -95,8 +101,10 @@ def diagnose(links: Links, settings: Settings, exclude: bool) -> Diagnosis:
         np.sum(gap**2, axis=1) <= 25 * np.trace(best["covariance"] + best["covariance"][winner], axis1=1, axis2=2)
     )
     wrong = float(1 - weights[:-1] @ (agrees * (1 - chance_wrong(solved, settings))))
-    left_out, factor, _ = explanations[winner]
-    explained = bool(factor == 1 and weights[winner] > weights[-1] and fits(solved.estimates[winner, MEAN]))
+    explained = bool(
+        left_outs[winner] is not None and weights[winner] > weights[-1] and fits(solved.estimates[winner, MEAN])
+    )
+    left_out = left_outs[winner] if explained else left_outs[0]
     if explained and peaked[winner] and wrong <= settings.max_failure_rate:
         return Diagnosis(best[winner], wrong, True, True, left_out)
     parts = np.concatenate([solved.estimates[:, MEAN], last_resort])[weights > 0]
@@ -104,4 +112,4 @@ def diagnose(links: Links, settings: Settings, exclude: bool) -> Diagnosis:
     mixed["position"], mixed["clock"] = weights @ parts["position"], weights @ parts["clock"]
     gap = parts["position"] - mixed["position"]
     mixed["covariance"] = np.einsum("k,kij->ij", weights, parts["covariance"] + gap[:, :, None] * gap[:, None])
-    return Diagnosis(mixed, wrong, False, explained, left_out if explained else left_out[:0])
+    return Diagnosis(mixed, wrong, False, explained, left_out)

@@ -96,7 +96,7 @@ def judge(links: Links, starts: Ints, settings: Settings, search_starts: Floats,
         estimate = solved.estimates[np.arange(len(fixed)), np.where(fixed, BEST, MEAN)]
         for e in np.flatnonzero(misfit & (not settings.only_to_fix)):
             estimate[e], wrong[e], fixed[e], explained, rows = diagnose(
-                links[starts[e] : starts[e + 1]], settings, exclude
+                links[starts[e] : starts[e + 1]], settings, delays[e], solved.peaks["work"][e], exclude
             )
             misfit[e], excluded[e] = not explained, starts[e] + rows
         position, covariance = estimate["position"], estimate["covariance"]

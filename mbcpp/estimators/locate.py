@@ -39,6 +39,7 @@ def locate_quietly(
     n_search: int = 1,
     candidates: str = "random",
     search_scale: float = 1.0,
+    stop_early: bool = False,
     seed: int = 0,
     workers: int | None = None,
     only_to_fix: bool = False,
@@ -68,6 +69,7 @@ def locate_quietly(
         (x0, y0, z0),
         (x1, y1, z1),
         whole("n_iter", n_iter, 1, 1000),
+        bool(stop_early),
         whole("max_cells", max_cells, 1, 10_000_000),
         limit,
         float(chdtri(n_free, 1e-3 * limit)),
@@ -80,7 +82,7 @@ def locate_quietly(
         whole("seed", seed, 0),
     )
     per_band = choice("range_bias", range_bias, ["none", "per_band"]) == "per_band"
-    size = max(1, min(BLOCK, 100_000 // len(starts)))
+    size = max(1, min(BLOCK, 100_000 // len(starts)))  # long searches come in short blocks, so that progress shows
 
     def solve_block(first: int) -> dict[str, Array]:
         stop = min(first + size, len(m.epochs))
@@ -116,6 +118,7 @@ def locate(
     n_search: int = 1,
     candidates: str = "random",
     search_scale: float = 1.0,
+    stop_early: bool = False,
     seed: int = 0,
     workers: int | None = None,
     progress: bool = False,
@@ -138,6 +141,7 @@ def locate(
         n_search: Algorithm 1's number of starts. The first is the first stage's position.
         candidates: The other starts are "random", drawn with `seed`, or "deterministic".
         search_scale: Their covariance as a multiple of the delay-only one: the paper's epsilon.
+        stop_early: End that search at the first start whose residuals fit. The paper tries every start.
         workers: Threads to use; all cores by default. The result does not depend on it.
         progress: Show a progress bar on standard error.
     """
@@ -165,6 +169,7 @@ def locate(
             n_search=n_search,
             candidates=candidates,
             search_scale=search_scale,
+            stop_early=stop_early,
             seed=seed,
             done=bar.update,
             **options,

@@ -68,9 +68,10 @@ def algorithm_1(
     first: Point,
     starts: Floats,
     n_iter: int,
+    enough: float,
     out: Any,
 ) -> None:
-    """`starts` holds (N_s, 3) offsets from the first stage's position, in units of its error."""
+    """`starts` holds (N_s, 3) offsets from `first`, in units of its error. A cost below `enough` ends the search."""
     axes = ((0.0, 0.0, 0.0), (0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
     if len(starts) > 1:  # the Cholesky factor of the delay-only covariance
         linearise(links, shape, system, first, DELAY, weak_prior(site), False)
@@ -89,6 +90,8 @@ def algorithm_1(
         if rank < least or k == 0:
             least, out.cost = rank, cost
             write_estimate(system, shape, x, shape.n_real, shape.n_real, out)
+        if least < enough:
+            break
 
 
 def search_starts(n_search: int, candidates: str, scale: float, seed: int) -> Floats:

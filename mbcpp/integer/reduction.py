@@ -24,6 +24,7 @@ class Lattice(NamedTuple):
     inverse: Floats  # (n, n) inverse of Z, or empty when it is not needed
     sums: Floats  # scratch
     levels: Floats  # scratch
+    stale: Ints  # scratch
     found: Floats  # (capacity, n) integer vectors z'
     keys: Floats  # (capacity, 2) their squared distances, and when they were found
     order: Ints  # (capacity,) their slots, nearest first
@@ -36,7 +37,8 @@ def new_lattice(n: int, capacity: int, *, with_inverse: bool = True) -> Lattice:
         np.eye(n),
         np.eye(n if with_inverse else 0),
         np.zeros((n, n + 1)),
-        np.zeros((n + 1, 5)),
+        np.zeros((n + 1, 4)),
+        np.zeros(n, dtype=np.int64),
         np.zeros((capacity, n)),
         np.zeros((capacity, 2)),
         np.zeros(capacity, dtype=np.int64),
@@ -137,7 +139,7 @@ def reduce(lattice: Lattice, n: int) -> None:
 def checked_covariance(covariance: ArrayLike, *, allow_batch: bool = False) -> Floats:
     shape = np.shape(covariance) if isinstance(covariance, np.ndarray) else ()
     check_limit("ambiguities", shape[-1] if shape else 0, MAX_AMBIGUITIES)
-    matrix = numbers("covariance", covariance)
+    matrix = numbers("covariance", covariance, copy=False)
     if matrix.ndim not in (2, 2 + allow_batch) or matrix.shape[-1] != matrix.shape[-2] or matrix.shape[-1] == 0:
         raise InputError(f"covariance must be square, of shape (n, n); got shape {matrix.shape}")
     check_limit("ambiguities", matrix.shape[-1], MAX_AMBIGUITIES)

@@ -12,63 +12,60 @@ from numpy.typing import ArrayLike
 from mbcpp.base.checks import MAX_SAMPLES, Floats, InputError, Ints, check_limit, numbers, whole
 from mbcpp.base.compiled import compiled, compiled_sums
 from mbcpp.base.heap import heap_pop, heap_push
-from mbcpp.integer.reduction import Lattice, checked_covariance, factorise, new_lattice, reduce
+from mbcpp.integer.reduction import Lattice, checked_covariance, factorise, new_lattice, reduce, unit_triangle
 
 MAX_STEPS = 200_000_000  # a few seconds
-_VALUE, _STEP, _CENTRE, _COST, _STALE = range(5)
+_VALUE, _STEP, _CENTRE, _COST = range(4)
 
 
 @compiled
 def search(lattice: Lattice, n: int, n_best: int, radius: float, margin: float, max_steps: int) -> tuple[int, int]:
-    """Find up to `n_best` vectors nearer than `radius`, and all of them within `margin` of the nearest.
+    """Find up to `n_best` vectors nearer than `radius`, and within `margin` of the nearest.
 
     Distances are squared. Returns how many were found, and the steps taken, which exceed `max_steps` if it gave up.
     """
-    mu, weight, sums, level, keys, order = (
-        lattice.mu,
-        lattice.weight,
-        lattice.sums,
-        lattice.levels,
-        lattice.keys,
-        lattice.order,
-    )
+    mu, weight, sums, level, stale = lattice.mu, lattice.weight, lattice.sums, lattice.levels, lattice.stale
+    keys, order = lattice.keys, lattice.order
     for i in range(n):
-        sums[i, n], level[i, _STALE] = mu[n, i], n - 1
-    level[n, _COST], count, steps, k, descending = 0.0, 0, 0, n - 1, True
-    while k < n and steps <= max_steps:
-        steps += 1
-        if descending:  # bring this level's centre up to date with the levels above that have moved
-            stale = int(level[k, _STALE])
-            for j in range(stale, k, -1):
-                sums[k, j] = sums[k, j + 1] - mu[j, k] * level[j, _VALUE]
-            if k > 0:
-                level[k - 1, _STALE] = max(level[k - 1, _STALE], stale, k)
-            centre = sums[k, k + 1]
-            level[k, _CENTRE], level[k, _VALUE], level[k, _STALE] = centre, np.rint(centre), k
-            level[k, _STEP] = 1.0 if centre >= level[k, _VALUE] else -1.0
-        else:
-            step = level[k, _STEP]
-            level[k, _VALUE] += step
-            level[k, _STEP] = -step - 1.0 if step > 0 else -step + 1.0
-            if k > 0:
-                level[k - 1, _STALE] = max(level[k - 1, _STALE], k)
-        cost = level[k + 1, _COST] + weight[k] * (level[k, _CENTRE] - level[k, _VALUE]) ** 2
-        descending = cost < radius and k > 0
-        if not cost < radius:
-            k += 1
-        elif k > 0:
-            level[k, _COST] = cost
-            k -= 1
-        else:
-            slot = count
-            if count == n_best:
-                slot, count = heap_pop(order, count, keys), count - 1
-            keys[slot, 0], keys[slot, 1] = cost, steps
-            for i in range(n):
-                lattice.found[slot, i] = level[i, _VALUE]
-            heap_push(order, count, keys, slot)
-            count += 1
-            radius = min(radius, cost + margin, keys[order[0], 0] if count == n_best else np.inf)
+        sums[i, n], stale[i] = mu[n, i], n - 1
+    level[n, _COST], count, steps, k = 0.0, 0, 0, n - 1
+    while 0 <= k < n and steps <= max_steps:
+        # Step down to level k. Its centre needs an update only for the levels above that have moved.
+        moved = min(max(stale[k], k + 1), n - 1)
+        if k > 0:
+            stale[k - 1] = max(stale[k - 1], moved)
+        centre = sums[k, moved + 1]
+        for j in range(moved, k, -1):
+            centre -= mu[j, k] * level[j, _VALUE]
+            sums[k, j] = centre
+        value = np.rint(centre)
+        level[k, _CENTRE], level[k, _VALUE], level[k, _STEP], stale[k] = (
+            centre,
+            value,
+            np.copysign(1.0, centre - value),
+            k,
+        )
+        while 0 <= k < n and steps <= max_steps:
+            steps += 1
+            cost = level[k + 1, _COST] + weight[k] * (level[k, _CENTRE] - level[k, _VALUE]) ** 2
+            if cost < radius and k > 0:
+                level[k, _COST] = cost
+                k -= 1
+                break
+            if cost < radius:
+                slot = count
+                if count == n_best:
+                    slot, count = heap_pop(order, count, keys), count - 1
+                keys[slot, 0], keys[slot, 1] = cost, steps
+                for i in range(n):
+                    lattice.found[slot, i] = level[i, _VALUE]
+                heap_push(order, count, keys, slot)
+                count += 1
+                radius = min(radius, cost + margin, keys[order[0], 0] if count == n_best else np.inf)
+            if not cost < radius:  # the integers that remain on this level are farther still
+                k += 1
+            step = level[k, _STEP]  # on to the next integer, on the other side
+            level[k, _VALUE], level[k, _STEP] = level[k, _VALUE] + step, -step - np.copysign(1.0, step)
     for size in range(count, 1, -1):
         heap_pop(order, size, keys)
     while count > 1 and keys[order[count - 1], 0] > keys[order[0], 0] + margin:
@@ -106,15 +103,14 @@ _NOT_DEFINITE, _OUT_OF_STEPS, _OVERFLOW = 1, 2, 3
 
 
 @compiled
-def _solve_batch(
+def _solve_each(
     floats: Floats, covariances: Floats, lattice: Lattice, max_steps: int, best: Ints, norms: Floats
 ) -> tuple[int, int]:
     n, n_best, offset = floats.shape[1], norms.shape[1], lattice.sums[0]
     for b in range(len(floats)):
-        if b < len(covariances):  # a shared covariance is reduced once
-            if not factorise(covariances[b], lattice, True):
-                return _NOT_DEFINITE, b
-            reduce(lattice, n)
+        if not factorise(covariances[b], lattice, True):
+            return _NOT_DEFINITE, b
+        reduce(lattice, n)
         aim(lattice, floats[b])
         count, steps = search(lattice, n, n_best, np.inf, np.inf, max_steps)
         if steps > max_steps or count < n_best:
@@ -126,9 +122,51 @@ def _solve_batch(
                 best[b, rank, i] = int(np.rint(floats[b, i]) + offset[i])
     return 0, 0
 
+# %% ../../nbs/integer/02_search.ipynb #73ad2537
+@compiled
+def _search_all(targets: Floats, lattice: Lattice, max_steps: int, found: Floats, norms: Floats) -> tuple[int, int]:
+    n, n_best = targets.shape[1], norms.shape[1]
+    for b in range(len(targets)):
+        for i in range(n):
+            lattice.mu[n, i] = targets[b, i]
+        count, steps = search(lattice, n, n_best, np.inf, np.inf, max_steps)
+        if steps > max_steps or count < n_best:
+            return (_OUT_OF_STEPS if steps > max_steps else _OVERFLOW), b
+        for rank in range(n_best):
+            slot = lattice.order[rank]
+            norms[b, rank] = lattice.keys[slot, 0]
+            for i in range(n):
+                found[b * n_best + rank, i] = lattice.found[slot, i]
+    return 0, 0
+
+
+@compiled
+def _add_whole_parts(whole_parts: Floats, offsets: Floats, best: Ints) -> None:
+    for b in range(len(best)):
+        for rank in range(best.shape[1]):
+            for i in range(best.shape[2]):
+                best[b, rank, i] = int(whole_parts[b, i] + offsets[b * best.shape[1] + rank, i])
+
+
+def _solve_shared(
+    floats: Floats, covariance: Floats, lattice: Lattice, max_steps: int, best: Ints, norms: Floats
+) -> tuple[int, int]:
+    if not factorise(covariance, lattice, True):
+        return _NOT_DEFINITE, 0
+    reduce(lattice, n := len(covariance))
+    to_target, size = lattice.inverse.T @ unit_triangle(lattice).T, max(1, 16_000 // n // norms.shape[1])
+    for start in range(0, len(floats), size):  # in pieces that stay in the cache
+        part = slice(start, start + size)
+        whole_parts, found = np.rint(floats[part]), np.empty((norms[part].size, n))
+        trouble, index = _search_all((floats[part] - whole_parts) @ to_target, lattice, max_steps, found, norms[part])
+        if trouble:
+            return trouble, start + index
+        _add_whole_parts(whole_parts, found @ lattice.transform, best[part])
+    return 0, 0
+
 
 def checked_floats(floats: ArrayLike, n: int | None = None) -> Floats:
-    values = numbers("floats", floats)
+    values = numbers("floats", floats, copy=False)
     if values.ndim not in (1, 2) or n not in (None, values.shape[-1]):
         raise InputError(
             f"floats has shape {values.shape}, but must be ({n or 'n'},) or (batch, {n or 'n'}) to match the covariance"
@@ -137,7 +175,7 @@ def checked_floats(floats: ArrayLike, n: int | None = None) -> Floats:
         raise InputError("floats beyond 2**52 have no fractional part left")
     return values
 
-# %% ../../nbs/integer/02_search.ipynb #01859033
+# %% ../../nbs/integer/02_search.ipynb #537507ad
 class SearchBudgetError(InputError):
     """An integer search ran out of steps before it could prove its answer."""
 
@@ -159,7 +197,8 @@ def ils(
     batch = values.reshape(-1, n)
     check_limit("integers in the result", max(len(batch), 1) * n_best * n, 10 * MAX_SAMPLES)
     best, norms = np.empty((len(batch), n_best, n), dtype=np.int64), np.empty((len(batch), n_best))
-    trouble, index = _solve_batch(batch, matrices.reshape(-1, n, n), new_lattice(n, n_best), max_steps, best, norms)
+    solver = _solve_each if matrices.ndim == 3 else _solve_shared
+    trouble, index = solver(batch, matrices, new_lattice(n, n_best), max_steps, best, norms)
     which = f" (problem {index} of the batch)" if values.ndim == 2 else ""
     if trouble == _OUT_OF_STEPS:
         raise SearchBudgetError(f"the search exhausted its budget of {max_steps:,} steps{which}. Raise max_steps")

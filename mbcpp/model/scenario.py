@@ -169,12 +169,13 @@ class Scenario(Tabular):
 
 # %% ../../nbs/2_model/02_scenario.ipynb #01b8453e
 _BAND_NAMES = ["carrier_hz", "n_subcarriers", "spacing_hz", "tx_power_dbm", "bandwidth_hz", "total_power_dbm"]
+PARAMETERS = _BAND_NAMES + [field.name for field in dataclasses.fields(Scenario)]
 
 
 def _changed_bands(scenario: Scenario, name: str, value: Any) -> list[Band]:
     match = re.fullmatch(r"bands\[(\d+)\]\.(\w+)", name)
     index, name = (int(match[1]), match[2]) if match else (None, name)
-    choice("parameter", name, _BAND_NAMES + ([] if match else [field.name for field in dataclasses.fields(scenario)]))
+    choice("parameter", name, _BAND_NAMES if match else PARAMETERS)
     if index is not None and index >= len(scenario.bands):
         raise InputError(f"there is no bands[{index}]: the scenario has {len(scenario.bands)}, counted from 0")
     if name == "total_power_dbm":
