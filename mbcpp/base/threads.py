@@ -7,9 +7,10 @@ __all__ = []
 
 # %% ../../nbs/base/03_threads.ipynb #0efa35eb
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 from mbcpp.base.checks import whole
 
@@ -24,12 +25,30 @@ def worker_count(workers: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def in_threads(function: Callable[[Item], Result], items: Sequence[Item], workers: int | None) -> list[Result]:
-    count = min(worker_count(workers), len(items))
-    if count <= 1:
-        return [function(item) for item in items]
-    pool = ThreadPoolExecutor(count)
+def in_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], workers: int | None, report: Callable[[int], Any] = int
+) -> list[Result]:
+    """`function` of each item, in order. `report` is told how many are done, in the calling thread."""
+    count, results = min(worker_count(workers), len(items)), []
+    pool = ThreadPoolExecutor(max(count, 1))
     try:
-        return list(pool.map(function, items))
+        for result in (pool.map if count > 1 else map)(function, items):
+            results.append(result)
+            report(len(results))
     finally:
         pool.shutdown(cancel_futures=True)
+    return results
+
+
+@contextmanager
+def progress_counter(
+    progress: bool | Callable[[int, int], Any], total: int, unit: str
+) -> Iterator[Callable[[int], Any]]:
+    """A function to tell how much is done. It passes that on to `progress`, or draws a bar if that is True."""
+    if callable(progress) or not progress:
+        yield lambda done: progress(done, total) if callable(progress) else None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, unit=unit, delay=1, leave=False) as bar:
+        yield lambda done: bar.update(done - bar.n)

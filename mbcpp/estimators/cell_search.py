@@ -244,6 +244,7 @@ def _split(
     n_waiting: int,
     x: Point,
     limit: float,
+    scouting: int,
 ) -> int:
     """Cut a cell across its longest side, and queue the halves whose floor is under `limit`."""
     cells, keys, order = queue
@@ -255,7 +256,15 @@ def _split(
         cells[child, axis], cells[child, 3 + axis] = middle + shift * half, share * half
         floor = delay_floor(links, shape, system, site, point(cells[child]), point(cells[child, 3:]))
         if floor < limit:
-            offset = along(point(cells[child]), x, -1.0)
+            offset, outward = along(point(cells[child]), x, -1.0), along(point(cells[child]), site.centre, -1.0)
+            if scouting:  # at narrow bandwidth the delays may fit a position far outside the BSs, which is tried last
+                floor += 6 * max(
+                    np.log(
+                        dot(outward, outward)
+                        / (dot(point(cells[child, 3:]), point(cells[child, 3:])) + 9 * site.spread**2)
+                    ),
+                    0.0,
+                )
             keys[child, 0], keys[child, 1] = -floor, -dot(offset, offset)
             heap_push(order, n_waiting, keys, child)
             n_waiting += 1
@@ -325,6 +334,7 @@ def search_cells(
                     n_waiting,
                     x,
                     min(peaks.limit, minima[0].cost + reach),
+                    peaks.scouting,
                 )
                 n_used += 1
         if not peaks.scouting:

@@ -131,7 +131,15 @@ def _solve_epochs(
             report.outcome = TOO_MANY if shape.n_ambiguities > MAX_AMBIGUITIES else COLLINEAR
             continue
         near, far = intersect_spheres(links, shape, system, site, settings.height, stations)
-        site = Site(site.centre, site.normal, site.flat, max(site.size, distance(links[0], near)), site.low, site.high)
+        site = Site(
+            site.centre,
+            site.normal,
+            site.flat,
+            site.spread,
+            max(site.size, distance(links[0], near)),
+            site.low,
+            site.high,
+        )
         clock = remove_clocks(links, near)
         first, loser = correct(links, shape, system, site, near, far)
         n_minima = find_minima(links, shape, system, site, first, loser, settings.reach, minima)

@@ -52,7 +52,8 @@ def survey(links: Links, n_free: int, low: Point, high: Point) -> tuple[Site, bo
     for k in range(n_free):
         side += normal[k] * (max(low[k] - centre[k], -1e12) + min(high[k] - centre[k], 1e12))
     normal = normal if side >= 0 else along((0.0, 0.0, 0.0), normal, -1.0)
-    return Site(centre, normal, flat, float(np.sqrt(trace / len(links))), low, high), degenerate or (trace < 1e-12)
+    spread = float(np.sqrt(trace / len(links)))
+    return Site(centre, normal, flat, spread, spread, low, high), degenerate or (trace < 1e-12)
 
 
 @compiled

@@ -83,6 +83,13 @@ _REASONS = {
 }
 
 
+def _around(position: Floats, delays: Array) -> Floats:
+    """The covariance of a position that is no better known than the delays say."""
+    gap = position - delays["position"]
+    widening = np.where(fits(delays), 1, misfit_factor(delays))
+    return np.asarray(widening[:, None, None] * delays["covariance"] + gap[:, :, None] * gap[:, None])
+
+
 def judge(links: Links, starts: Ints, settings: Settings, search_starts: Floats, exclude: bool) -> dict[str, Array]:
     """Solve a block of epochs. Returns the fields of `Fixes`, with each epoch's excluded links as rows of `links`."""
     solved = solve_epochs(links, starts, settings, search_starts)
@@ -94,6 +101,15 @@ def judge(links: Links, starts: Ints, settings: Settings, search_starts: Floats,
     excluded = np.full(len(outcome), None, dtype=object)
     if settings.method == AUTO:
         estimate = solved.estimates[np.arange(len(fixed)), np.where(fixed, BEST, MEAN)]
+        # A search cut short may have seen just one peak, and one that fits. That is the best guess, but no more certain for it.
+        hopeful = (
+            (outcome == CUT_SHORT)
+            & (best["dof"] > 0)
+            & fits(best)
+            & (solved.peaks["rivals"] < settings.max_failure_rate)
+        )
+        estimate["position"][hopeful], estimate["clock"][hopeful] = best["position"][hopeful], best["clock"][hopeful]
+        estimate["covariance"][hopeful] = _around(best["position"][hopeful], delays[hopeful])
         for e in np.flatnonzero(misfit & (not settings.only_to_fix)):
             estimate[e], wrong[e], fixed[e], explained, rows = diagnose(
                 links[starts[e] : starts[e + 1]], settings, delays[e], solved.peaks["work"][e], exclude
@@ -102,18 +118,14 @@ def judge(links: Links, starts: Ints, settings: Settings, search_starts: Floats,
         position, covariance = estimate["position"], estimate["covariance"]
     else:
         estimate = delays if settings.method == DELAY_ONLY else solved.estimates[:, PAPER]
-        position, gap = estimate["position"], estimate["position"] - delays["position"]
-        widened = (
-            np.where(fits(delays), 1, misfit_factor(delays))[:, None, None] * delays["covariance"]
-            + gap[:, :, None] * gap[:, None]
-        )
+        position = estimate["position"]
         if settings.method == TWO_STAGE:
             astray = np.sum((position - best["position"]) ** 2, axis=1) > 25 * np.trace(
                 best["covariance"], axis1=1, axis2=2
             )
             reason[(outcome == CUT_SHORT) & (solved.peaks["work"] < settings.max_cells)] = _AMBIGUOUS
             misfit, fixed, wrong = misfit | (outcome == NOT_SEARCHED), fixed & ~astray, np.where(astray, 1, wrong)
-        covariance = np.where(fixed[:, None, None], estimate["covariance"], widened)
+        covariance = np.where(fixed[:, None, None], estimate["covariance"], _around(position, delays))
     reason[misfit] = MISFIT
     if (mirror := solved.reports["mirror"]).any():
         covariance = covariance + 0.5 * mirror[:, :, None] * mirror[:, None]

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
 from mbcpp.base.checks import Array, InputError, choice, listing, number, warn, whole
-from mbcpp.base.threads import in_threads
+from mbcpp.base.threads import in_threads, progress_counter
 from mbcpp.estimators.conventions import better_convention
 from mbcpp.estimators.epochs import BLOCK, METHODS, Settings, link_table, rows_of
 from mbcpp.estimators.fixes import MIRROR, Fixes, judge
@@ -43,7 +43,7 @@ def locate_quietly(
     seed: int = 0,
     workers: int | None = None,
     only_to_fix: bool = False,
-    done: Callable[[int], Any] = int,
+    progress: bool | Callable[[int, int], Any] = False,
 ) -> tuple[Fixes, int]:
     """`locate` without its warnings. Also returns the number of epochs in which a lone band's phase went unused."""
     index_of(m)
@@ -92,10 +92,12 @@ def locate_quietly(
             "" if bad is None else "; ".join(f"BS {m.bs[k]} at {m.carrier_hz[k] / 1e9:g} GHz" for k in rows[bad])
             for bad in fields["excluded"]
         )
-        done(stop - first)
         return fields | {"excluded": np.array(list(names), dtype=object)}
 
-    blocks = in_threads(solve_block, range(0, len(m.epochs), size), workers)
+    with progress_counter(progress, len(m.epochs), "epoch") as report:
+        blocks = in_threads(
+            solve_block, range(0, len(m.epochs), size), workers, lambda done: report(min(done * size, len(m.epochs)))
+        )
     fields = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
     fields |= {"position_m": fields["position_m"][:, :dims], "covariance_m2": fields["covariance_m2"][:, :dims, :dims]}
     n_lone = int(np.count_nonzero(fields.pop("n_lone")))
@@ -121,7 +123,7 @@ def locate(
     stop_early: bool = False,
     seed: int = 0,
     workers: int | None = None,
-    progress: bool = False,
+    progress: bool | Callable[[int, int], Any] = False,
 ) -> Fixes:
     """Estimate the UE's position in each epoch, from that epoch alone.
 
@@ -143,10 +145,8 @@ def locate(
         search_scale: Their covariance as a multiple of the delay-only one: the paper's epsilon.
         stop_early: End that search at the first start whose residuals fit. The paper tries every start.
         workers: Threads to use; all cores by default. The result does not depend on it.
-        progress: Show a progress bar on standard error.
+        progress: True for a bar on standard error, or a function of the number of epochs done and their total.
     """
-    from tqdm import tqdm
-
     if (reference is None) != (reference_position_m is None):
         raise InputError("a reference receiver needs both its measurements and its position")
     options: dict[str, Any] = {
@@ -159,21 +159,20 @@ def locate(
     links = measurements
     if reference is not None and reference_position_m is not None:
         links = subtract_reference(measurements, reference, reference_position_m)
-    with tqdm(total=len(index_of(links).starts) - 1, unit="epoch", disable=not progress, delay=2, leave=False) as bar:
-        fixes, n_lone = locate_quietly(
-            links,
-            method=method,
-            exclude_faults=exclude_faults,
-            max_cells=max_cells,
-            n_iter=n_iter,
-            n_search=n_search,
-            candidates=candidates,
-            search_scale=search_scale,
-            stop_early=stop_early,
-            seed=seed,
-            done=bar.update,
-            **options,
-        )
+    fixes, n_lone = locate_quietly(
+        links,
+        method=method,
+        exclude_faults=exclude_faults,
+        max_cells=max_cells,
+        n_iter=n_iter,
+        n_search=n_search,
+        candidates=candidates,
+        search_scale=search_scale,
+        stop_early=stop_early,
+        seed=seed,
+        progress=progress,
+        **options,
+    )
     failed = fixes.status == "failed"
     causes = listing(reason for reason, _ in Counter(fixes.reason[failed]).most_common())
     if failed.all():

@@ -28,7 +28,8 @@ class Site(NamedTuple):
     centre: Point  # of the BSs
     normal: Point  # of the plane (in 2-D, the line) that fits them best
     flat: bool  # they lie in that plane, and the UE is taken to be on the side that `normal` points to
-    size: float
+    spread: float  # their root mean square distance from the centre
+    size: float  # that, or the UE's distance from them if it is larger
     low: Point  # the corners of the region
     high: Point
 

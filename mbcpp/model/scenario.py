@@ -36,11 +36,11 @@ if TYPE_CHECKING:
 MAX_COORDINATE_M = 1e10
 
 
-def checked_region(region_m: ArrayLike, dims: int) -> Floats:
-    region = numbers("region_m", region_m, allow_inf=True)
+def checked_region(region_m: ArrayLike, dims: int, name: str = "region_m") -> Floats:
+    region = numbers(name, region_m, allow_inf=True)
     if region.shape != (2, dims) or not np.all(region[0] < region[1]):
         raise InputError(
-            f"region_m must be two corners of {dims} coordinates each, the lower one first; got {region.tolist()}"
+            f"{name} must be two corners of {dims} coordinates each, the lower one first; got {region.tolist()}"
         )
     return region
 
@@ -152,7 +152,8 @@ class Scenario(Tabular):
             arguments["assignment"] = None
         if np.ptp(self.bs_clock_std_s) == 0:
             arguments["bs_clock_std_s"] = self.bs_clock_std_s[0]
-        scenario = Scenario(**arguments | {name: changes[name] for name in changes if name in arguments})
+        own = {name: changes[name] for name in changes if name in arguments}
+        scenario = Scenario(**arguments | own) if own else self
         for name in sorted(
             changes.keys() - arguments.keys(), key=lambda name: ("bandwidth" in name, "[" in name, name)
         ):

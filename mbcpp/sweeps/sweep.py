@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from mbcpp.base.checks import MAX_GRID_POINTS, MAX_SAMPLES, InputError, check_limit, choice, warn, whole
 from mbcpp.base.compiled import fingerprint
+from mbcpp.base.threads import progress_counter
 from mbcpp.bounds.summary import BOUND_METHODS
 from mbcpp.estimators.epochs import METHODS
 from mbcpp.files.output import PathLike, make_folder
@@ -94,14 +94,8 @@ def sweep(
         raise InputError("the grid has no points")
     points = [_point(scenario, settings | {name: value for name, (_, value) in point.items()}) for point in expanded]
     folder = None if checkpoint_dir is None else make_folder(checkpoint_dir)
-    with tqdm(total=len(points), unit="point", disable=progress is not True) as bar:
-        results = run_points(
-            points,
-            executor,
-            workers,
-            folder,
-            lambda n: progress(n, len(points)) if callable(progress) else bar.update(n - bar.n),
-        )
+    with progress_counter(progress, len(points), "point") as report:
+        results = run_points(points, executor, workers, folder, report)
     for note in dict.fromkeys(note for result in results for note in result["notes"]):
         warn(note)
     labels = [{name: label for name, (label, _) in point.items()} for point in expanded]

@@ -42,7 +42,10 @@ def integer_search():
         one = _covariance(n_bs, n_bands, 90)
         own = np.einsum("bij,bj->bi", np.linalg.cholesky(each), rng.standard_normal((len(each), n)))
         common = rng.standard_normal((count, n)) @ np.linalg.cholesky(one).T
-        for name, floats, covariance, goal in [("a covariance each", own, each, 1.5), ("one covariance", common, one, target)]:
+        for name, floats, covariance, goal in [
+            ("a covariance each", own, each, 1.5),
+            ("one covariance", common, one, target),
+        ]:
             for n_best in (1, 2) if goal else ():
                 work = f"ILS, {name}, {n} ambiguities, {n_best} best: times faster than RTKLIB"
                 if result := _race(floats + rng.integers(-1000, 1000, floats.shape), covariance, n_best):
@@ -59,7 +62,9 @@ def estimators():
     two_stage, auto = best_of(5, *[lambda m=m: mbcpp.locate(links, method=m, workers=1) for m in ("two_stage", "auto")])
     note = f"{100 * baseline:.0f} µs against {100 * two_stage:.1f} µs an epoch; {agree.mean():.2%} agree to 1 µm"
     report("`two_stage`, 10,000 epochs: times faster than a NumPy loop", baseline / two_stage, at_least=20, note=note)
-    report("`auto`: its time over that of `two_stage`", auto / two_stage, at_most=3, note=f"{100 * auto:.1f} µs an epoch")
+    report(
+        "`auto`: its time over that of `two_stage`", auto / two_stage, at_most=3, note=f"{100 * auto:.1f} µs an epoch"
+    )
 
 
 def narrow_band():

@@ -1,0 +1,194 @@
+"""Each estimator reaches its bound, and the cell search reaches it where Algorithm 1 does not."""
+
+import numpy as np
+import pytest
+from helpers import errors, rms
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import mbcpp
+from mbcpp import error_bounds, locate, simulate
+
+DEFAULT = mbcpp.default_scenario()
+SPATIAL = mbcpp.default_scenario(n_bs=8)
+SPATIAL = SPATIAL.replace(bs_m=np.c_[SPATIAL.bs_m, [25, 10, 40, 6, 30, 15, 50, 8]], ue_m=[3, -4, 1.5])
+HALL = DEFAULT.replace(bs_m=mbcpp.read_scenario("factory_small").bs_m, ue_m=[44, 27, 1.5])
+CIRCLE = 80 * np.c_[np.cos(np.arange(6) * np.pi / 3), np.sin(np.arange(6) * np.pi / 3)]
+CASES = {
+    "2-D": (DEFAULT, None),
+    "3-D": (SPATIAL, None),
+    "nonuniform": (DEFAULT.replace(assignment=[[1, 1], [1, 0], [1, 1], [0, 1], [1, 1], [1, 1]], tx_power_dbm=6), None),
+    "disjoint": (DEFAULT.replace(assignment=[[1, 0], [0, 1]] * 3, phase_offset="shared", tx_power_dbm=20), None),
+    "a band each": (mbcpp.pattern_scenario("6b-1BS/b", total_power_dbm=15), None),
+    "clock of 1 ms": (DEFAULT, 1e-3),
+    "clock of 1 ms, shared offset": (DEFAULT.replace(phase_offset="shared"), 1e-3),
+    "moved 6000 km": (DEFAULT.replace(bs_m=DEFAULT.bs_m + 6e6, ue_m=[6e6, 6e6]), None),
+    "BS clock errors": (DEFAULT.replace(bs_clock_std_s=np.linspace(1e-12, 9e-12, 6)), None),
+    "centre of a hexagon": (DEFAULT.replace(bs_m=CIRCLE, tx_power_dbm=10), None),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_each_stage_meets_its_bound(name):
+    scenario, clock_bias_s = CASES[name]
+    links, bounds = simulate(scenario, 1000, clock_bias_s=clock_bias_s), error_bounds(scenario)
+    for method, bound in [
+        ("first_stage", bounds.peb_delay_m),
+        ("delay", bounds.peb_delay_m),
+        ("two_stage", bounds.peb_known_m),
+        ("auto", bounds.peb_known_m),
+    ]:
+        fixes = locate(links, method=method)
+        assert_allclose([rms(errors(fixes, scenario.ue_m)), np.median(fixes.std_m)], bound, rtol=0.1, err_msg=method)
+        if clock_bias_s:
+            assert_allclose(fixes.clock_m, 299_792_458 * clock_bias_s, rtol=0, atol=1)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "options"),
+    [
+        *((DEFAULT.replace(bandwidth_hz=width), {}) for width in (0.51e6, 1e6, 2.64e6, 8e6)),
+        (DEFAULT.replace(ue_m=DEFAULT.bs_m[2] + [3, 0]), {}),
+        (DEFAULT.replace(ue_m=DEFAULT.bs_m[3] + [0, -3]), {}),
+        (HALL, {"region_m": [[0, 0, 0], [120, 60, 8]]}),
+        (HALL.replace(ue_m=[10, 10, 0]), {"region_m": [[0, 0, 0], [120, 60, 8]]}),
+        (HALL, {"height_m": 1.5}),
+        (HALL.replace(bs_m=HALL.bs_m + np.outer(np.arange(18) % 3, [0, 0, 0.05])), {}),
+    ],
+)
+def test_the_cell_search_seldom_misses(scenario, options):
+    fixes = locate(simulate(scenario, 1000), **options)
+    missed = errors(fixes, scenario.ue_m) > 10 * error_bounds(scenario).peb_known_m
+    assert (
+        missed.mean() <= 0.005
+        and not (missed & (fixes.status == "fixed")).any()
+        and np.mean(fixes.status == "fixed") >= 0.98
+    )
+
+
+def exact_links(bs_m, ue_m):
+    bs, carrier_hz = np.repeat(np.arange(len(bs_m)), 2), np.tile([3.5e9, 12e9], len(bs_m))
+    range_m = np.linalg.norm(bs_m - ue_m, axis=1)[bs] + 77
+    phase = range_m * carrier_hz / 299_792_458 + carrier_hz / 9e9
+    return mbcpp.Measurements(
+        bs=bs,
+        bs_m=bs_m[bs],
+        carrier_hz=carrier_hz,
+        range_m=range_m,
+        range_std_m=0.05,
+        phase_cycles=phase,
+        phase_std_cycles=0.002,
+    )
+
+
+@given(st.integers(0, 10**6), st.sampled_from([2, 3]), st.sampled_from(["auto", "two_stage", "delay", "first_stage"]))
+def test_exact_measurements_give_the_exact_position(seed, dims, method):
+    rng = np.random.default_rng(seed)
+    bs_m, ue_m = rng.normal(0, 60, (dims + 4, dims)), rng.normal(0, 40, dims)
+    assert errors(locate(exact_links(bs_m, ue_m), method=method), ue_m)[0] < 1e-5
+
+
+@pytest.mark.parametrize(
+    "bs_m",
+    [
+        CIRCLE,
+        [[9, 9], [9, -9], [-9, 9], [-9, -9]],
+        np.vstack([np.eye(3), -np.eye(3)]) * 30,
+        [[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]],
+    ],
+)
+@pytest.mark.parametrize("method", ["first_stage", "delay", "two_stage"])
+def test_the_exact_centre_of_a_symmetric_layout(bs_m, method):
+    bs_m = 5.0 * np.array(bs_m)
+    assert errors(locate(exact_links(bs_m, 0 * bs_m[0]), method=method), 0)[0] < 1e-6
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 10**6))
+def test_row_order_labels_and_whole_cycles_do_not_matter(seed):
+    rng, links = np.random.default_rng(seed), simulate(DEFAULT, 3, seed=seed)
+    changed = links.replace(
+        bs=np.array(list("fedcba"))[links.bs], phase_cycles=links.phase_cycles + rng.integers(-(10**8), 10**8, 36)
+    )
+    assert_allclose(locate(changed.select(rng.permutation(36))).position_m, locate(links).position_m, rtol=0, atol=1e-6)
+
+
+def test_a_range_bias_per_band():
+    scenario = DEFAULT.replace(assignment=[[1, 1], [1, 0], [1, 1], [0, 1], [1, 1], [1, 1]], tx_power_dbm=6)
+    links = simulate(scenario, 200)
+    biased = links.replace(range_m=links.range_m + 300 * (links.carrier_hz > 5e9))
+    fixes = locate(biased, range_bias="per_band")
+    assert np.mean(fixes.status == "fixed") > 0.97 and errors(fixes, 0).max() < 1e-3
+    assert not (locate(biased.select(biased.epoch < 5)).status == "fixed").any()
+
+
+def test_a_mirror_image_is_never_fixed_and_a_region_picks_a_side():
+    links = simulate(HALL, 20)
+    with pytest.warns(mbcpp.InputWarning, match="mirror"):
+        fixes = locate(links)
+    assert (fixes.status == "float").all() and errors(fixes, HALL.ue_m).max() < 1e-3 and fixes.std_m.min() > 9
+    assert errors(locate(links, region_m=[[0, 0, 8], [120, 60, np.inf]]), [44, 27, 14.5]).max() < 1e-3
+
+
+def test_collinear_bss_need_a_region():
+    region = [[-np.inf, 0], [np.inf, np.inf]]
+    links = simulate(
+        DEFAULT.replace(bs_m=[[x, 0] for x in (-70, -30, -5, 20, 45, 80)], ue_m=[3, 25], region_m=region), 20
+    )
+    with pytest.raises(ValueError, match="collinear"):
+        locate(links)
+    assert errors(locate(links, region_m=region), [3, 25]).max() < 1e-3
+
+
+def test_two_exact_solutions_are_both_covered():
+    scenario = DEFAULT.replace(bs_m=[[0, 0], [40, 0], [0, 40]], ue_m=[-30, -30], tx_power_dbm=30)
+    fixes = locate(simulate(scenario, 20), method="delay")
+    assert np.all(errors(fixes, scenario.ue_m) < 2 * fixes.std_m)
+
+
+def test_one_bad_epoch_fails_alone():
+    links = simulate(DEFAULT, 3)
+    with pytest.warns(mbcpp.InputWarning, match="1 of 3 epochs failed"):
+        fixes = locate(links.select((links.epoch != 1) | (links.bs < 2)))
+    assert (
+        fixes.status.tolist() == ["fixed", "failed", "fixed"]
+        and "too few BSs" in fixes.reason[1]
+        and np.isnan(fixes.std_m[1])
+    )
+    with pytest.raises(ValueError, match="too few BSs"):
+        locate(links.select(links.bs < 2))
+
+
+def test_an_epoch_that_the_reference_lacks_fails_alone():
+    links, reference = simulate(DEFAULT, 3), simulate(DEFAULT.replace(ue_m=[9, 9]), 2, seed=1)
+    with pytest.warns(mbcpp.InputWarning, match="failed"), pytest.warns(mbcpp.InputWarning, match="no match"):
+        assert locate(links, reference=reference, reference_position_m=[9, 9]).status.tolist() == [
+            "fixed",
+            "fixed",
+            "failed",
+        ]
+
+
+def test_a_lone_band_gives_its_delay_only():
+    links = simulate(DEFAULT.replace(assignment=[[1, 1]] + [[1, 0]] * 5, tx_power_dbm=10), 5)
+    with pytest.warns(mbcpp.InputWarning, match="delay only"):
+        fixes = locate(links)
+    without = locate(links.replace(phase_cycles=np.where(links.carrier_hz > 5e9, np.nan, links.phase_cycles)))
+    assert np.array_equal(fixes.position_m, without.position_m)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "twostage"}, "Did you mean 'two_stage'"),
+        ({"n_search": 5}, "belongs to"),
+        ({"height_m": 1}, "3-D"),
+        ({"max_failure_rate": 0}, "max_failure_rate"),
+        ({"region_m": [[1, 1], [0, 0]]}, "lower one first"),
+        ({"reference_position_m": [0, 0]}, "both"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(ValueError, match=message):
+        locate(simulate(DEFAULT), **options)

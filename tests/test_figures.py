@@ -1,0 +1,38 @@
+"""`reproduce` writes what it promises, and its verdicts come from the curves."""
+
+import pandas as pd
+from helpers import ROOT
+
+import mbcpp
+from mbcpp.results.drawing import draw, verdicts
+from mbcpp.results.reproduce import STUDIES
+from mbcpp.results.studies import Run
+
+
+def test_the_quick_preset(tmp_path):
+    claims = mbcpp.reproduce(tmp_path / "all", preset="quick")
+    assert list(claims) == ["figure", "claim", "paper", "measured", "verdict"] and set(claims.verdict) <= {
+        "holds",
+        "differs",
+    }
+    assert claims.claim.tolist() == pd.read_csv(ROOT / "nbs" / "6_results" / "claims.csv").claim.tolist()
+    assert len(STUDIES) == 10
+    for name, study in STUDIES.items():
+        assert (tmp_path / "all" / f"{name}.png").read_bytes()[:4] == b"\x89PNG" and (
+            tmp_path / "all" / f"{name}.pdf"
+        ).read_bytes()[:4] == b"%PDF"
+        curves = pd.read_csv(tmp_path / "all" / f"{name}.csv").rename(columns={study.x_name: "x"})
+        assert (curves.value_m > 0).all() and "Quick preset" in draw(
+            study, curves, Run("quick")
+        ).get_supxlabel().replace("\n", " ")
+
+    mbcpp.reproduce(tmp_path / "again", ["fig7"], preset="quick")
+    mbcpp.reproduce(tmp_path / "other", ["fig7"], preset="quick", seed=1)
+    first, again, other = ((tmp_path / folder / "fig7.csv").read_bytes() for folder in ("all", "again", "other"))
+    assert first == again != other
+
+
+def test_a_verdict_changes_with_the_curves():
+    study = STUDIES["fig4"]
+    assert verdicts(study, study.compute(Run("preview"))).verdict[1] == "holds"
+    assert verdicts(study, study.compute(Run("preview"), total_power_dbm=-10)).verdict[1] == "differs"

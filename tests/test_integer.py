@@ -1,0 +1,150 @@
+"""Integer estimation against published vectors, brute force and RTKLIB."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from benchmarks.baselines import LAMBDA, rtklib_arguments, rtklib_candidates
+from helpers import outside_json
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from mbcpp import integer
+
+SEEDS = st.integers(0, 2**32)
+
+
+def problem(seed, n):
+    rng = np.random.default_rng(seed)
+    root = rng.normal(size=(n, n)) * rng.uniform(0.05, 0.6)
+    return rng.normal(0, 20, n), root @ root.T + 0.01 * np.eye(n)
+
+
+def brute_force(floats, covariance, reach):
+    grid = np.rint(floats) + np.array(list(product(range(-reach, reach + 1), repeat=len(floats))))
+    return grid, np.einsum("ki,ij,kj->k", grid - floats, np.linalg.inv(covariance), grid - floats)
+
+
+def test_published_vectors():
+    cases = outside_json("ils_vectors.json")["ils"]
+    assert len(cases) == 8
+    for case in cases:
+        candidates, sq_norms = integer.ils(case["a_float"], case["Q"])
+        for rank, name in enumerate(["best", "second"]):
+            if case[name] is not None:
+                assert candidates[rank].tolist() == case[name], case["name"]
+                assert_allclose(
+                    sq_norms[rank], case["sqnorm"][rank], rtol=0, atol=case["sqnorm_atol"], err_msg=case["name"]
+                )
+
+
+@pytest.mark.parametrize("decorrelated", [False, True])
+def test_published_success_rates(decorrelated):
+    (case,) = outside_json("ils_vectors.json")["success_rate"]
+    rates = integer.success_rates(case["Q"], decorrelated=decorrelated)
+    ours = {
+        "IB_exact": rates.bootstrap,
+        "ADOP_approx": rates.adop_approximation,
+        "LB_Variance": rates.lower_variance,
+        "UB_ADOP": rates.upper_adop,
+        "LB_Eigenvalue": rates.lower_eigenvalue,
+        "UB_Eigenvalue": rates.upper_eigenvalue,
+        "LB_Pullin": rates.lower_pull_in,
+        "UB_Pullin": rates.upper_pull_in,
+    }
+    assert {name: round(100 * rate, 2) for name, rate in ours.items()} == case[
+        "decorrelated" if decorrelated else "original"
+    ]
+
+
+@given(SEEDS, st.integers(1, 4), st.integers(1, 7))
+def test_n_best_equal_brute_force(seed, n, n_best):
+    floats, covariance = problem(seed, n)
+    grid, distances = brute_force(floats, covariance, 7)
+    candidates, sq_norms = integer.ils(floats, covariance, n_best=n_best)
+    assert_array_equal(candidates, grid[np.argsort(distances)[:n_best]])
+    assert_allclose(sq_norms, np.sort(distances)[:n_best], rtol=1e-8)
+
+
+@given(SEEDS, st.integers(2, 16))
+def test_batches_equal_rtklib(seed, n):
+    floats, covariances = (np.array(part) for part in zip(*(problem(seed + k, n) for k in range(3)), strict=True))
+    for covariance in (covariances, covariances[0]):
+        for a, q, ours in zip(
+            floats, np.broadcast_to(covariance, (3, n, n)), integer.ils(floats, covariance)[0], strict=True
+        ):
+            if LAMBDA(*(call := rtklib_arguments(a, q, 2))) == 0:
+                assert_array_equal(ours, rtklib_candidates(call))
+
+
+@settings(max_examples=40)
+@given(SEEDS, st.integers(1, 3))
+def test_bie_and_acceptance_equal_brute_force(seed, n):
+    floats, covariance = problem(seed, n)
+    grid, distances = brute_force(floats, covariance, 12)
+    weights = np.exp(-0.5 * (distances - distances.min()))
+    assert_allclose(integer.bie(floats, covariance), weights @ grid / weights.sum(), rtol=0, atol=1e-4)
+    assert_allclose(integer.accept(floats, covariance)[2], 1 - 1 / weights.sum(), rtol=0, atol=1e-5)
+
+
+@given(SEEDS, st.integers(1, 5))
+def test_every_estimator_shifts_with_the_floats(seed, n):
+    (floats, covariance), shift = problem(seed, n), np.random.default_rng(seed).integers(-(10**6), 10**6, n)
+    for estimator in (
+        integer.bootstrap,
+        integer.bie,
+        lambda a, q: integer.partial(a, q)[0],
+        lambda a, q: integer.ils(a, q)[0],
+    ):
+        assert_allclose(estimator(floats + shift, covariance) - shift, estimator(floats, covariance), rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("floats", "covariance", "best", "second"),
+    [
+        ([1e9 + 0.3, -1e9 + 0.1], np.eye(2), [10**9, -(10**9)], [10**9 + 1, -(10**9)]),
+        ([0.4, 2.2, -3.1], 1e-11 * np.eye(3), [0, 2, -3], [1, 2, -3]),
+        ([0.3, 1.2, 2.4], np.diag([1e-9, 1, 1e9]), [0, 1, 2], [0, 1, 3]),
+        ([2.4, 1.2, 0.3], np.diag([1e9, 1, 1e-9]), [2, 1, 0], [3, 1, 0]),
+        ([-2.6], [[0.5]], [-3], [-2]),
+    ],
+)
+def test_extreme_scales(floats, covariance, best, second):
+    assert integer.ils(floats, covariance)[0].tolist() == [best, second]
+
+
+def test_fourteen_near_halves():
+    candidates, sq_norms = integer.ils(np.full(14, 0.45), np.eye(14))
+    assert candidates.sum(axis=1).tolist() == [0, 1]
+    assert_allclose(sq_norms, [14 * 0.45**2, 13 * 0.45**2 + 0.55**2])
+
+
+def test_a_hopeless_search_ends_and_says_so():
+    with pytest.raises(integer.SearchBudgetError, match="budget"):
+        integer.ils(np.full(80, 0.499), np.eye(80))
+
+
+def test_bootstrap_succeeds_at_its_exact_rate():
+    _, covariance = problem(3, 4)
+    floats = np.random.default_rng(0).multivariate_normal(np.zeros(4), covariance, 100_000)
+    for decorrelated in (False, True):
+        observed = np.mean(~integer.bootstrap(floats, covariance, decorrelated=decorrelated).any(axis=1))
+        assert_allclose(observed, integer.success_rates(covariance, decorrelated=decorrelated).bootstrap, atol=0.006)
+
+
+@pytest.mark.parametrize(
+    ("floats", "covariance", "message"),
+    [
+        ([0, np.nan], np.eye(2), "floats is NaN"),
+        ([0, 0], [[1, 1], [1, 1]], "not positive definite"),
+        ([0, 0], [[-1, 0], [0, 1]], "not positive definite"),
+        ([0, 0], [[1, 0.5], [0, 1]], "not symmetric"),
+        ([0, 0, 0], np.eye(2), "shape"),
+        (np.zeros((2, 2)), [np.eye(2)] * 3, "does not match"),
+        (np.zeros(600), np.eye(600), "too many ambiguities"),
+    ],
+)
+def test_bad_input(floats, covariance, message):
+    with pytest.raises(ValueError, match=message):
+        integer.ils(floats, covariance)

@@ -1,0 +1,75 @@
+"""The package's structure and its promises."""
+
+import ast
+import inspect
+import re
+import subprocess
+import sys
+from graphlib import TopologicalSorter
+
+from helpers import ROOT
+
+import mbcpp
+
+LAYERS = [
+    ["base"],
+    ["integer"],
+    ["model"],
+    ["assignment", "bounds", "estimators", "waveform"],
+    ["files", "sweeps"],
+    ["plots", "results", "planning"],
+    ["app"],
+]
+
+
+def test_imports_run_one_way():
+    layer, graph = {name: k for k, names in enumerate(LAYERS) for name in names}, {}
+    for path in (ROOT / "mbcpp").glob("*/*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and (node.level == 2 or (node.module or "").startswith("mbcpp.")):
+                target = node.module.removeprefix("mbcpp.").split(".")[0]
+                assert layer[target] <= layer[path.parent.name], f"{path} imports {target}"
+                graph.setdefault(path.parent.name, set()).update({target} - {path.parent.name})
+    assert len(list(TopologicalSorter(graph).static_order())) == len(layer)
+
+
+def test_using_the_core_loads_no_heavy_extras():
+    script = "import sys, mbcpp; mbcpp.locate, mbcpp.error_bounds, mbcpp.measure, mbcpp.sweep; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert "numba" in loaded and not {"matplotlib", "ipywidgets", "dask", "distributed", "nbdev", "fastcore"} & set(
+        loaded
+    )
+
+
+def public_interface():
+    """One line for each public name, argument and field."""
+    for module in (mbcpp, mbcpp.integer):
+        for name in sorted(set(module.__all__) - {"integer"}):
+            thing, full = getattr(module, name), f"{module.__name__}.{name}"
+            members = {full: thing} if not inspect.isclass(thing) or not issubclass(thing, BaseException) else {}
+            yield full
+            if members and inspect.isclass(thing):
+                attributes = [a for a in [*thing.__dataclass_fields__, *vars(thing)] if not a.startswith("_")]
+                yield from (f"{full}.{a}" for a in dict.fromkeys(attributes))
+                members |= {f"{full}.{a}": getattr(thing, a) for a in attributes if callable(getattr(thing, a, None))}
+            for label, function in members.items():
+                for place, p in enumerate(inspect.signature(function).parameters.values()):
+                    yield f"{label}({p.name}{'' if p.kind is p.KEYWORD_ONLY else f' at {place}'})"
+
+
+def test_the_released_interface_is_still_there():
+    assert set((ROOT / "tests" / "stored" / "interface.txt").read_text().splitlines()) <= set(public_interface())
+
+
+def test_the_readme_example(capsys):
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1], {})
+    printed = capsys.readouterr().out.strip().splitlines()
+    assert printed and all(line in (ROOT / "README.md").read_text() for line in printed)
+
+
+def test_the_table_of_equations_names_real_things():
+    table = (ROOT / "nbs" / "guide" / "paper_map.md").read_text()
+    pairs = re.findall(r"\| `([\w.]+)` \| \[.*?\]\((.*?)\)", table)
+    assert len(pairs) > 25
+    for name, page in pairs:
+        assert re.search(rf"(def|class) {name.split('.')[-1]}\b", (ROOT / "nbs" / "guide" / page).read_text()), name

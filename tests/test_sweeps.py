@@ -1,0 +1,110 @@
+"""A sweep gives the same table wherever it runs, and whatever is killed on the way."""
+
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+import pytest
+from distributed import Client, LocalCluster
+from helpers import cli
+from pandas.testing import assert_frame_equal
+
+import mbcpp
+
+SCENARIO = mbcpp.default_scenario()
+GRID = {"tx_power_dbm": [-12, -11, -10, -9, -8, -7], "bands[1].carrier_hz": [3.6e9, 12e9]}
+OPTIONS = {"methods": ["two_stage", "auto"], "n_trials": 200}
+
+
+def run(**options):
+    return mbcpp.sweep(SCENARIO, GRID, **OPTIONS | options)
+
+
+@pytest.fixture(scope="module")
+def local():
+    return run(workers=1)
+
+
+def test_threads_processes_and_the_grid_around_a_point_change_nothing(local):
+    assert len(local) == 24 and not local.equals(run(seed=1))
+    assert_frame_equal(run(workers=3), local, check_exact=True)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        assert_frame_equal(run(executor=pool), local, check_exact=True)
+    alone = mbcpp.sweep(SCENARIO, [{"tx_power_dbm": -7, "bands[1].carrier_hz": 12e9}], **OPTIONS)
+    assert_frame_equal(alone, local.tail(2).reset_index(drop=True), check_exact=True)
+
+
+def test_dask_survives_a_killed_worker(local, tmp_path):
+    options = {
+        "host": "127.0.0.1",
+        "scheduler_port": 0,
+        "dashboard_address": "127.0.0.1:0",
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+        pids = list(client.run(os.getpid).values())
+
+        def kill_one(done, total):
+            if done == 3:
+                os.kill(pids.pop(), signal.SIGKILL)
+
+        assert_frame_equal(run(executor=client, progress=kill_one), local, check_exact=True)
+        assert len(pids) == 1
+        assert (
+            cli(
+                "reproduce", "fig5", "--quick", "--out", tmp_path / "far", "--scheduler", cluster.scheduler_address
+            ).returncode
+            == 0
+        )
+    mbcpp.reproduce(tmp_path / "near", ["fig5"], preset="quick")
+    assert (tmp_path / "far" / "fig5.csv").read_bytes() == (tmp_path / "near" / "fig5.csv").read_bytes()
+
+
+def test_a_killed_run_resumes(local, tmp_path):
+    script = f"import mbcpp; mbcpp.sweep(mbcpp.default_scenario(), {GRID}, checkpoint_dir={str(tmp_path)!r}, workers=1, **{OPTIONS})"
+    with subprocess.Popen([sys.executable, "-c", script]) as process:
+        while len(list(tmp_path.glob("*.json"))) < 3 and process.poll() is None:
+            time.sleep(0.005)
+        process.kill()
+    saved, counts = list(tmp_path.glob("*.json")), []
+    assert 3 <= len(saved) < 12
+    saved[0].write_text('{"settings": ')
+    assert_frame_equal(
+        run(checkpoint_dir=tmp_path, progress=lambda done, _: counts.append(done)), local, check_exact=True
+    )
+    assert counts[0] == len(saved) - 1
+    for other in ({"seed": 1}, {"n_iter": 3}, {"noise_figure_db": 12}):
+        counts.clear()
+        mbcpp.sweep(
+            SCENARIO,
+            {name: values[-1:] for name, values in GRID.items()},
+            checkpoint_dir=tmp_path,
+            progress=lambda done, _: counts.append(done),
+            **OPTIONS | other,
+        )
+        assert counts == [0, 1]
+
+
+def test_labels_and_bounds_alone():
+    table = mbcpp.sweep(SCENARIO, {"bands": {"one": SCENARIO.bands[:1], "two": SCENARIO.bands}}, methods=[])
+    assert table.bands.tolist() == ["one", "two"] and "rmse_m" not in table
+    assert table.peb_mixed_m[1] == mbcpp.error_bounds(SCENARIO).peb_mixed_m
+
+
+@pytest.mark.parametrize(
+    ("grid", "message"),
+    [
+        ({"tx_power": [1]}, "Did you mean 'tx_power_dbm'"),
+        ({"tx_power_dbm": 3}, "list of values"),
+        ({"tx_power_dbm": []}, "no points"),
+        ({"tx_power_dbm": range(2000), "seed": range(2000)}, "too many grid points"),
+        ({"n_iter": [0]}, "n_iter"),
+    ],
+)
+def test_bad_grids(grid, message):
+    with pytest.raises(ValueError, match=message):
+        mbcpp.sweep(SCENARIO, grid)
