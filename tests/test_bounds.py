@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 from helpers import outside_json
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 
 import mbcpp
@@ -39,7 +38,7 @@ def test_the_standard_error_is_the_scatter_over_seeds(method, power_dbm):
 
 
 @pytest.mark.parametrize(
-    ("n_bs", "carriers_ghz", "power_dbm"), [(11, [3.5, 3.6, 7.5, 12, 28], -12), (26, [3.5, 12], -9), (51, [28], -8)]
+    ("n_bs", "carriers_ghz", "power_dbm"), [(11, [3.5, 3.6, 7.5, 12, 28], -20), (26, [3.5, 12], -17), (51, [28], -16)]
 )
 def test_fifty_ambiguities_agree_with_plain_sampling(n_bs, carriers_ghz, power_dbm):
     scenario = mbcpp.default_scenario(n_bs=n_bs).replace(

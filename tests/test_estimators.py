@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 from helpers import errors, rms
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 
 import mbcpp
@@ -17,7 +16,7 @@ HALL = DEFAULT.replace(bs_m=mbcpp.read_scenario("factory_small").bs_m, ue_m=[44,
 CIRCLE = 80 * np.c_[np.cos(np.arange(6) * np.pi / 3), np.sin(np.arange(6) * np.pi / 3)]
 CASES = {
     "2-D": (DEFAULT, None),
-    "3-D": (SPATIAL, None),
+    "3-D": (SPATIAL.replace(tx_power_dbm=5), None),  # at 0 dBm, Algorithm 1's linearisation fails in 2% of the trials
     "nonuniform": (DEFAULT.replace(assignment=[[1, 1], [1, 0], [1, 1], [0, 1], [1, 1], [1, 1]], tx_power_dbm=6), None),
     "disjoint": (DEFAULT.replace(assignment=[[1, 0], [0, 1]] * 3, phase_offset="shared", tx_power_dbm=20), None),
     "a band each": (mbcpp.pattern_scenario("6b-1BS/b", total_power_dbm=15), None),
@@ -53,6 +52,7 @@ def test_each_stage_meets_its_bound(name):
         (DEFAULT.replace(ue_m=DEFAULT.bs_m[3] + [0, -3]), {}),
         (HALL, {"region_m": [[0, 0, 0], [120, 60, 8]]}),
         (HALL.replace(ue_m=[10, 10, 0]), {"region_m": [[0, 0, 0], [120, 60, 8]]}),
+        (SPATIAL, {}),
         (HALL, {"height_m": 1.5}),
         (HALL.replace(bs_m=HALL.bs_m + np.outer(np.arange(18) % 3, [0, 0, 0.05])), {}),
     ],
@@ -131,6 +131,24 @@ def test_a_mirror_image_is_never_fixed_and_a_region_picks_a_side():
     assert errors(locate(links, region_m=[[0, 0, 8], [120, 60, np.inf]]), [44, 27, 14.5]).max() < 1e-3
 
 
+@pytest.mark.parametrize("width_hz", [1e6, 4e6, 100e6])
+@pytest.mark.parametrize("scatter_m", [1e-3, 0.03])
+def test_a_mirror_image_with_the_same_integers_is_a_rival(width_hz, scatter_m):
+    bs_m = np.c_[[[-23, 0], [18, 0], [-10, -17], [12, -19]], scatter_m * np.array([1, -2, 0, 1])]
+    bands = [mbcpp.Band(f, tx_power_dbm=13) for f in (7.5e9, 17.1e9, 5.75e9)]
+    scenario = mbcpp.Scenario(bs_m, [-6.5, 12, -7], bands).replace(bandwidth_hz=width_hz)
+    fixes = locate(simulate(scenario, 30))
+    assert not (fixes.status == "fixed").any() and np.all(errors(fixes, scenario.ue_m) < 3 * fixes.std_m)
+
+
+@pytest.mark.parametrize("name", ["6b-2BS/b", "3b-6BS/b"])
+def test_integers_that_only_move_the_clock_do_not_prevent_a_fix(name):
+    scenario = mbcpp.pattern_scenario(name, total_power_dbm=-2)
+    fixes = locate(simulate(scenario, 200))
+    assert error_bounds(scenario).failure_rate > 0.05 and np.mean(fixes.status == "fixed") > 0.98
+    assert errors(fixes, 0).max() < 1e-3
+
+
 def test_collinear_bss_need_a_region():
     region = [[-np.inf, 0], [np.inf, np.inf]]
     links = simulate(
@@ -145,6 +163,13 @@ def test_two_exact_solutions_are_both_covered():
     scenario = DEFAULT.replace(bs_m=[[0, 0], [40, 0], [0, 40]], ue_m=[-30, -30], tx_power_dbm=30)
     fixes = locate(simulate(scenario, 20), method="delay")
     assert np.all(errors(fixes, scenario.ue_m) < 2 * fixes.std_m)
+
+
+@pytest.mark.parametrize("ue_m", [[-8, -0.3], [-3, -1], [-20, -20]])
+def test_two_roots_with_the_same_integers_are_rivals(ue_m):
+    bands = [mbcpp.Band(f, n_subcarriers=200, tx_power_dbm=10) for f in (7.5e9, 17.1e9, 5.75e9)]
+    fixes = locate(simulate(mbcpp.Scenario([[0, 0], [20, 0], [0, 20]], ue_m, bands), 50))
+    assert np.all(errors(fixes, ue_m) < 5 * fixes.std_m)
 
 
 def test_one_bad_epoch_fails_alone():

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from benchmarks.baselines import LAMBDA, rtklib_arguments, rtklib_candidates
 from helpers import outside_json
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mbcpp import integer

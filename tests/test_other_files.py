@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, errors
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy.io import savemat
 
 import mbcpp

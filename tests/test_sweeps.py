@@ -65,7 +65,8 @@ def test_dask_survives_a_killed_worker(local, tmp_path):
 
 
 def test_a_killed_run_resumes(local, tmp_path):
-    script = f"import mbcpp; mbcpp.sweep(mbcpp.default_scenario(), {GRID}, checkpoint_dir={str(tmp_path)!r}, workers=1, **{OPTIONS})"
+    options = OPTIONS | {"checkpoint_dir": str(tmp_path), "workers": 1}
+    script = f"import mbcpp; mbcpp.sweep(mbcpp.default_scenario(), {GRID}, **{options})"
     with subprocess.Popen([sys.executable, "-c", script]) as process:
         while len(list(tmp_path.glob("*.json"))) < 3 and process.poll() is None:
             time.sleep(0.005)

@@ -192,9 +192,7 @@ def _dask_client(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise mbcpp.InputError(
-            "--scheduler needs Dask. Install mbcpp with its cluster extra, as in: pip install '.[cluster]'"
-        ) from None
+        raise mbcpp.InputError("--scheduler needs Dask. Install mbcpp with its cluster extra") from None
     try:
         client = Client(address, timeout=10)
         client.wait_for_workers(1, timeout=60)
@@ -303,7 +301,7 @@ def explore(
 
 
 def main() -> None:
-    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"  # type: ignore[assignment]
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app(prog_name="mbcpp")
     except mbcpp.InputError as error:

@@ -54,7 +54,7 @@ def serve(port: int, open_browser: bool) -> int:
     if not find_spec("voila") or not find_spec("ipykernel"):
         raise InputError("explore needs Voila. Install mbcpp with its app extra, as in: pip install '.[app]'")
     locate(simulate(default_scenario()))  # compile here, where the message can be seen
-    cell = {"cell_type": "code", "id": "a", "metadata": {}, "outputs": [], "execution_count": None}
+    cell: dict[str, object] = {"cell_type": "code", "id": "a", "metadata": {}, "outputs": [], "execution_count": None}
     cell["source"] = "from mbcpp.app.explore import dashboard\ndashboard()"
     kernel = {"name": "mbcpp", "display_name": "mbcpp", "language": "python"}
     with tempfile.TemporaryDirectory() as folder:

@@ -26,7 +26,7 @@ _CARRIERS_GHZ = (3.5, 3.6, 12.0, 28.0)
 
 # %% ../../nbs/app/02_playground.ipynb #06cb6e5e
 def likelihood_cost(links: Measurements, x_m: Floats, y_m: Floats) -> Floats:
-    """Minus twice the log-likelihood of one 2-D epoch on a grid, above its minimum, with the clock and offsets fitted."""
+    """Minus twice the log-likelihood of a 2-D epoch on a grid, above its minimum. Clock and offsets are fitted."""
     distance = np.hypot(x_m[None, :, None] - links.bs_m[:, 0], y_m[:, None, None] - links.bs_m[:, 1])
     residual, weight = links.range_m - distance, links.range_std_m**-2
     cost = (residual - (residual @ weight / weight.sum())[..., None]) ** 2 @ weight

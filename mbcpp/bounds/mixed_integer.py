@@ -20,12 +20,13 @@ from mbcpp.model.scenario import Scenario
 def _nearest(lattice: Lattice, normals: Floats, max_steps: int, errors: Floats) -> tuple[int, int]:
     n, n_unproven, total_steps = len(lattice.weight), 0, 0
     for s in range(len(normals)):
+        to_truth = 0.0  # only a vector nearer than the true one is an error, which keeps the search short
         for i in range(n):
-            lattice.mu[n, i] = normals[s, i] / np.sqrt(lattice.weight[i])
-        _, steps = search(lattice, n, 1, np.inf, np.inf, max_steps)
+            lattice.mu[n, i], to_truth = normals[s, i] / np.sqrt(lattice.weight[i]), to_truth + normals[s, i] ** 2
+        count, steps = search(lattice, n, 1, to_truth, np.inf, max_steps)
         n_unproven, total_steps = n_unproven + (steps > max_steps), total_steps + steps
         for i in range(n):
-            errors[s, i] = lattice.found[lattice.order[0], i]
+            errors[s, i] = lattice.found[lattice.order[0], i] if count else 0.0
     return n_unproven, total_steps
 
 

@@ -70,9 +70,7 @@ def compute_bounds(
         names = listing(f"{scenario.bands[k].carrier_hz / 1e9:g} GHz" for k in classical.lone_bands)
         notes.append(f"a band with a single BS and its own phase offset contributes its delay only: {names}")
     if tally.n_unproven > 0.01 * tally.n_samples:
-        notes.append(
-            "the integer search exhausted its budget on over 1% of the samples, so the mixed-integer bound is approximate"
-        )
+        notes.append("the integer search exhausted its budget on over 1% of the samples, so the MICRB is approximate")
     order = np.argsort(classical.band, kind="stable")
     bounds = Bounds(
         peb(classical.delay),
@@ -119,8 +117,8 @@ def fuse(scenario: Scenario, method: str, n_samples: int | None, seed: int) -> t
     for k, band in enumerate(scenario.bands):
         try:
             alone = scenario.replace(bands=[band], assignment=scenario.assignment[:, [k]])
-        except InputError as error:
-            raise InputError(f"the band at {band.carrier_hz / 1e9:g} GHz cannot be solved alone: {error}") from None
+        except InputError as cause:
+            raise InputError(f"the band at {band.carrier_hz / 1e9:g} GHz cannot be solved alone: {cause}") from None
         bounds, notes, covariances = compute_bounds(alone, method, n_samples, whole("seed", seed, 0) + k)
         parts.append(bounds)
         information.append(np.linalg.inv(covariances))

@@ -77,7 +77,9 @@ def sample_tail(classical: Classical, n_samples: int | None, rng: np.random.Gene
         outer_sum += float(scores[~(crossed & ~outer).any(axis=1), 1].sum())
         (squared_bias, rate), (bias_error, rate_error) = tally.estimates()
         precise = bias_error <= 0.01 * (squared_bias + known) and rate_error <= 0.03 * rate
-        if n_samples is None and ((precise and tally.n_samples >= 1500) or tally.steps > 25_000_000):
+        if n_samples is None and (
+            (precise and tally.n_samples >= 1500) or tally.steps + tally.n_samples * len(faces) * n / 200 > 15_000_000
+        ):
             break
     if (
         not complete and tally.estimates()[0][1] * plain * tally.n_samples < 100

@@ -14,6 +14,7 @@ from mbcpp.base.checks import Array, Floats, Ints
 from mbcpp.base.compiled import compiled
 from mbcpp.base.heap import heap_pop, heap_push
 from mbcpp.estimators.cells import allow_for_curvature, delay_floor
+from mbcpp.estimators.first_stage import other_root
 from mbcpp.estimators.steps import (
     Site,
     allowed,
@@ -22,6 +23,7 @@ from mbcpp.estimators.steps import (
     clamped,
     descend,
     dot,
+    mirrored,
     point,
     record,
     round_phases,
@@ -43,6 +45,7 @@ PEAKS = np.dtype(
     + [("limit", np.float64)]  # peaks that cost more do not matter
     + [("gap", np.float64)]  # a rival this close to the best forbids a fix
     + [("rivals", np.float64)]  # the other peaks' likelihood, as a multiple of the best's
+    + [("twins", np.float64)]  # the same, of peaks at the best's own position, which are no rivals
     + [("unseen", np.float64)]  # the same, expected in cells that were not visited
     + [("mean", np.float64, 3), ("scatter", np.float64, (3, 3)), ("clock", np.float64)]  # over all peaks, by likelihood
     + [("work", np.float64), ("n_cells", np.int64), ("scouting", np.int64)]
@@ -62,19 +65,21 @@ def new_queue(max_cells: int) -> Queue:
 
 # %% ../../nbs/4_estimators/05_cell_search.ipynb #735e4a8c
 @compiled
-def _add_peak(peaks: Any, x: Point, clock: float, cost: float) -> None:
+def _add_peak(peaks: Any, best: Any, x: Point, clock: float, cost: float) -> None:
+    offset, c = along(x, point(best.position), -1.0), best.covariance
+    is_twin = peaks.best < np.inf and dot(offset, offset) < min(
+        0.1 * (c[0, 0] + c[1, 1] + c[2, 2]), (0.05 * (clock - best.clock)) ** 2
+    )
+    weight = np.exp(0.5 * (peaks.best - cost))
     if cost < peaks.best:
-        peaks.rivals, peaks.second, peaks.best = (
-            (peaks.rivals + 1) * np.exp(0.5 * (cost - peaks.best)),
-            peaks.best,
-            cost,
-        )
-        share = 1 / (1 + peaks.rivals)
+        ours, theirs = (1 + peaks.twins) / weight, peaks.rivals / weight
+        peaks.twins, peaks.rivals = (ours, theirs) if is_twin else (0.0, ours + theirs)
+        peaks.second, peaks.best, weight = peaks.second if is_twin else peaks.best, cost, 1.0
+    elif is_twin:
+        peaks.twins += weight
     else:
-        weight = np.exp(0.5 * (peaks.best - cost))
         peaks.rivals, peaks.second = peaks.rivals + weight, min(peaks.second, cost)
-        share = weight / (1 + peaks.rivals)
-    offset = along(x, point(peaks.mean), -1.0)
+    offset, share = along(x, point(peaks.mean), -1.0), weight / (1 + peaks.twins + peaks.rivals)
     peaks.clock += share * (clock - peaks.clock)
     for i in range(3):
         peaks.mean[i] += share * offset[i]
@@ -95,6 +100,59 @@ def _log_count(weight: Floats, radius: float) -> float:
 
 
 @compiled
+def _inside(x: Point, cell: Floats) -> bool:
+    return bool(
+        abs(x[0] - cell[0]) <= cell[3] and abs(x[1] - cell[1]) <= cell[4] and abs(x[2] - cell[2]) <= cell[5] + 1e-9
+    )
+
+
+@compiled
+def _keep_peaks(
+    links: Links,
+    shape: Shape,
+    system: System,
+    site: Site,
+    cell: Floats,
+    scratch: Floats,
+    x: Point,
+    cost: float,
+    peaks: Any,
+    best: Any,
+) -> None:
+    """Keep the peak at `x`, and others with the same integers: its mirror image, and with few BSs a second root."""
+    first = last = x
+    for k in range(3 if shape.n_stations <= shape.n_real - shape.position + 2 else 2):
+        if k > 0:
+            start = mirrored(site, first) if k == 1 else other_root(links, shape, system, site, first, scratch)
+            if not (_inside(start, cell) or (k == 2 and _inside(first, cell))):
+                continue
+            x, cost = descend(links, shape, system, site, start, FIXED, peaks.limit)
+            if min(_separation(system, shape, x, first), _separation(system, shape, x, last)) < 1:
+                continue
+        # A second root counts wherever it is, for the delays' own confidence region may have missed it.
+        if cost < peaks.limit and (
+            _inside(x, cell) or (k == 2 and _inside(first, cell) and x == clamped(x, site.low, site.high))
+        ):
+            solve(system, shape, shape.n_offsets, shape.n_real, shape.n_real)
+            last = x
+            _add_peak(peaks, best, x, system.solution[shape.n_offsets], cost)
+            if cost == peaks.best:
+                record(links, shape, system, site, x, FIXED, best)
+
+
+@compiled
+def _separation(system: System, shape: Shape, a: Point, b: Point) -> float:
+    """The squared distance between two positions, in standard deviations."""
+    gap, total, p = along(a, b, -1.0), 0.0, shape.position
+    for k in range(shape.n_real - p):
+        term = gap[k]
+        for j in range(k + 1, shape.n_real - p):
+            term += system.mu[p + j, p + k] * gap[j]
+        total += system.weight[p + k] * term**2
+    return total
+
+
+@compiled
 def _visit(
     links: Links,
     shape: Shape,
@@ -102,7 +160,7 @@ def _visit(
     lattice: Lattice,
     site: Site,
     cell: Floats,
-    spread: Point,
+    minima: Array,
     peaks: Any,
     best: Any,
 ) -> int:
@@ -110,7 +168,7 @@ def _visit(
     slack = allow_for_curvature(links, centre, half, True)
     can_split, pull = slack > 1, system.solution
     for k in range(3):  # the cell itself is a prior, where it is narrower than the delays' own spread
-        s = 2.0 if half[k] < 3 * spread[k] else 0.01
+        s = 2.0 if half[k] ** 2 < 9 * minima[0].covariance[k, k] else 0.01
         pull[k], slack = np.sqrt(s) / max(half[k], 1e-9), slack + s
     prior = point(pull)
     if peaks.scouting or peaks.second < peaks.best + peaks.gap:  # a first peak, or a mean, needs no worst case
@@ -137,18 +195,13 @@ def _visit(
         linearise(links, shape, system, centre, FIXED, prior, True)
         x = allowed(site, along(centre, solve(system, shape, shape.position, shape.n_real, shape.n_real), 1.0), False)
         x, cost = descend(links, shape, system, site, x, FIXED, peaks.limit)
-        inside = cost < peaks.limit and x == clamped(x, along(centre, half, -1.0), along(centre, half, 1.0))
         peaks.work += 0.25
         if crowded:  # a good first candidate lowers the limit, and the list may then be complete after all
-            peaks.limit = min(peaks.limit, cost + peaks.gap + 12) if inside else peaks.limit
+            peaks.limit = min(peaks.limit, cost + peaks.gap + 12) if _inside(x, cell) else peaks.limit
             crowded = steps > max_steps or lattice.keys[lattice.order[count - 1], 0] <= peaks.limit + room
             if crowded:
                 break
-        if inside:
-            solve(system, shape, shape.n_offsets, shape.n_real, shape.n_real)
-            _add_peak(peaks, x, system.solution[shape.n_offsets], cost)
-            if cost == peaks.best:
-                record(links, shape, system, site, x, FIXED, best)
+        _keep_peaks(links, shape, system, site, cell, lattice.sums, x, cost, peaks, best)
     return _SEARCHED if not crowded else _SPLIT if can_split else _OVERFLOW
 
 # %% ../../nbs/4_estimators/05_cell_search.ipynb #bf36d5b9
@@ -197,12 +250,24 @@ def fix_partly(links: Links, shape: Shape, system: System, lattice: Lattice, sit
 # %% ../../nbs/4_estimators/05_cell_search.ipynb #4898729c
 @compiled
 def _expected_rivals(
-    links: Links, shape: Shape, system: System, lattice: Lattice, site: Site, delays: Any, peaks: Any, best: Any
+    links: Links, shape: Shape, system: System, lattice: Lattice, site: Site, minima: Array, peaks: Any, best: Any
 ) -> float:
-    x, c, n = point(best.position), delays.covariance, shape.n_ambiguities
+    x, c, n = point(best.position), minima[0].covariance, shape.n_ambiguities
+    round_phases(links, x)
+    for start in (
+        mirrored(site, x),
+        other_root(links, shape, system, site, x, lattice.sums),
+    ):  # the same integers may fit there too
+        other, cost = descend(links, shape, system, site, start, FIXED, peaks.limit)
+        if (
+            cost < best.cost + peaks.gap + 12
+            and _separation(system, shape, other, allowed(site, x, False)) >= 1
+            and other == clamped(other, site.low, site.high)
+        ):
+            return np.inf
     allow_for_curvature(links, x, (2 * np.sqrt(c[0, 0]), 2 * np.sqrt(c[1, 1]), 2 * np.sqrt(c[2, 2])), True)
     _decorrelate_at(links, shape, system, lattice, site, x, True)
-    log_ratio = delays.evidence - best.evidence
+    log_ratio = np.log(len(minima)) + minima[0].evidence - best.evidence
     for w in lattice.weight[:n]:
         dual = max(w, 4 * np.pi**2 / w)  # the same sum by Poisson's formula, in whichever form converges faster
         log_ratio += np.log(max(1.0, np.sqrt(w / (2 * np.pi))) * (1 + 2.001 * np.exp(-0.5 * dual)))
@@ -289,12 +354,12 @@ def search_cells(
 ) -> int:
     """Fill in `peaks` and `best`. With `only_to_fix`, stop as soon as two peaks rule out a fix."""
     (cells, keys, order), c, x = queue, minima[0].covariance, point(minima[0].position)
-    spread, limit = (np.sqrt(c[0, 0]), np.sqrt(c[1, 1]), np.sqrt(c[2, 2])), fitting_cost + peaks.gap + 12
-    assessed = expected = np.inf
+    limit, assessed, expected = fitting_cost + peaks.gap + 12, np.inf, np.inf
     for attempt in range(2):
         _first_cell(links, site, minima, n_minima, reach, cells[0])
         order[0], keys[0, 0], n_used, n_waiting, cells[0, 6] = 0, 0.0, 1, 1, attempt
-        peaks.best, peaks.second, peaks.rivals, peaks.limit, peaks.scouting = np.inf, np.inf, 0.0, limit, 0
+        peaks.best, peaks.second, peaks.limit, peaks.scouting = np.inf, np.inf, limit, 0
+        peaks.rivals = peaks.twins = 0.0
         while n_waiting and -keys[order[0], 0] < peaks.limit and not (peaks.scouting and peaks.best < np.inf):
             if peaks.work >= len(cells) - 3 or (
                 only_to_fix and peaks.second < min(fitting_cost, peaks.best) + peaks.gap
@@ -313,7 +378,7 @@ def search_cells(
             cells[slot, 6] -= 1
             if cells[slot, 6] < 0:
                 outcome, peaks.n_cells = (
-                    _visit(links, shape, system, lattice, site, cells[slot], spread, peaks, best),
+                    _visit(links, shape, system, lattice, site, cells[slot], minima[:n_minima], peaks, best),
                     peaks.n_cells + 1,
                 )
             if outcome != _SEARCHED and n_used == 1 and attempt == 0:
@@ -342,7 +407,7 @@ def search_cells(
         if peaks.second == np.inf and peaks.best < np.inf:
             assessed, expected = (
                 peaks.best,
-                n_minima * _expected_rivals(links, shape, system, lattice, site, minima[0], peaks, best),
+                _expected_rivals(links, shape, system, lattice, site, minima[:n_minima], peaks, best),
             )
             if expected < 0.8 * np.exp(-0.5 * peaks.gap):
                 peaks.unseen = expected

@@ -15,7 +15,7 @@ from scipy.special import chdtri
 from mbcpp.base.checks import MAX_AMBIGUITIES, MAX_LINKS, Array, Floats, Ints
 from mbcpp.base.compiled import compiled
 from mbcpp.estimators.cell_search import COMPLETE, MAX_CANDIDATES, PEAKS, Queue, fix_partly, new_queue, search_cells
-from mbcpp.estimators.first_stage import correct, find_minima, intersect_spheres, merge_minima, survey
+from mbcpp.estimators.first_stage import average_bands, correct, find_minima, intersect_spheres, merge_minima, survey
 from mbcpp.estimators.second_stage import algorithm_1
 from mbcpp.estimators.steps import ESTIMATE, Site, clamped, mirrored, point, record, remove_clocks
 from mbcpp.integer.reduction import Lattice, new_lattice, set_identity
@@ -58,7 +58,7 @@ class Solved(NamedTuple):
 @cache
 def cost_gates() -> Floats:
     """For each number of degrees of freedom, the largest cost that fits the model."""
-    return np.r_[1.0, chdtri(np.arange(1, 2 * MAX_LINKS + 1), FALSE_ALARM)]
+    return np.append(1.0, chdtri(np.arange(1, 2 * MAX_LINKS + 1), FALSE_ALARM))
 
 # %% ../../nbs/4_estimators/07_epochs.ipynb #34bd8e69
 def rows_of(measurements: Measurements, first: int, stop: int) -> Ints:
@@ -90,7 +90,14 @@ def link_table(
     links["offset_group"] = band if m.offset_group is None else np.unique(m.offset_group[rows], return_inverse=True)[1]
     group = 0 if m.clock_group is None else np.unique(m.clock_group[rows], return_inverse=True)[1]
     links["clock_group"] = group + (band << 19 if range_bias_per_band else 0)
-    return links, index.starts[first : stop + 1] - index.starts[first]
+    starts = index.starts[first : stop + 1] - index.starts[first]
+    if m.offset_group is not None and len(pair := np.unique(carrier_hz)) == 2:
+        # With two carriers, a clock that is not known to a cycle of their difference is as good as a second offset.
+        # Saying so spares the search a long row of twins.
+        epoch = np.repeat(np.arange(stop - first), np.diff(starts))
+        vague = np.bincount(epoch, links["range_weight"] ** 2)[epoch] < (2 * (pair[1] - pair[0]) / SPEED_OF_LIGHT) ** 2
+        links["offset_group"] = 2 * links["offset_group"] + (vague & (carrier_hz == pair[1]))
+    return links, starts
 
 # %% ../../nbs/4_estimators/07_epochs.ipynb #e6b5ae84
 @compiled
@@ -115,7 +122,6 @@ def _solve_epochs(
     lattices: tuple[Lattice, Lattice],
     queue: Queue,
     minima: Array,
-    stations: Floats,
     solved: Solved,
 ) -> None:
     system, n_before = systems[0], -1
@@ -130,7 +136,9 @@ def _solve_epochs(
         if degenerate or (site.flat and settings.n_free == 2 and not bounded) or shape.n_ambiguities > MAX_AMBIGUITIES:
             report.outcome = TOO_MANY if shape.n_ambiguities > MAX_AMBIGUITIES else COLLINEAR
             continue
-        near, far = intersect_spheres(links, shape, system, site, settings.height, stations)
+        near, far = intersect_spheres(
+            lattices[0].sums, average_bands(links, lattices[0].sums), shape, system, site, settings.height
+        )
         site = Site(
             site.centre,
             site.normal,
@@ -209,7 +217,7 @@ def solve_epochs(links: Links, starts: Ints, settings: Settings, search_starts: 
     lattices = new_lattice(most, 1, with_inverse=False), new_lattice(most, MAX_CANDIDATES, with_inverse=False)
     systems = new_system(most, lattices[0].transform), new_system(most, lattices[1].transform)
     solved = Solved(np.zeros((n_epochs, 4), ESTIMATE), np.zeros(n_epochs, PEAKS), np.zeros(n_epochs, REPORT))
-    scratch = new_queue(settings.max_cells), np.zeros(4, ESTIMATE), np.zeros((most, 5))
+    scratch = new_queue(settings.max_cells), np.zeros(4, ESTIMATE)
     _solve_epochs(
         links.view(np.int64).copy().view(LINK),
         starts,

@@ -30,7 +30,11 @@ def has_peak(solved: Solved) -> Bools:
 def chance_wrong(solved: Solved, settings: Settings) -> Floats:
     """The rivals' share of the likelihood, plus the chance that the UE is outside the region that was searched."""
     rivals = solved.peaks["rivals"] + solved.peaks["unseen"]
-    return np.where(has_peak(solved), np.minimum(rivals / (1 + rivals) + 1e-3 * settings.max_failure_rate, 1), 1.0)
+    return np.where(
+        has_peak(solved),
+        np.minimum(rivals / (1 + solved.peaks["twins"] + rivals) + 1e-3 * settings.max_failure_rate, 1),
+        1.0,
+    )
 
 
 def misfit_factor(estimates: Array) -> Floats:
@@ -75,7 +79,7 @@ def _explanations(links: Links, delays: Array, exclude: bool) -> list[tuple[Link
 
 
 def diagnose(links: Links, settings: Settings, delay_fit: Array, work: float, exclude: bool) -> Diagnosis:
-    """Weigh the explanations for one epoch whose residuals do not fit. Each gets a budget in proportion to its `work`."""
+    """Weigh the explanations for an epoch that does not fit. Each gets a budget in proportion to its `work`."""
     settings = settings._replace(max_cells=int(min(settings.max_cells / 10 + 1, 1000 + 1.5 * work)))
     variants, left_outs, priors = zip(*_explanations(links, delay_fit, exclude), strict=True)
     starts = np.cumsum([0, *map(len, variants)])
@@ -84,7 +88,9 @@ def diagnose(links: Links, settings: Settings, delay_fit: Array, work: float, ex
     searched = solved.reports["outcome"] == COMPLETE
     # With too many peaks to list, their sum is what it would be for phases that say nothing.
     evidence = np.where(
-        peaked, best["evidence"] + np.log1p(solved.peaks["rivals"]), np.where(searched, -np.inf, delays["evidence"])
+        peaked,
+        best["evidence"] + np.log1p(solved.peaks["twins"] + solved.peaks["rivals"]),
+        np.where(searched, -np.inf, delays["evidence"]),
     )
     evidence = np.where(solved.reports["outcome"] < TOO_FEW, evidence + priors, -np.inf)
 

@@ -62,8 +62,8 @@ def _cross(a: Point, b: Point) -> Point:
 
 # %% ../../nbs/4_estimators/02_first_stage.ipynb #5dca5b36
 @compiled
-def _average_bands(links: Links, table: Array) -> tuple[int, int]:
-    """Fill a row of `table` with each BS's position, range and variance. Returns their number, and the best one."""
+def average_bands(links: Links, table: Array) -> int:
+    """Fill a row of `table` with each BS's position, range and variance. Returns the most precise row."""
     count, best, total, weight = 0, 0, 0.0, 0.0
     for i in range(len(links)):
         link, bias = links[i], 0.0
@@ -88,20 +88,15 @@ def _average_bands(links: Links, table: Array) -> tuple[int, int]:
             )
             best = count if row[4] < table[best, 4] else best
             count, total, weight = count + 1, 0.0, 0.0
-    return count, best
+    return best
 
 
 @compiled
 def intersect_spheres(
-    links: Links, shape: Shape, system: System, site: Site, height: float, table: Array
+    table: Array, best: int, shape: Shape, system: System, site: Site, height: float
 ) -> tuple[Point, Point]:
     """The two roots. They are equal if only one has a positive range."""
-    (count, best), n_free, a, s = (
-        _average_bands(links, table),
-        shape.n_real - shape.position,
-        system.columns,
-        system.solution,
-    )
+    count, n_free, a, s = shape.n_stations, shape.n_real - shape.position, system.columns, system.solution
     origin, swap = (
         point(table[best]),
         n_free,
@@ -147,6 +142,17 @@ def intersect_spheres(
 
 # %% ../../nbs/4_estimators/02_first_stage.ipynb #c28c70e1
 @compiled
+def other_root(links: Links, shape: Shape, system: System, site: Site, x: Point, table: Array) -> Point:
+    best = average_bands(links, table)
+    for row in table[: shape.n_stations]:
+        offset = along(point(row), x, -1.0)
+        row[3] = np.sqrt(dot(offset, offset))
+    near, far = intersect_spheres(table, best, shape, system, site, x[2])
+    a, b = along(near, x, -1.0), along(far, x, -1.0)
+    return near if dot(a, a) > dot(b, b) else far
+
+# %% ../../nbs/4_estimators/02_first_stage.ipynb #ecf08c3d
+@compiled
 def _remoteness(site: Site, x: Point) -> float:
     offset = along(x, site.centre, -1.0)
     return 1e-3 * float(np.log1p(dot(offset, offset) / site.size**2))
@@ -169,7 +175,7 @@ def correct(links: Links, shape: Shape, system: System, site: Site, near: Point,
             return best, best
     return best, loser
 
-# %% ../../nbs/4_estimators/02_first_stage.ipynb #ecf08c3d
+# %% ../../nbs/4_estimators/02_first_stage.ipynb #a003f861
 @compiled
 def find_minima(
     links: Links, shape: Shape, system: System, site: Site, x: Point, loser: Point, reach: float, minima: Array

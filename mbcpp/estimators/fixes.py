@@ -101,7 +101,7 @@ def judge(links: Links, starts: Ints, settings: Settings, search_starts: Floats,
     excluded = np.full(len(outcome), None, dtype=object)
     if settings.method == AUTO:
         estimate = solved.estimates[np.arange(len(fixed)), np.where(fixed, BEST, MEAN)]
-        # A search cut short may have seen just one peak, and one that fits. That is the best guess, but no more certain for it.
+        # A search cut short may have seen one peak alone that fits. That is the best guess, but no surer for it.
         hopeful = (
             (outcome == CUT_SHORT)
             & (best["dof"] > 0)

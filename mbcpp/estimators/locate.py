@@ -180,9 +180,7 @@ def locate(
     if failed.any():
         warn(f"{failed.sum()} of {len(fixes)} epochs failed ({listing(fixes.epoch[failed])}): {causes}")
     if method in ("auto", "two_stage") and n_lone:
-        warn(
-            f"in {n_lone} of {len(fixes)} epochs, a band with a single BS and its own phase offset contributes its delay only"
-        )
+        warn(f"a band with a single BS and its own phase offset contributes its delay only ({n_lone} epochs)")
     if (fixes.reason == MIRROR).any():
         warn(MIRROR)
     elif method in ("auto", "two_stage") and np.mean(fixes.status[~failed] == "fixed") < 0.5:

@@ -52,9 +52,10 @@ def _mat_arrays(data: bytes, name: str) -> dict[str, Array]:
         for start in range(position - size, min(position, len(data)), 2**16) if kind == 15 else ():
             total += len(stream.decompress(data[start : min(start + 2**16, position)]))
             check_limit(f"unpacked bytes in {name}", total, MAX_CHANNEL_BYTES)
-    for field, shape, _ in whosmat(io.BytesIO(data)):
+    file: Any = io.BytesIO(data)
+    for field, shape, _ in whosmat(file):
         check_limit(f"unpacked bytes in {name}", 8 * math.prod(shape) * (field in FIELDS), MAX_CHANNEL_BYTES)
-    loaded: dict[str, Any] = dict(loadmat(io.BytesIO(data), variable_names=list(FIELDS)))
+    loaded: dict[str, Any] = dict(loadmat(file, variable_names=list(FIELDS)))
     arrays = {
         field: loaded[field] if field in ("response", "bs_m") else np.squeeze(loaded[field])
         for field in FIELDS

@@ -132,9 +132,8 @@ def read_table(source: Any, numeric: Collection[str], labels: Collection[str], e
                 len(cells) > len(rows.header) and "".join(cells[len(rows.header) :]).strip()[:1] not in ("", "#")
             ):
                 hint = ". Decimal commas need another delimiter" if len(cells) > last else ""
-                raise InputError(
-                    f"{rows.name}, {rows.unit} {line}: {len(cells)} cells, but the header has {len(rows.header)} columns{hint}"
-                )
+                problem = f"{len(cells)} cells, but the header has {len(rows.header)} columns{hint}"
+                raise InputError(f"{rows.name}, {rows.unit} {line}: {problem}")
         mark = mark or _decimal_mark(table, batch, {name: k for name, k in places.items() if name in numeric})
         pieces[""].append(np.array(lines := [line for line, _ in batch]))
         check_limit("rows", 20_000 * (len(pieces[""]) - 1) + len(batch), MAX_ROWS)
@@ -154,8 +153,6 @@ def read_table(source: Any, numeric: Collection[str], labels: Collection[str], e
             and not encoding
             and not "".join(values.tolist()).isascii()
         ):
-            warn(
-                f"{rows.name} is not UTF-8, so the labels in {name} were read as Windows-1252. Give the encoding if they look wrong"
-            )
+            warn(f"{rows.name} is not UTF-8, so {name} was read as Windows-1252. Give the encoding if that is wrong")
         table.columns[name] = values if name in numeric else _typed(values)
     return table

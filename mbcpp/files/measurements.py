@@ -182,8 +182,8 @@ def _warn_of_lost_digits(table: Table, links: Measurements, origins: dict[str, s
         if (lost := loses_digits(links, "bs_m" if name in AXES else name, step * _UNITS[name][column])).any():
             row = int(lost.argmax())
             warn(
-                f"{table.place(column, table.lines[row])}: {values[row]:.10g} seems to have lost digits that the carrier phase "
-                f"needs, as in float32 or a spreadsheet ({lost.sum()} such values). Export it again at full precision"
+                f"{table.place(column, table.lines[row])}: {values[row]:.10g} seems to have lost digits that the "
+                f"phase needs, as in float32 or a spreadsheet ({lost.sum()} such values). Export it at full precision"
             )
 
 # %% ../../nbs/files/04_measurements.ipynb #e38a372f
@@ -247,7 +247,7 @@ def read_measurements(
             phase_cycles=(phase_sign or 1) * values["phase_cycles"],
             bs_clock_std_s=np.nan_to_num(values["bs_clock_std_s"]),
             **labels,
-            **{name: values[name] for name in ("carrier_hz", "range_m", "range_std_m", "phase_std_cycles")},  # type: ignore[arg-type]
+            **{name: values[name] for name in ("carrier_hz", "range_m", "range_std_m", "phase_std_cycles")},
         )
     except RowError as error:
         hint = ". There is no column named epoch" if error.column == "bs" and "epoch" not in labels else ""

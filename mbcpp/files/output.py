@@ -73,7 +73,7 @@ def refuse_inputs(output: PathLike, *inputs: PathLike | None) -> None:
 
 # %% ../../nbs/files/05_output.ipynb #96a23ff4
 def write_csv(table: "Tabular | pd.DataFrame", path: PathLike) -> None:
-    """Write measurements, fixes, any other result or a DataFrame as UTF-8 CSV, at full precision. "-" is standard output."""
+    """Write measurements, any result or a DataFrame as UTF-8 CSV, at full precision. "-" is standard output."""
 
     def guarded(value: object) -> object:
         return f"'{value}" if isinstance(value, str) and value.startswith(NEEDS_GUARD) else value

@@ -31,9 +31,8 @@ def _call(build: Callable[..., Any], keys: Any, where: str) -> Any:
     for key in keys:
         if key not in parameters:
             misplaced = build is not Scenario and key in inspect.signature(Scenario).parameters
-            raise InputError(
-                f"{where}: unknown key {key!r}. {'It belongs above the first [[bands]].' if misplaced else suggestion(key, parameters)}"
-            )
+            hint = "It belongs above the first [[bands]]." if misplaced else suggestion(key, parameters)
+            raise InputError(f"{where}: unknown key {key!r}. {hint}")
     if missing := [name for name, p in parameters.items() if p.default is p.empty and name not in keys]:
         raise InputError(f"{where}: the key {missing[0]} is missing")
     try:
@@ -43,7 +42,7 @@ def _call(build: Callable[..., Any], keys: Any, where: str) -> Any:
 
 # %% ../../nbs/files/06_scenarios.ipynb #72fe3ff9
 def read_scenario(source: Source) -> Scenario:
-    """Read a TOML file, or give a ready-made scenario: "paper", "narrowband_iot", "factory_small" or "factory_large"."""
+    """Read a TOML file, or a ready-made scenario: "paper", "narrowband_iot", "factory_small" or "factory_large"."""
     if isinstance(source, str) and source != "-" and not os.path.isfile(source):
         if source not in READY_MADE and not os.path.exists(source):
             raise InputError(f"{source} is neither a file nor a ready-made scenario. {suggestion(source, READY_MADE)}")

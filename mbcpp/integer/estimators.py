@@ -60,16 +60,13 @@ def partial(floats: ArrayLike, covariance: ArrayLike, *, min_success_rate: float
     return base + fraction @ lattice.transform, n_fixed
 
 # %% ../../nbs/integer/03_estimators.ipynb #780e3eec
-def weigh(lattice: Lattice, values: Floats, margin: float, capacity: int) -> Iterator[tuple[Floats, Floats, bool]]:
-    """For each row of floats: its candidates, their probabilities, and whether all within `margin` are there.
-
-    The candidates are in the original coordinates. Each flat level holds its float value, and divides the probabilities.
-    """
+def weigh(lattice: Lattice, values: Floats, margin: float, capacity: int) -> Iterator[tuple[Floats, float, bool]]:
+    """For each row of floats: the weighted mean, the log of the total weight, and whether all within `margin` count."""
     n, triangle = len(lattice.weight), unit_triangle(lattice)
     n_flat = int(np.sum(np.cumprod(lattice.weight < 1)))
     sharp = new_lattice(n - n_flat, capacity)
     sharp.weight[:] = lattice.weight[n_flat:]
-    spread = np.prod(np.sqrt(2 * np.pi / lattice.weight[:n_flat]))
+    log_flat = 0.5 * np.sum(np.log(2 * np.pi / lattice.weight[:n_flat]))
     for row in values.reshape(-1, n):
         aim(lattice, row)
         sharp.mu[:] = lattice.mu[n_flat:, n_flat:]
@@ -77,10 +74,15 @@ def weigh(lattice: Lattice, values: Floats, margin: float, capacity: int) -> Ite
         if steps > MAX_STEPS:
             raise SearchBudgetError(f"the search exhausted its budget of {MAX_STEPS:,} steps")
         slots = sharp.order[:count]
-        integers, weights = sharp.found[slots], np.exp(-0.5 * (sharp.keys[slots, 0] - sharp.keys[slots[0], 0]))
-        rest = lattice.mu[n, :n_flat, None] - triangle[:n_flat, n_flat:] @ integers.T
-        candidates = np.c_[np.linalg.solve(triangle[:n_flat, :n_flat], rest).T, integers] @ lattice.transform
-        yield np.rint(row) + candidates, weights / weights.sum() / spread, count < capacity
+        least = sharp.keys[slots[0], 0]
+        weights = np.exp(-0.5 * (sharp.keys[slots, 0] - least))
+        mean = weights @ sharp.found[slots] / weights.sum()
+        flat = np.linalg.solve(triangle[:n_flat, :n_flat], lattice.mu[n, :n_flat] - triangle[:n_flat, n_flat:] @ mean)
+        yield (
+            np.rint(row) + np.r_[flat, mean] @ lattice.transform,
+            float(log_flat + np.log(weights.sum()) - 0.5 * least),
+            count < capacity,
+        )
 
 # %% ../../nbs/integer/03_estimators.ipynb #ca5e98bd
 def bie(floats: ArrayLike, covariance: ArrayLike, *, max_candidates: int = 200_000) -> Floats:
@@ -91,8 +93,8 @@ def bie(floats: ArrayLike, covariance: ArrayLike, *, max_candidates: int = 200_0
     lattice = lattice_of(covariance)
     values, means = checked_floats(floats, len(lattice.weight)), []
     capacity = whole("max_candidates", max_candidates, 2, 10_000_000)
-    for candidates, probability, complete in weigh(lattice, values, 2 * np.log(1e6), capacity):
+    for mean, _, complete in weigh(lattice, values, 2 * np.log(1e6), capacity):
         if not complete:
             raise SearchBudgetError(f"more than {capacity:,} candidates matter. Raise max_candidates, or use partial")
-        means.append(candidates[0] + np.average(candidates - candidates[0], axis=0, weights=probability))
+        means.append(mean)
     return np.reshape(means, values.shape)

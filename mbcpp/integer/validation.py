@@ -37,9 +37,11 @@ def accept(floats: ArrayLike, covariance: ArrayLike, *, max_failure_rate: float 
     """
     lattice, limit = lattice_of(covariance), number("max_failure_rate", max_failure_rate, 1e-12, 0.5)
     values = checked_floats(floats, len(lattice.weight))
-    results = [(1 - p[0], complete) for _, p, complete in weigh(lattice, values, 2 * np.log(1e4 / limit), 10_000)]
-    wrong, complete = np.moveaxis(np.reshape(results, (*values.shape[:-1], 2)), -1, 0)
-    return ils(values, covariance, n_best=1)[0][..., 0, :], (wrong <= limit) & (complete > 0), wrong
+    sums = [rest for _, *rest in weigh(lattice, values, 2 * np.log(1e4 / limit), 10_000)]
+    log_total, complete = np.moveaxis(np.reshape(sums, (*values.shape[:-1], 2)), -1, 0)
+    integers, sq_norms = ils(values, covariance, n_best=1)
+    wrong = np.abs(np.expm1(np.minimum(-0.5 * sq_norms[..., 0] - log_total, 0)))
+    return integers[..., 0, :], (wrong <= limit) & (complete > 0), wrong
 
 # %% ../../nbs/integer/04_validation.ipynb #f496bbf6
 def adop(covariance: ArrayLike) -> float:

@@ -73,7 +73,7 @@ def distance(link: Any, x: Point) -> float:
 
 # %% ../../nbs/2_model/05_linear_model.ipynb #2bd9bb8b
 class System(NamedTuple):
-    """The linearised problem. The cost is the sum over k of weight[k] * (s[k] + mu[k+1:, k] @ s[k+1:] - mu[y, k])**2."""
+    """The linearised problem. Unknown k costs weight[k] * (s[k] + mu[k+1:, k] @ s[k+1:] - mu[y, k])**2."""
 
     columns: Floats  # (columns, rows), weighted and then orthogonalised
     mu: Floats

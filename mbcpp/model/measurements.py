@@ -203,9 +203,7 @@ def _warn_of_single_precision(m: Measurements, given: dict[str, ArrayLike]) -> N
     for name in single:
         step = np.spacing(np.abs(np.asarray(given[name])))
         if loses_digits(m, name, step.max(axis=1) if name == "bs_m" else step).any():
-            warn(
-                f"{name} is float32, and has lost digits that the carrier phase needs. Keep it in float64 from its source"
-            )
+            warn(f"{name} is float32, and has lost digits that the phase needs. Keep it in float64 from its source")
 
 
 def loses_digits(m: Measurements, name: str, step: Array) -> Array:

@@ -37,6 +37,6 @@ def resource_blocks(carrier_hz: float, channel_bandwidth_hz: float, spacing_hz: 
         raise InputError(f"spacing_hz is {spacing_hz:g} Hz, but {name} has spacings of {list(table)} kHz")
     if mhz not in (widths := table[int(khz)]):
         raise InputError(
-            f"channel_bandwidth_hz is {channel_bandwidth_hz:g} Hz, but the table for {name} at {khz:g} kHz has {list(widths)} MHz"
+            f"channel_bandwidth_hz is {mhz:g} MHz, but the table for {name} at {khz:g} kHz has {list(widths)} MHz"
         )
     return widths[int(mhz)]

@@ -64,7 +64,8 @@ def plan(
     Args:
         carriers: Frequencies in Hz, which get the numerology of the scenario's first band, or `Band`s.
         total_power_dbm: Each BS's power, shared equally by its bands. By default, the sum over the scenario's bands.
-        percentile: Judge by this percentile over an area, and not at the UE. `area_m` and `n_points` are as in `accuracy_map`.
+        percentile: Judge by this percentile over an area, and not at the UE.
+            `area_m` and `n_points` are as in `accuracy_map`.
     """
     template = checked_scenario(scenario).bands[0]
     if isinstance(carriers, str) or not np.iterable(carriers):
@@ -84,7 +85,11 @@ def plan(
     check_limit(
         "grid points (sets of carriers times places)", math.comb(len(bands), int(choose)) * len(places), MAX_GRID_POINTS
     )
-    target_m, level, notes = number("target_m", target_m, 1e-9), number("percentile", percentile or 0, 0, 100), set()
+    target_m, level, notes = (
+        number("target_m", target_m, 1e-9),
+        number("percentile", percentile or 0, 0, 100),
+        set[str](),
+    )
     if total_power_dbm is None:
         total_power_dbm = 10 * np.log10(sum(10 ** (band.tx_power_dbm / 10) for band in scenario.bands))
     power_dbm = number("total_power_dbm", total_power_dbm, *_POWER_RANGE_DBM)
@@ -99,7 +104,7 @@ def plan(
 
     def row(chosen: Sequence[Band]) -> dict[str, Any]:
         values = judged(chosen, power_dbm)
-        # No set does better than its known-integer bound, and the integers seldom hold 20 dB below the given power.
+        # Start near the given power, or higher if even the known-integer bound needs more.
         start = max(power_dbm + 20 * np.log10(values[1] / target_m), power_dbm - 6.4 * (values[2] <= target_m))
         least = _least_power(lambda power: bool(judged(chosen, power)[2] <= target_m), start)
         head = {"carriers_hz": [band.carrier_hz for band in chosen], "total_power_dbm": power_dbm}

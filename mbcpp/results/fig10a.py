@@ -9,7 +9,7 @@ __all__ = []
 import pandas as pd
 
 from mbcpp.plots.style import BLUE, RED
-from mbcpp.results.studies import BOUNDS, STAGES, Claim, Run, Study, amount, curve, holds_from, spread_of
+from mbcpp.results.studies import BOUNDS, STAGES, Claim, Run, Study, amount, curve, holds_from
 
 ONE, TWO = "3.5 GHz", "3.5 and 3.6 GHz"
 SETS = {ONE: [3.5], TWO: [3.5, 3.6]}

@@ -9,7 +9,7 @@ __all__ = []
 import pandas as pd
 
 from mbcpp.plots.style import BLUE, GREEN, PURPLE, RED
-from mbcpp.results.studies import Claim, Run, Study, amount, converged, curve
+from mbcpp.results.studies import Claim, Run, Study, amount, converged
 
 _SETS = {
     "3.5 GHz": [3.5],

@@ -37,10 +37,8 @@ def _threshold(name: str) -> Claim:
         rmse, sampled, tail = (
             converged(curves, name, quantity) for quantity in ("rmse_two_stage", "peb_mixed", "peb_tail")
         )
-        return (
-            f"RMSE from {amount(rmse, 'dBm')}; MICRB from {amount(sampled, 'dBm')}; tail-accurate from {amount(tail, 'dBm')}",
-            near(rmse, _PAPER_DBM[name], "dBm"),
-        )
+        text = f"RMSE from {amount(rmse, 'dBm')}; MICRB from {amount(sampled, 'dBm')}"
+        return f"{text}; tail-accurate from {amount(tail, 'dBm')}", near(rmse, _PAPER_DBM[name], "dBm")
 
     return Claim(
         f"{name}: the RMSE converges",

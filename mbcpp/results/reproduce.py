@@ -88,9 +88,9 @@ def reproduce(
             )
         write_csv(curves.rename(columns={"x": study.x_name}), folder / f"{name}.csv")
         figure = draw(study, curves, run)
-        for kind, options in [("png", {"dpi": 200}), ("pdf", {"metadata": {"CreationDate": None}})]:
+        for kind in ("png", "pdf"):
             with atomically(folder / f"{name}.{kind}") as file:
-                figure.savefig(file, format=kind, **options)
+                figure.savefig(file, format=kind, dpi=200, metadata={"CreationDate": None} if kind == "pdf" else None)
         table = verdicts(study, curves)
         tables.append(table.assign(measured=table.measured + _spreads(study, run, run.pick(0, 100), progress)))
     claims = pd.concat(tables, ignore_index=True)

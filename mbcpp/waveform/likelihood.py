@@ -50,7 +50,7 @@ def residual_of(y: Complexes, grid: Grid, fit: Fit) -> Complexes:
 def fit_gains(y: Complexes, grid: Grid, delays: Floats) -> Fit:
     """The least-squares gains for these delays."""
     vectors = grid.columns(delays)
-    gains = np.linalg.solve(_gram(vectors), vectors.conj() @ y[..., None])[..., 0]
+    gains = np.asarray(np.linalg.solve(_gram(vectors), vectors.conj() @ y[..., None])[..., 0], dtype=complex)
     residual = y - (gains[:, None] @ vectors)[:, 0]
     return Fit(delays, gains, np.sum(residual.real**2 + residual.imag**2, axis=1) + 1e-13)  # y has unit energy
 

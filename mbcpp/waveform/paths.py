@@ -43,9 +43,10 @@ def centred(values: Array) -> Array:
 
 def _significant(grid: Grid, delay: Floats, others: Floats, cost_without: Floats, cost_with: Floats) -> Bools:
     n = len(grid.used)
-    near = np.any(np.abs(centred(others - delay[:, None])) < 3 / n, axis=1)
+    lag = centred(delay[:, None] - others)
+    near = np.any((lag > 0) & (lag < 3 / n), axis=1)
     gain = spare_samples(grid, others.shape[1] + 1) * np.log(cost_without / cost_with)
-    return np.asarray(gain > np.where(near, 9.0, np.log(1e6 * n)))
+    return np.asarray(gain > np.where(near, 12.0, np.log(1e6 * n)))
 
 
 def _pruned(y: Complexes, grid: Grid, rows: Ints, fit: Fit, refine: bool) -> Iterator[tuple[Ints, Fit]]:
@@ -80,7 +81,7 @@ def _fits(y: Complexes, grid: Grid, method: str, most: int, fixed_order: bool, r
     most = max(1, min(most, int(grid.used.sum()) // 5))
     if method == "single_path" or len(grid.used) < 8:
         return [(np.arange(len(y)), refine_paths(y, grid, strongest_delay(y)))]
-    filled, results = y.copy(), []
+    filled, results = y.copy(), list[tuple[Ints, Fit]]()
     for _ in range(1 if grid.used.all() else 3):  # gaps are filled in from the previous fit
         subspace, values = leading_subspace(filled, min(most + 2, len(grid.used) // 2 - 1))
         orders, results = np.full(len(y), most) if fixed_order else np.minimum(count_paths(filled, values), most), []

@@ -85,5 +85,6 @@ def narrow_band():
     few, ours = links.select(links.epoch < 10), missed(links).mean()
     (paper,) = best_of(1, lambda: mbcpp.locate(few, method="two_stage", n_search=n_search, workers=1))
     (cells,) = best_of(1, lambda: mbcpp.locate(links, workers=1))
-    note = f"{n_search:,} starts: {100 * paper:.0f} ms, {len(misses) / 10}% missed; cells: {cells:.1f} ms, {ours:.1%} missed"
+    note = f"{n_search:,} starts: {100 * paper:.0f} ms, {len(misses) / 10}% missed; "
+    note += f"cells: {cells:.1f} ms, {ours:.1%} missed"
     report("Cell search at 0.51 MHz: times faster than random search", 100 * paper / cells, at_least=100, note=note)
