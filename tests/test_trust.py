@@ -91,9 +91,7 @@ def test_algorithm_1_keeps_its_position_and_is_not_fixed_when_wrong():
     assert np.mean(errors(fixes, 0)[missed] < 3 * fixes.std_m[missed]) > 0.98
 
 
-@settings(max_examples=150)
-@given(st.integers(0, 10**6))
-def test_any_deployment_is_solved_honestly(seed):
+def solve_random_deployment(seed):
     rng = np.random.default_rng(seed)
     dims, size = int(rng.integers(2, 4)), 10 ** rng.uniform(0.7, 2.3)
     bs_m = rng.normal(0, size, (rng.integers(dims + 1, 10), dims)) * [1, 1, rng.choice([1, 0.1, 0.001])][:dims]
@@ -110,6 +108,18 @@ def test_any_deployment_is_solved_honestly(seed):
     )
     with warnings.catch_warnings(action="ignore", category=mbcpp.InputWarning):
         fixes = locate(simulate(scenario, 3, seed=seed), max_cells=5000)
+    return fixes, errors(fixes, scenario.ue_m) > 6 * fixes.std_m
+
+
+@settings(max_examples=150)
+@given(st.integers(0, 10**6))
+def test_any_deployment_is_solved_honestly(seed):
+    fixes, astray = solve_random_deployment(seed)
     assert np.all(np.linalg.eigvalsh(fixes.covariance_m2) > 0)
-    assert np.all((errors(fixes, scenario.ue_m) < 6 * fixes.std_m)[fixes.status == "fixed"])
-    assert np.sum(errors(fixes, scenario.ue_m) > 6 * fixes.std_m) <= 1
+    assert not astray[fixes.status == "fixed"].any() and astray.sum() <= 1
+
+
+@pytest.mark.parametrize("seed", [612, 1257, 1430, 2534, 2548, 2630, 3674, 4835, 5326, 5748])
+def test_the_fewest_bss_leave_a_second_root(seed):
+    """Deployments in which the second root lies outside the delays' own region, or down a long curved valley."""
+    assert not solve_random_deployment(seed)[1].any()

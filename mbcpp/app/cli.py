@@ -245,9 +245,8 @@ def map_area(
     for path, figure in zip(pictures, [result.plot(), result.plot_cdf(target_m=target_m)], strict=True):
         with atomically(path) as file:
             figure.savefig(file, format="png", dpi=200)
-    print(
-        f"{result.share(target_m):.1%} of the area meets {_length(target_m)}. map.csv, map.png and cdf.png are in {out}."
-    )
+    share = result.share(target_m)
+    print(f"{share:.1%} of the area meets {_length(target_m)}. map.csv, map.png and cdf.png are in {out}.")
 
 
 @app.command()

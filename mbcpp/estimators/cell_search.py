@@ -14,7 +14,7 @@ from mbcpp.base.checks import Array, Floats, Ints
 from mbcpp.base.compiled import compiled
 from mbcpp.base.heap import heap_pop, heap_push
 from mbcpp.estimators.cells import allow_for_curvature, delay_floor
-from mbcpp.estimators.first_stage import other_root
+from mbcpp.estimators.first_stage import has_few_stations, other_root
 from mbcpp.estimators.steps import (
     Site,
     allowed,
@@ -107,6 +107,22 @@ def _inside(x: Point, cell: Floats) -> bool:
 
 
 @compiled
+def _keep(links: Links, shape: Shape, system: System, site: Site, x: Point, cost: float, peaks: Any, best: Any) -> None:
+    solve(system, shape, shape.n_offsets, shape.n_real, shape.n_real)
+    _add_peak(peaks, best, x, system.solution[shape.n_offsets], cost)
+    if cost == peaks.best:
+        record(links, shape, system, site, x, FIXED, best)
+        for link in links:
+            link.chosen = link.unwrapped
+
+
+@compiled
+def _apply_best_integers(links: Links) -> None:
+    for link in links:
+        link.unwrapped = link.chosen
+
+
+@compiled
 def _keep_peaks(
     links: Links,
     shape: Shape,
@@ -121,23 +137,32 @@ def _keep_peaks(
 ) -> None:
     """Keep the peak at `x`, and others with the same integers: its mirror image, and with few BSs a second root."""
     first = last = x
-    for k in range(3 if shape.n_stations <= shape.n_real - shape.position + 2 else 2):
+    for k in range(3 if has_few_stations(shape) else 2):
         if k > 0:
             start = mirrored(site, first) if k == 1 else other_root(links, shape, system, site, first, scratch)
-            if not (_inside(start, cell) or (k == 2 and _inside(first, cell))):
+            if not _inside(start, cell):
                 continue
             x, cost = descend(links, shape, system, site, start, FIXED, peaks.limit)
             if min(_separation(system, shape, x, first), _separation(system, shape, x, last)) < 1:
                 continue
-        # A second root counts wherever it is, for the delays' own confidence region may have missed it.
-        if cost < peaks.limit and (
-            _inside(x, cell) or (k == 2 and _inside(first, cell) and x == clamped(x, site.low, site.high))
-        ):
-            solve(system, shape, shape.n_offsets, shape.n_real, shape.n_real)
+        if cost < peaks.limit and _inside(x, cell):
+            _keep(links, shape, system, site, x, cost, peaks, best)
             last = x
-            _add_peak(peaks, best, x, system.solution[shape.n_offsets], cost)
-            if cost == peaks.best:
-                record(links, shape, system, site, x, FIXED, best)
+
+
+@compiled
+def _keep_outer_root(
+    links: Links, shape: Shape, system: System, site: Site, region: Floats, scratch: Floats, peaks: Any, best: Any
+) -> None:
+    """The best peak's second root counts even outside the region, which the delays may have drawn round one root."""
+    first = point(best.position)
+    _apply_best_integers(links)
+    start = other_root(links, shape, system, site, first, scratch)
+    x, cost = descend(links, shape, system, site, start, FIXED, peaks.limit)
+    if cost < peaks.limit and _separation(system, shape, x, first) >= 1 and x == clamped(x, site.low, site.high):
+        counted = _inside(x, region) and cost > peaks.second - 0.01
+        if not counted:
+            _keep(links, shape, system, site, x, cost, peaks, best)
 
 
 @compiled
@@ -186,6 +211,9 @@ def _visit(
     most, max_steps = (_FEW, 400 * n) if can_split else (MAX_CANDIDATES, 40_000 * n)
     count, steps = search(lattice, n, most, peaks.limit + room, np.inf, max_steps)
     peaks.work += steps / 500
+    for link in links:  # in so curved a cell, polishing from the centre might not find the peak
+        if can_split and count and link.bend**2 > 0.01 * dot(half, half):
+            return _SPLIT
     crowded = count == most or steps > max_steps
     for rank in range(count):
         if lattice.keys[lattice.order[rank], 0] > peaks.limit + room:
@@ -238,14 +266,8 @@ def fix_partly(links: Links, shape: Shape, system: System, lattice: Lattice, sit
             return
         s[stop - 1], stop = np.rint(s[stop - 1]), stop - 1
     if stop < y:
-        write_estimate(
-            system,
-            shape,
-            allowed(site, along(x, solve(system, shape, shape.position, stop, y), 1.0), True),
-            stop,
-            y,
-            out,
-        )
+        x = allowed(site, along(x, solve(system, shape, shape.position, stop, y), 1.0), True)
+        write_estimate(system, shape, x, stop, y, out)
 
 # %% ../../nbs/4_estimators/05_cell_search.ipynb #4898729c
 @compiled
@@ -253,11 +275,9 @@ def _expected_rivals(
     links: Links, shape: Shape, system: System, lattice: Lattice, site: Site, minima: Array, peaks: Any, best: Any
 ) -> float:
     x, c, n = point(best.position), minima[0].covariance, shape.n_ambiguities
-    round_phases(links, x)
-    for start in (
-        mirrored(site, x),
-        other_root(links, shape, system, site, x, lattice.sums),
-    ):  # the same integers may fit there too
+    _apply_best_integers(links)
+    # The same integers may fit at the mirror image, and at the second root.
+    for start in (mirrored(site, x), other_root(links, shape, system, site, x, lattice.sums)):
         other, cost = descend(links, shape, system, site, start, FIXED, peaks.limit)
         if (
             cost < best.cost + peaks.gap + 12
@@ -289,10 +309,8 @@ def _first_cell(links: Links, site: Site, minima: Array, n_minima: int, reach: f
             for k in range(3):
                 cell[k], cell[3 + k] = min(cell[k], x[k] - factor * half[k]), max(cell[3 + k], x[k] + factor * half[k])
     for k in range(3):  # a UE on the region's edge may be estimated just outside it
-        low, high = (
-            max(cell[k], site.low[k] - links[0].wavelength),
-            min(cell[3 + k], site.high[k] + links[0].wavelength),
-        )
+        low = max(cell[k], site.low[k] - links[0].wavelength)
+        high = min(cell[3 + k], site.high[k] + links[0].wavelength)
         cell[k], cell[3 + k] = 0.5 * (low + high), 0.5 * (high - low)
     cell[6] = 0
 
@@ -323,13 +341,8 @@ def _split(
         if floor < limit:
             offset, outward = along(point(cells[child]), x, -1.0), along(point(cells[child]), site.centre, -1.0)
             if scouting:  # at narrow bandwidth the delays may fit a position far outside the BSs, which is tried last
-                floor += 6 * max(
-                    np.log(
-                        dot(outward, outward)
-                        / (dot(point(cells[child, 3:]), point(cells[child, 3:])) + 9 * site.spread**2)
-                    ),
-                    0.0,
-                )
+                near2 = dot(point(cells[child, 3:]), point(cells[child, 3:])) + 9 * site.spread**2
+                floor += 6 * max(np.log(dot(outward, outward) / near2), 0.0)
             keys[child, 0], keys[child, 1] = -floor, -dot(offset, offset)
             heap_push(order, n_waiting, keys, child)
             n_waiting += 1
@@ -367,9 +380,8 @@ def search_cells(
                 return CUT_SHORT
             if peaks.best < assessed + 0.1 and peaks.second == np.inf:
                 excess = max(-keys[order[0], 0] - minima[0].cost, 0.0)
-                peaks.unseen = expected * min(
-                    1.0, (1 + np.sqrt(excess) * (c[2, 2] > 0)) * np.exp(-0.5 * excess)
-                )  # chi-squared tail
+                chi_squared_tail = (1 + np.sqrt(excess) * (c[2, 2] > 0)) * np.exp(-0.5 * excess)
+                peaks.unseen = expected * min(1.0, chi_squared_tail)
                 if peaks.unseen < 0.8 * np.exp(-0.5 * peaks.gap):
                     return COMPLETE
                 peaks.unseen = 0.0
@@ -377,10 +389,8 @@ def search_cells(
             peaks.work += 1
             cells[slot, 6] -= 1
             if cells[slot, 6] < 0:
-                outcome, peaks.n_cells = (
-                    _visit(links, shape, system, lattice, site, cells[slot], minima[:n_minima], peaks, best),
-                    peaks.n_cells + 1,
-                )
+                outcome = _visit(links, shape, system, lattice, site, cells[slot], minima[:n_minima], peaks, best)
+                peaks.n_cells += 1
             if outcome != _SEARCHED and n_used == 1 and attempt == 0:
                 if _too_weak(links, shape, system, lattice, site, x):
                     return TOO_WEAK
@@ -388,29 +398,19 @@ def search_cells(
             if outcome == _OVERFLOW:
                 return CUT_SHORT
             if outcome == _SPLIT:
-                n_waiting = _split(
-                    links,
-                    shape,
-                    system,
-                    site,
-                    queue,
-                    slot,
-                    n_used,
-                    n_waiting,
-                    x,
-                    min(peaks.limit, minima[0].cost + reach),
-                    peaks.scouting,
-                )
+                most = min(peaks.limit, minima[0].cost + reach)
+                n_waiting = _split(links, shape, system, site, queue, slot, n_used, n_waiting, x, most, peaks.scouting)
                 n_used += 1
         if not peaks.scouting:
             break
         if peaks.second == np.inf and peaks.best < np.inf:
-            assessed, expected = (
-                peaks.best,
-                _expected_rivals(links, shape, system, lattice, site, minima[:n_minima], peaks, best),
-            )
+            assessed = peaks.best
+            expected = _expected_rivals(links, shape, system, lattice, site, minima[:n_minima], peaks, best)
             if expected < 0.8 * np.exp(-0.5 * peaks.gap):
                 peaks.unseen = expected
                 break
         limit = min(limit, peaks.best + peaks.gap + 12)
+    if has_few_stations(shape) and peaks.best < np.inf:
+        _first_cell(links, site, minima, n_minima, reach, cells[0])
+        _keep_outer_root(links, shape, system, site, cells[0], lattice.sums, peaks, best)
     return COMPLETE

@@ -23,11 +23,9 @@ def allow_for_curvature(links: Links, centre: Point, half: Point, with_phases: b
         if i + 1 < len(links) and links[i + 1].station == link.station:
             continue
         d = distance(link, centre)
-        a, b, c = (
-            abs(centre[0] - link.x) * half[0] / d,
-            abs(centre[1] - link.y) * half[1] / d,
-            abs(centre[2] - link.z) * half[2] / d,
-        )
+        a = abs(centre[0] - link.x) * half[0] / d
+        b = abs(centre[1] - link.y) * half[1] / d
+        c = abs(centre[2] - link.z) * half[2] / d
         across2 = max(radius2 - min(abs(a + b - c), abs(a - b + c), abs(a - b - c)) ** 2, 0.0)  # at the worst corner
         clearance = d - (a + b + c)
         h = 0.5 * (

@@ -74,11 +74,8 @@ def link_table(
     links, carrier_hz, bs_m, phase = np.zeros(len(rows), LINK), m.carrier_hz[rows], m.bs_m[rows], m.phase_cycles[rows]
     for axis, values in zip("xyz", bs_m.T, strict=False):
         links[axis] = values
-    links["wavelength"], links["range"], links["range_weight"] = (
-        SPEED_OF_LIGHT / carrier_hz,
-        m.range_m[rows],
-        1 / m.range_std_m[rows],
-    )
+    links["wavelength"] = SPEED_OF_LIGHT / carrier_hz
+    links["range"], links["range_weight"] = m.range_m[rows], 1 / m.range_std_m[rows]
     has_phase = ~np.isnan(phase)
     links["phase"] = np.where(has_phase, phase - np.floor(phase), 0)
     links["phase_weight"] = has_phase * carrier_hz / (SPEED_OF_LIGHT * np.where(has_phase, m.phase_std_cycles[rows], 1))
@@ -136,21 +133,13 @@ def _solve_epochs(
         if degenerate or (site.flat and settings.n_free == 2 and not bounded) or shape.n_ambiguities > MAX_AMBIGUITIES:
             report.outcome = TOO_MANY if shape.n_ambiguities > MAX_AMBIGUITIES else COLLINEAR
             continue
-        near, far = intersect_spheres(
-            lattices[0].sums, average_bands(links, lattices[0].sums), shape, system, site, settings.height
-        )
-        site = Site(
-            site.centre,
-            site.normal,
-            site.flat,
-            site.spread,
-            max(site.size, distance(links[0], near)),
-            site.low,
-            site.high,
-        )
+        scratch = lattices[0].sums
+        near, far = intersect_spheres(scratch, average_bands(links, scratch), shape, system, site, settings.height)
+        size = max(site.size, distance(links[0], near))
+        site = Site(site.centre, site.normal, site.flat, site.spread, size, site.low, site.high)
         clock = remove_clocks(links, near)
         first, loser = correct(links, shape, system, site, near, far)
-        n_minima = find_minima(links, shape, system, site, first, loser, settings.reach, minima)
+        n_minima = find_minima(links, shape, system, site, first, loser, settings.reach, scratch, minima)
         estimates[DELAYS] = minima[0]
         merge_minima(minima, n_minima, estimates[DELAYS])
         estimates[MEAN] = estimates[DELAYS]
@@ -166,23 +155,10 @@ def _solve_epochs(
                 n_before = shape.n_ambiguities
             peaks, gate = solved.peaks[e], gates[estimates[DELAYS].dof + shape.n_ambiguities]
             if settings.method == TWO_STAGE:
-                enough = gate if settings.stop_early else 0.0
-                algorithm_1(
-                    links,
-                    shape,
-                    system,
-                    lattices[0],
-                    site,
-                    first,
-                    search_starts,
-                    settings.n_iter,
-                    enough,
-                    estimates[PAPER],
-                )
-            peaks.gap, claimed = (
-                -2 * np.log(settings.max_failure_rate),
-                estimates[PAPER].cost if settings.method == TWO_STAGE else gate,
-            )
+                n_iter, enough, out = settings.n_iter, gate if settings.stop_early else 0.0, estimates[PAPER]
+                algorithm_1(links, shape, system, lattices[0], site, first, search_starts, n_iter, enough, out)
+            peaks.gap = -2 * np.log(settings.max_failure_rate)
+            claimed = estimates[PAPER].cost if settings.method == TWO_STAGE else gate
             if claimed <= gate:
                 report.outcome = search_cells(
                     links,
@@ -217,16 +193,7 @@ def solve_epochs(links: Links, starts: Ints, settings: Settings, search_starts: 
     lattices = new_lattice(most, 1, with_inverse=False), new_lattice(most, MAX_CANDIDATES, with_inverse=False)
     systems = new_system(most, lattices[0].transform), new_system(most, lattices[1].transform)
     solved = Solved(np.zeros((n_epochs, 4), ESTIMATE), np.zeros(n_epochs, PEAKS), np.zeros(n_epochs, REPORT))
-    scratch = new_queue(settings.max_cells), np.zeros(4, ESTIMATE)
-    _solve_epochs(
-        links.view(np.int64).copy().view(LINK),
-        starts,
-        settings,
-        cost_gates(),
-        search_starts,
-        systems,
-        lattices,
-        *scratch,
-        solved,
-    )
+    scratch = new_queue(settings.max_cells), np.zeros(5, ESTIMATE)
+    table = links.view(np.int64).copy().view(LINK)  # far faster than copying records
+    _solve_epochs(table, starts, settings, cost_gates(), search_starts, systems, lattices, *scratch, solved)
     return solved

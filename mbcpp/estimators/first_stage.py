@@ -67,9 +67,8 @@ def average_bands(links: Links, table: Array) -> int:
     count, best, total, weight = 0, 0, 0.0, 0.0
     for i in range(len(links)):
         link, bias = links[i], 0.0
-        for j in range(
-            1, len(links) if link.clock > 0 else 0
-        ):  # tie another clock group to the first through a shared BS
+        # Tie another clock group to the first through a BS that is in both.
+        for j in range(1, len(links) if link.clock > 0 else 0):
             k = j - 1
             while k >= 0 and links[k].station == links[j].station and links[k].clock != 0:
                 k -= 1
@@ -79,13 +78,8 @@ def average_bands(links: Links, table: Array) -> int:
         total, weight = total + (link.range - bias) * link.range_weight**2, weight + link.range_weight**2
         if i + 1 == len(links) or links[i + 1].station != link.station:
             row = table[count]
-            row[0], row[1], row[2], row[3], row[4] = (
-                link.x,
-                link.y,
-                link.z,
-                total / weight,
-                1 / weight + link.clock_variance,
-            )
+            row[0], row[1], row[2] = link.x, link.y, link.z
+            row[3], row[4] = total / weight, 1 / weight + link.clock_variance
             best = count if row[4] < table[best, 4] else best
             count, total, weight = count + 1, 0.0, 0.0
     return best
@@ -97,10 +91,8 @@ def intersect_spheres(
 ) -> tuple[Point, Point]:
     """The two roots. They are equal if only one has a positive range."""
     count, n_free, a, s = shape.n_stations, shape.n_real - shape.position, system.columns, system.solution
-    origin, swap = (
-        point(table[best]),
-        n_free,
-    )  # the unknowns are the coordinates, then r; number `swap` is the parameter
+    # The unknowns are the coordinates, then r. Number `swap` among them is the line's parameter.
+    origin, swap = point(table[best]), n_free
     rise = height - origin[2] if n_free == 2 else 0.0
     for k in range(n_free if site.flat else 0):
         swap = k if swap == n_free or abs(site.normal[k]) > abs(site.normal[swap]) else swap
@@ -113,9 +105,8 @@ def intersect_spheres(
             w = 1 / (np.sqrt(table[m, 4]) * reach)
             a[0, m] = w * reach  # the reference's own error, which is in every difference
             for k in range(n_free + 1):
-                a[1 + (n_free if k == swap else swap if k == n_free else k), m] = w * (
-                    baseline[k] if k < n_free else gap
-                )
+                column = 1 + (n_free if k == swap else swap if k == n_free else k)
+                a[column, m] = w * (baseline[k] if k < n_free else gap)
             a[n_free + 2, m] = w * (0.5 * (dot(baseline, baseline) - gap**2) - baseline[2] * rise)
         orthogonalise(a, system.mu, system.weight, 0, n_free + 2, count)
         for part in range(2):  # the line is s[0:4] + t * s[4:8]
@@ -142,6 +133,11 @@ def intersect_spheres(
 
 # %% ../../nbs/4_estimators/02_first_stage.ipynb #c28c70e1
 @compiled
+def has_few_stations(shape: Shape) -> bool:
+    return shape.n_stations <= shape.n_real - shape.position + 2
+
+
+@compiled
 def other_root(links: Links, shape: Shape, system: System, site: Site, x: Point, table: Array) -> Point:
     best = average_bands(links, table)
     for row in table[: shape.n_stations]:
@@ -163,11 +159,8 @@ def correct(links: Links, shape: Shape, system: System, site: Site, near: Point,
     """The first stage's estimate, and the root that lost."""
     best, loser, least = near, far, np.inf
     for x in (near, far):
-        cost = (
-            linearise(links, shape, system, x, DELAY, weak_prior(site), False)
-            + explained(system, shape)
-            + _remoteness(site, x)
-        )
+        cost = linearise(links, shape, system, x, DELAY, weak_prior(site), False)
+        cost += explained(system, shape) + _remoteness(site, x)
         if cost < least:
             step = solve(system, shape, shape.position, shape.n_real, shape.n_real)
             best, loser, least = allowed(site, along(x, step, 1.0), True), (far if x == near else near), cost
@@ -178,16 +171,27 @@ def correct(links: Links, shape: Shape, system: System, site: Site, near: Point,
 # %% ../../nbs/4_estimators/02_first_stage.ipynb #a003f861
 @compiled
 def find_minima(
-    links: Links, shape: Shape, system: System, site: Site, x: Point, loser: Point, reach: float, minima: Array
+    links: Links,
+    shape: Shape,
+    system: System,
+    site: Site,
+    x: Point,
+    loser: Point,
+    reach: float,
+    table: Array,
+    minima: Array,
 ) -> int:
     """Record the minima of the delay-only cost, the best one first, and return their number."""
     count = 0
-    for attempt in range(4):
+    for attempt in range(5):
         best = point(minima[0].position) if count else x
-        start = (x, loser, mirrored(site, best), (site.centre[0], site.centre[1], best[2]))[attempt]
         fits = count > 0 and minima[0].cost < minima[0].dof + reach
-        if (False, loser == x, site.flat, fits)[attempt]:
+        if (False, loser == x, site.flat, fits, not has_few_stations(shape))[attempt]:
             continue
+        if attempt < 4:
+            start = (x, loser, mirrored(site, best), (site.centre[0], site.centre[1], best[2]))[attempt]
+        else:
+            start = other_root(links, shape, system, site, best, table)
         hopeless = minima[0].cost + reach if fits else np.inf
         start, cost = descend(links, shape, system, site, allowed(site, start, True), DELAY, hopeless)
         known = count > 0 and not cost < minima[0].cost + reach

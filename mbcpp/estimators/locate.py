@@ -186,15 +186,10 @@ def locate(
     elif method in ("auto", "two_stage") and np.mean(fixes.status[~failed] == "fixed") < 0.5:
 
         def share_fixed(trial: Measurements) -> float:
-            return float(
-                np.mean(
-                    locate_quietly(trial, only_to_fix=True, max_cells=min(max_cells, 3000), **options)[0].status
-                    == "fixed"
-                )
-            )
+            tried = locate_quietly(trial, only_to_fix=True, max_cells=min(max_cells, 3000), **options)[0]
+            return float(np.mean(tried.status == "fixed"))
 
-        if advice := better_convention(
-            measurements, reference, reference_position_m, fixes.epoch[~failed], share_fixed
-        ):
+        solved = fixes.epoch[~failed]
+        if advice := better_convention(measurements, reference, reference_position_m, solved, share_fixed):
             warn(f"only {np.sum(fixes.status == 'fixed')} of {len(fixes)} epochs are fixed, but {advice}")
     return fixes

@@ -186,7 +186,7 @@ def descend(
     """The nearest minimum and its cost. Gives up early on one that will cost more than `hopeless`."""
     weak = weak_prior(site)[0]
     damping, next_damping, best, best_cost = weak, weak, x, np.inf
-    for _ in range(40):
+    for _ in range(300):  # a few steps are usual, and a long curved valley takes many
         least = linearise(links, shape, system, x, mode, (damping, damping, damping), False)
         gain = explained(system, shape)
         if not least + gain <= best_cost * (1 + 1e-9):

@@ -25,6 +25,7 @@ LINK = np.dtype(
     # The rest is filled in by the solvers.
     + [(name, np.int64) for name in ("clock", "offset", "ambiguity", "pivot")]  # column numbers, or -1
     + [(name, np.float64) for name in ("rounded", "unwrapped")]  # the phase in metres, with trial integers
+    + [("chosen", np.float64)]  # the same, with the best integers so far
     + [(name, np.float64) for name in ("bend", "bend_variance")]  # the cell search's allowance for curvature
 )
 
@@ -57,12 +58,8 @@ def number_columns(links: Links, n_free: int) -> Shape:
             if links[j].offset_group == link.offset_group and links[j].phase_weight > 0:
                 if links[j].offset < 0:
                     links[j].offset, n_offsets = n_offsets, n_offsets + 1
-                link.offset, link.pivot, link.ambiguity, n_ambiguities = (
-                    links[j].offset,
-                    j,
-                    n_ambiguities,
-                    n_ambiguities + 1,
-                )
+                link.offset, link.pivot, link.ambiguity = links[j].offset, j, n_ambiguities
+                n_ambiguities += 1
                 break
     return Shape(n_offsets, n_offsets + n_clocks, n_offsets + n_clocks + n_free, n_ambiguities, n_stations)
 
