@@ -61,7 +61,8 @@ def test_errors_follow_equations_7_and_8(options):
     )
     variance = budget.phase_std_cycles.to_numpy() ** 2  # the offset is unknown, so phases are compared in pairs
     phase_error = np.angle(phase[:, ::2] / phase[:, 1::2]) / (2 * np.pi) / np.sqrt(variance[::2] + variance[1::2])
-    assert_allclose([rms(range_error), rms(phase_error)], 1, rtol=0.1)
+    loss = np.sqrt(4 / 3) if options.get("refine") is False else 1  # of ESPRIT's delay, on a square Hankel matrix
+    assert_allclose([rms(range_error), rms(phase_error)], [loss, 1], rtol=0.1)
 
 
 @settings(max_examples=30)

@@ -39,20 +39,12 @@ class View(widgets.VBox):  # type: ignore[misc]
 
     def __init__(self, render: Callable[..., Figure], controls: Mapping[str, Any]) -> None:
         self.render, self.controls, self.problem, self.paused = render, controls, "", False
-        self.picture, self.message = (
-            widgets.Image(format="png", layout={"max_width": "100%", "width": "900px"}),
-            widgets.HTML(),
-        )
+        self.picture = widgets.Image(format="png", layout={"max_width": "100%", "width": "900px"})
+        self.message = widgets.HTML()
         self.bar = widgets.FloatProgress(max=1, description="Computing", **LOOK)
         self.message.add_class("tex2jax_ignore").add_class("mathjax_ignore")
-        super().__init__(
-            [
-                widgets.HBox(list(controls.values()), layout={"flex_flow": "row wrap"}),
-                self.bar,
-                self.message,
-                self.picture,
-            ]
-        )
+        panel = widgets.HBox(list(controls.values()), layout={"flex_flow": "row wrap"})
+        super().__init__([panel, self.bar, self.message, self.picture])
         for control in controls.values():
             control.observe(self.redraw, "value")
         self.redraw()

@@ -53,14 +53,11 @@ def classical_bounds(scenario: Scenario, shift_m: Floats | None = None) -> Class
         """An upper triangular square root of the covariance of these columns."""
         linearise(links, shape, system, zero, mode, zero, False)
         mu = system.mu[columns, columns]
-        return np.asarray(
-            np.linalg.solve(np.triu(mu.T, 1) + np.eye(len(mu)), np.diag(system.weight[columns] ** -0.5)), dtype=float
-        )
+        triangle = np.triu(mu.T, 1) + np.eye(len(mu))
+        return np.asarray(np.linalg.solve(triangle, np.diag(system.weight[columns] ** -0.5)), dtype=float)
 
-    delay, full = (
-        root(DELAY, slice(shape.n_offsets, shape.n_real)),
-        root(FLOAT, slice(shape.n_offsets, shape.n_real + n)),
-    )
+    delay = root(DELAY, slice(shape.n_offsets, shape.n_real))
+    full = root(FLOAT, slice(shape.n_offsets, shape.n_real + n))
     real, known, integer = full[: dims + 1], full[: dims + 1, : dims + 1], full[dims + 1 :, dims + 1 :]
     bias = np.asarray(np.linalg.solve(integer.T, real[:, dims + 1 :].T).T, dtype=float)
     to_lattice(system, shape, lattice)

@@ -47,11 +47,9 @@ class Tally:
         scores = weights[:, None] * np.c_[np.sum((errors @ self.shift) ** 2, axis=1), errors.any(axis=1)]
         self.moment += (errors.T * weights) @ errors
         self.sums, self.squares = self.sums + scores.sum(axis=0), self.squares + (scores**2).sum(axis=0)
-        self.n_samples, self.n_unproven, self.steps = (
-            self.n_samples + len(normals),
-            self.n_unproven + n_unproven,
-            self.steps + steps,
-        )
+        self.n_samples += len(normals)
+        self.n_unproven += n_unproven
+        self.steps += steps
         return np.asarray(scores)
 
     def estimates(self) -> tuple[Floats, Floats]:
@@ -80,7 +78,6 @@ def sample_plainly(classical: Classical, n_samples: int, rng: np.random.Generato
 def gradient_term(scenario: Scenario, classical: Classical, moment: Floats) -> Floats:
     step = 1e-4 * np.linalg.norm(scenario.bs_m - scenario.ue_m, axis=1)[scenario.assignment.any(axis=1)].min()
     shifts = step * np.eye(len(scenario.ue_m))
-    slopes = np.array([classical_bounds(scenario, s).bias - classical_bounds(scenario, -s).bias for s in shifts]) / (
-        2 * step
-    )
+    changes = [classical_bounds(scenario, s).bias - classical_bounds(scenario, -s).bias for s in shifts]
+    slopes = np.array(changes) / (2 * step)
     return np.asarray(np.einsum("aim,ab,bjm->ij", slopes @ moment, classical.known[1:, 1:], slopes))

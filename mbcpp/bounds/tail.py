@@ -77,12 +77,10 @@ def sample_tail(classical: Classical, n_samples: int | None, rng: np.random.Gene
         outer_sum += float(scores[~(crossed & ~outer).any(axis=1), 1].sum())
         (squared_bias, rate), (bias_error, rate_error) = tally.estimates()
         precise = bias_error <= 0.01 * (squared_bias + known) and rate_error <= 0.03 * rate
-        if n_samples is None and (
-            (precise and tally.n_samples >= 1500) or tally.steps + tally.n_samples * len(faces) * n / 200 > 15_000_000
-        ):
+        spent = tally.steps + tally.n_samples * len(faces) * n / 200 > 15_000_000
+        if n_samples is None and ((precise and tally.n_samples >= 1500) or spent):
             break
-    if (
-        not complete and tally.estimates()[0][1] * plain * tally.n_samples < 100
-    ):  # too rare for the plain samples to cover
+    too_rare_for_plain_samples = tally.estimates()[0][1] * plain * tally.n_samples < 100
+    if not complete and too_rare_for_plain_samples:
         tally.doubt = outer_sum / max(tally.sums[1], 1e-300)
     return tally

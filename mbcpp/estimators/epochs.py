@@ -139,7 +139,7 @@ def _solve_epochs(
         site = Site(site.centre, site.normal, site.flat, site.spread, size, site.low, site.high)
         clock = remove_clocks(links, near)
         first, loser = correct(links, shape, system, site, near, far)
-        n_minima = find_minima(links, shape, system, site, first, loser, settings.reach, scratch, minima)
+        n_minima = find_minima(links, shape, system, site, first, loser, settings.reach, minima)
         estimates[DELAYS] = minima[0]
         merge_minima(minima, n_minima, estimates[DELAYS])
         estimates[MEAN] = estimates[DELAYS]
@@ -193,7 +193,7 @@ def solve_epochs(links: Links, starts: Ints, settings: Settings, search_starts: 
     lattices = new_lattice(most, 1, with_inverse=False), new_lattice(most, MAX_CANDIDATES, with_inverse=False)
     systems = new_system(most, lattices[0].transform), new_system(most, lattices[1].transform)
     solved = Solved(np.zeros((n_epochs, 4), ESTIMATE), np.zeros(n_epochs, PEAKS), np.zeros(n_epochs, REPORT))
-    scratch = new_queue(settings.max_cells), np.zeros(5, ESTIMATE)
+    scratch = new_queue(settings.max_cells), np.zeros(4, ESTIMATE)
     table = links.view(np.int64).copy().view(LINK)  # far faster than copying records
     _solve_epochs(table, starts, settings, cost_gates(), search_starts, systems, lattices, *scratch, solved)
     return solved

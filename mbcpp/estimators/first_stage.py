@@ -171,27 +171,16 @@ def correct(links: Links, shape: Shape, system: System, site: Site, near: Point,
 # %% ../../nbs/4_estimators/02_first_stage.ipynb #a003f861
 @compiled
 def find_minima(
-    links: Links,
-    shape: Shape,
-    system: System,
-    site: Site,
-    x: Point,
-    loser: Point,
-    reach: float,
-    table: Array,
-    minima: Array,
+    links: Links, shape: Shape, system: System, site: Site, x: Point, loser: Point, reach: float, minima: Array
 ) -> int:
     """Record the minima of the delay-only cost, the best one first, and return their number."""
     count = 0
-    for attempt in range(5):
+    for attempt in range(4):
         best = point(minima[0].position) if count else x
         fits = count > 0 and minima[0].cost < minima[0].dof + reach
-        if (False, loser == x, site.flat, fits, not has_few_stations(shape))[attempt]:
+        if (False, loser == x, site.flat, fits)[attempt]:
             continue
-        if attempt < 4:
-            start = (x, loser, mirrored(site, best), (site.centre[0], site.centre[1], best[2]))[attempt]
-        else:
-            start = other_root(links, shape, system, site, best, table)
+        start = (x, loser, mirrored(site, best), (site.centre[0], site.centre[1], best[2]))[attempt]
         hopeless = minima[0].cost + reach if fits else np.inf
         start, cost = descend(links, shape, system, site, allowed(site, start, True), DELAY, hopeless)
         known = count > 0 and not cost < minima[0].cost + reach

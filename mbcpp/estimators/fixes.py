@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # %% ../../nbs/4_estimators/08_fixes.ipynb #75c9810b
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Fixes(Tabular):
     """What `locate` found. The first axis of every field is the epoch."""
 
@@ -120,9 +120,8 @@ def judge(links: Links, starts: Ints, settings: Settings, search_starts: Floats,
         estimate = delays if settings.method == DELAY_ONLY else solved.estimates[:, PAPER]
         position = estimate["position"]
         if settings.method == TWO_STAGE:
-            astray = np.sum((position - best["position"]) ** 2, axis=1) > 25 * np.trace(
-                best["covariance"], axis1=1, axis2=2
-            )
+            variance = np.trace(best["covariance"], axis1=1, axis2=2)
+            astray = np.sum((position - best["position"]) ** 2, axis=1) > 25 * variance
             reason[(outcome == CUT_SHORT) & (solved.peaks["work"] < settings.max_cells)] = _AMBIGUOUS
             misfit, fixed, wrong = misfit | (outcome == NOT_SEARCHED), fixed & ~astray, np.where(astray, 1, wrong)
         covariance = np.where(fixed[:, None, None], estimate["covariance"], _around(position, delays))

@@ -39,24 +39,17 @@ def measure(
     the next four arguments describe. The options are those of `estimate_paths`. A link that is all zeros, NaN or
     noise is dropped with a warning.
     """
-    given = {
-        name: v
-        for name, v in {"bs": bs, "bs_m": bs_m, "carrier_hz": carrier_hz, "spacing_hz": spacing_hz}.items()
-        if v is not None
-    }
+    described = {"bs": bs, "bs_m": bs_m, "carrier_hz": carrier_hz, "spacing_hz": spacing_hz}
+    given = {name: value for name, value in described.items() if value is not None}
     source: Any = response
-    if isinstance(source, str | os.PathLike | Channels | Mapping) or hasattr(source, "read"):
-        if given:
-            raise InputError(f"{', '.join(given)} can only describe a plain array")
-        channels = (
-            source
-            if isinstance(source, Channels)
-            else channels_from(source, "the arrays")
-            if isinstance(source, Mapping)
-            else read_channels(source)
-        )
-    else:
+    if not isinstance(source, str | os.PathLike | Channels | Mapping) and not hasattr(source, "read"):
         channels = channels_from(given | {"response": source}, "the arguments")
+    elif given:
+        raise InputError(f"{', '.join(given)} can only describe a plain array")
+    elif isinstance(source, Mapping):
+        channels = channels_from(source, "the arrays")
+    else:
+        channels = source if isinstance(source, Channels) else read_channels(source)
     links, notes = range_channels(channels, workers, method=method, max_paths=max_paths, n_paths=n_paths, refine=refine)
     for note in notes:
         warn(note)

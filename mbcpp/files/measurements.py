@@ -67,10 +67,8 @@ def _quantity(table: Table, name: str) -> tuple[Floats, str]:
 
 
 def _missing(table: Table, name: str, alternative: str = "") -> InputError:
-    names, unknown = (
-        list(_UNITS.get(name, [name])),
-        [column for column in table.rows.header if column and column not in table.columns],
-    )
+    names = list(_UNITS.get(name, [name]))
+    unknown = [column for column in table.rows.header if column and column not in table.columns]
     near = [
         column
         for column in unknown
@@ -93,14 +91,9 @@ def _positions(table: Table) -> Floats:
     ):
         raise InputError(f"{table.rows.name}: name the column {near[0]!r} z_m for 3-D, or remove it for 2-D")
     axes = axes[:2] if np.isnan(axes[2][0]).all() else axes
+    alternative = ", and no separate table of BS positions" if "carrier" in "".join(table.columns) else ""
     for name, (values, origin) in zip(AXES, axes, strict=False):
-        _require(
-            table,
-            name,
-            values,
-            origin,
-            ", and no separate table of BS positions" * ("carrier" in "".join(table.columns)),
-        )
+        _require(table, name, values, origin, alternative)
     return np.stack([values for values, _ in axes], axis=1)
 
 
@@ -136,10 +129,8 @@ def _report_groups(table: Table, values: dict[str, Floats], origins: dict[str, s
     if origins["phase_cycles"].startswith("rscpd"):
         has_phase = np.bincount(group, ~np.isnan(phase))[group] > 0
         phase[is_reference & np.isnan(phase) & has_phase] = 0
-        needs_own, groups["offset_group"] = (
-            np.where(has_phase, group + len(group), needs_own),
-            joint_codes(reference, values["carrier_hz"]),
-        )
+        needs_own = np.where(has_phase, group + len(group), needs_own)
+        groups["offset_group"] = joint_codes(reference, values["carrier_hz"])
     covered = np.isin(needs_own, needs_own[is_reference]) | (
         (needs_own < len(group)) & np.isin(epoch, epoch[is_reference])
     )
@@ -172,9 +163,8 @@ def _warn_of_lost_digits(table: Table, links: Measurements, origins: dict[str, s
         if not (column := origins[name]) or column.startswith(("rstd", "rscpd", "arfcn")):
             continue
         values, step = table.columns[column], np.zeros(len(links))
-        step[np.searchsorted(table.lines, list(table.steps.get(column, {})))] = list(
-            table.steps.get(column, {}).values()
-        )
+        by_line = table.steps.get(column, {})
+        step[np.searchsorted(table.lines, list(by_line))] = list(by_line.values())
         if name == "carrier_hz":  # 3.5E+09 is a round number; 1.58E+09 looks like a spreadsheet's three digits
             step *= (values > 100 * step) & (values < 1000 * step) & (values % np.maximum(5 * step, 1e-300) != 0)
         else:

@@ -39,12 +39,8 @@ def search(lattice: Lattice, n: int, n_best: int, radius: float, margin: float, 
             centre -= mu[j, k] * level[j, _VALUE]
             sums[k, j] = centre
         value = np.rint(centre)
-        level[k, _CENTRE], level[k, _VALUE], level[k, _STEP], stale[k] = (
-            centre,
-            value,
-            np.copysign(1.0, centre - value),
-            k,
-        )
+        level[k, _CENTRE], level[k, _VALUE], level[k, _STEP] = centre, value, np.copysign(1.0, centre - value)
+        stale[k] = k
         while 0 <= k < n and steps <= max_steps:
             steps += 1
             cost = level[k + 1, _COST] + weight[k] * (level[k, _CENTRE] - level[k, _VALUE]) ** 2

@@ -70,7 +70,7 @@ class RowIndex(NamedTuple):
     station: Ints  # each row's BS, as a number
 
 # %% ../../nbs/2_model/03_measurements.ipynb #ce2501bb
-@dataclass(frozen=True, init=False, eq=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Measurements(Tabular):
     """Ranges and carrier phases, one row for each epoch, BS and carrier. One value serves a whole column."""
 

@@ -85,11 +85,8 @@ def plan(
     check_limit(
         "grid points (sets of carriers times places)", math.comb(len(bands), int(choose)) * len(places), MAX_GRID_POINTS
     )
-    target_m, level, notes = (
-        number("target_m", target_m, 1e-9),
-        number("percentile", percentile or 0, 0, 100),
-        set[str](),
-    )
+    target_m, level = number("target_m", target_m, 1e-9), number("percentile", percentile or 0, 0, 100)
+    notes: set[str] = set()
     if total_power_dbm is None:
         total_power_dbm = 10 * np.log10(sum(10 ** (band.tx_power_dbm / 10) for band in scenario.bands))
     power_dbm = number("total_power_dbm", total_power_dbm, *_POWER_RANGE_DBM)
@@ -112,9 +109,8 @@ def plan(
 
     sets = list(itertools.combinations(sorted(bands, key=lambda band: band.carrier_hz), int(choose)))
     with blas().limit(limits=1), progress_counter(progress, len(sets), "set") as advance:
-        table = pd.DataFrame(in_threads(row, sets, workers, advance)).sort_values(
-            "peb_mixed_m", kind="stable", ignore_index=True
-        )
+        rows = in_threads(row, sets, workers, advance)
+    table = pd.DataFrame(rows).sort_values("peb_mixed_m", kind="stable", ignore_index=True)
     for note in sorted(notes):
         warn(note)
     table.insert(0, "rank", np.arange(1, len(table) + 1))

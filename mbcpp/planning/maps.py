@@ -60,7 +60,7 @@ def bounds_at(scenario: Scenario, x: float, y: float, seed: int) -> tuple[list[f
     return [getattr(bounds, name) for name in FIELDS], notes
 
 # %% ../../nbs/planning/01_maps.ipynb #52bc7f40
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class AccuracyMap(Tabular):
     """Bounds over a grid. Each is (len(y_m), len(x_m)), and NaN where it is masked."""
 

@@ -24,12 +24,11 @@ def _footnote(study: Study, curves: pd.DataFrame, run: Run) -> str:
     parts = [f"Layout seed {run.layout_seed}."]
     if trials:
         parts += [f"RMSE over {trials[-1]} trials" + ("." if len(trials) == 1 else ", unless stated.")]
-    parts += ["MICRB from 1000 samples."] * (curves.quantity == "peb_mixed").any().item()
-    parts += [
-        f"{run.preset.capitalize()} preset: coarse axis"
-        + ", and fewer trials than the paper's 1000." * bool(trials)
-        + "." * (not trials)
-    ] * run.pick(1, 0)
+    if (curves.quantity == "peb_mixed").any():
+        parts += ["MICRB from 1000 samples."]
+    if run.pick(coarse=True, fine=False):
+        fewer = ", and fewer trials than the paper's 1000" if trials else ""
+        parts += [f"{run.preset.capitalize()} preset: coarse axis{fewer}."]
     return " ".join([*parts, study.note(run) if study.note else ""])
 
 
@@ -43,9 +42,8 @@ def draw(study: Study, curves: pd.DataFrame, run: Run) -> Picture:
         for series, own in rows.groupby("series", sort=False) if not shared else ():
             style = QUANTITIES[str(quantity)][1] | {"color": study.colours[str(series)]}
             if "marker" in style:  # later series have smaller markers, so that those that coincide all show
-                style["markersize"] = np.linspace(7, 3.5, max(len(study.colours), 2))[
-                    list(study.colours).index(str(series))
-                ]
+                sizes = np.linspace(7, 3.5, max(len(study.colours), 2))
+                style["markersize"] = sizes[list(study.colours).index(str(series))]
                 ax.plot(own.x, own.value_m, color=style["color"], linewidth=0.6, alpha=0.35)
             ax.plot(own.x, own.value_m, **style)
     ax.set(yscale="log", xscale="log" if study.log_x else "linear", ylabel="Position error (m)")
@@ -76,15 +74,8 @@ def verdicts(study: Study, curves: pd.DataFrame | None) -> pd.DataFrame:
     rows = []
     for claim in study.claims:
         measured, holds = ("", None) if curves is None else claim.judge(curves)
-        rows.append(
-            [
-                study.name,
-                claim.text,
-                claim.paper,
-                measured,
-                "not run" if holds is None else "holds" if holds else "differs",
-            ]
-        )
+        verdict = "not run" if holds is None else "holds" if holds else "differs"
+        rows.append([study.name, claim.text, claim.paper, measured, verdict])
     return pd.DataFrame(rows, columns=["figure", "claim", "paper", "measured", "verdict"])
 
 

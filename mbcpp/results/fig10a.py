@@ -39,9 +39,8 @@ def _useful(name: str, paper: str, at_100_ps: bool) -> Claim:
     def judge(curves: pd.DataFrame) -> tuple[str, bool]:
         rmse, delay = (curve(curves, name, quantity)[100.0] for quantity in ("rmse_two_stage", "rmse_delay"))
         reach = limit(curves, "rmse_two_stage", "rmse_delay")
-        return f"up to {amount(reach, 'ps')}; at 100 ps, {rmse:.2f} m against {delay:.2f} m from delays", (
-            reach >= 100
-        ) == at_100_ps
+        text = f"up to {amount(reach, 'ps')}; at 100 ps, {rmse:.2f} m against {delay:.2f} m from delays"
+        return text, (reach >= 100) == at_100_ps
 
     return Claim(f"{name}: the phases stay useful under clock errors", paper, judge, limit, "ps for the MICRB")
 

@@ -39,9 +39,8 @@ def compute(run: Run, echo_power_db: float = -6.0, total_power_dbm: float = 3.0)
 
 def _stable(curves: pd.DataFrame) -> tuple[str, bool]:
     rmse = curve(curves, TWO, "rmse_two_stage")
-    return f"under 10 mm from {amount(holds_from(rmse < 0.01), 'ns')}; at worst {1e3 * rmse.max():.3g} mm", bool(
-        rmse.max() < 0.01
-    )
+    text = f"under 10 mm from {amount(holds_from(rmse < 0.01), 'ns')}; at worst {1e3 * rmse.max():.3g} mm"
+    return text, bool(rmse.max() < 0.01)
 
 
 def _millimetre(curves: pd.DataFrame) -> tuple[str, bool]:

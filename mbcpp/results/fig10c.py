@@ -10,15 +10,7 @@ import pandas as pd
 
 from mbcpp.results.fig10a import ONE, TWO
 from mbcpp.results.fig10b import CLEAR, COLOURS, echo_curves
-from mbcpp.results.studies import (
-    Claim,
-    Run,
-    Study,
-    amount,
-    curve,
-    holds_from,
-    near,
-)
+from mbcpp.results.studies import Claim, Run, Study, amount, curve, holds_from, near
 
 
 def compute(run: Run, echo_delay_ns: float = 100.0, total_power_dbm: float = 3.0) -> pd.DataFrame:
@@ -31,9 +23,8 @@ def _beats_delay(name: str, paper_db: float) -> Claim:
         limit = holds_from(
             curve(curves, name, "rmse_two_stage") < curve(curves, CLEAR[name], "rmse_delay"), downwards=True
         )
-        return f"up to {amount(limit, 'dB')}" + ", the strongest tried" * (limit == float(curves.x.max())), near(
-            limit, paper_db, "dB"
-        )
+        text = f"up to {amount(limit, 'dB')}" + ", the strongest tried" * (limit == float(curves.x.max()))
+        return text, near(limit, paper_db, "dB")
 
     return Claim(f"{name} beats the delay-only RMSE without an echo", f"up to {paper_db} dB", judge)
 

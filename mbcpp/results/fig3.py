@@ -45,9 +45,8 @@ def _limit(series: str, paper_ghz: float) -> Claim:
         return converged(curves, series, quantity, downwards=True)
 
     def judge(curves: pd.DataFrame) -> tuple[str, bool]:
-        return f"{amount(limit(curves), 'GHz')}; tail-accurate {amount(limit(curves, 'peb_tail'), 'GHz')}", near(
-            limit(curves), paper_ghz, "GHz"
-        )
+        sampled, tail = limit(curves), limit(curves, "peb_tail")
+        return f"{amount(sampled, 'GHz')}; tail-accurate {amount(tail, 'GHz')}", near(sampled, paper_ghz, "GHz")
 
     return Claim(
         f"{series}: the MICRB meets the known-integer bound up to a carrier", f"{paper_ghz} GHz", judge, limit, "GHz"

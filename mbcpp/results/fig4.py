@@ -16,19 +16,11 @@ _FAMILIES = {"FR1 added": (3.6, 0.2), "FR3 added": (8.0, 0.5), "FR2 added": (24.
 
 
 def compute(run: Run, total_power_dbm: float = 0.0, n_bs: int = 6) -> pd.DataFrame:
-    points = [
-        (
-            name,
-            k,
-            {
-                "scenario": run.scenario(
-                    [3.5, *(start + step * np.arange(k - 1))], n_bs, total_power_dbm=total_power_dbm
-                )
-            },
-        )
-        for name, (start, step) in _FAMILIES.items()
-        for k in (range(1, 11) if run.preset != "preview" else (1, 2, 3, 4, 6))
-    ]
+    points = []
+    for name, (start, step) in _FAMILIES.items():
+        for k in range(1, 11) if run.preset != "preview" else (1, 2, 3, 4, 6):
+            carriers = [3.5, *(start + step * np.arange(k - 1))]
+            points.append((name, k, {"scenario": run.scenario(carriers, n_bs, total_power_dbm=total_power_dbm)}))
     return run.curves(points, BOUNDS)
 
 

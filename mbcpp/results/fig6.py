@@ -11,16 +11,7 @@ from typing import Any
 import pandas as pd
 
 from mbcpp.plots.style import BLACK, BLUE, GREEN, ORANGE, RED
-from mbcpp.results.studies import (
-    BOUNDS,
-    Claim,
-    Run,
-    Study,
-    amount,
-    curve,
-    holds_from,
-    near,
-)
+from mbcpp.results.studies import BOUNDS, Claim, Run, Study, amount, curve, holds_from, near
 
 STAGE, CELLS = "Bounds and first stage", "Cell search (ours)"
 _SEARCHES = {"1 start": 1, "1000 starts": 1000, "100,000 starts": 100_000}
@@ -68,9 +59,8 @@ def _from(curves: pd.DataFrame, series: str) -> float:
 def _claim(text: str, series: str, paper_mhz: float | None, surveyed: bool) -> Claim:
     def judge(curves: pd.DataFrame) -> tuple[str, bool]:
         width, everywhere = _from(curves, series), _from(curves, series) == float(curves.x.min())
-        return f"from {amount(width, 'MHz')}" + ", the narrowest tried" * everywhere, near(
-            width, paper_mhz, "MHz"
-        ) if paper_mhz else bool(everywhere)
+        holds = near(width, paper_mhz, "MHz") if paper_mhz else bool(everywhere)
+        return f"from {amount(width, 'MHz')}" + ", the narrowest tried" * everywhere, holds
 
     return Claim(
         text,

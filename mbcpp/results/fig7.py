@@ -20,18 +20,11 @@ _SETS = {
 
 
 def compute(run: Run, total_power_dbm: float = 3.0, n_subcarriers: int = 456) -> pd.DataFrame:
-    points = [
-        (
-            name,
-            n,
-            {
-                "scenario": run.scenario(carriers, total_power_dbm=total_power_dbm, n_subcarriers=n_subcarriers),
-                "n_iter": n,
-            },
-        )
-        for name, carriers in _SETS.items()
-        for n in ([2 if len(carriers) > 1 else 3] if run.survey else range(1, 6))
-    ]
+    points = []
+    for name, carriers in _SETS.items():
+        scenario = run.scenario(carriers, total_power_dbm=total_power_dbm, n_subcarriers=n_subcarriers)
+        claimed = 2 if len(carriers) > 1 else 3
+        points += [(name, n, {"scenario": scenario, "n_iter": n}) for n in ([claimed] if run.survey else range(1, 6))]
     return run.curves(points, ["peb_mixed", "rmse_two_stage"], surveyed=["peb_mixed", "rmse_two_stage"])
 
 

@@ -48,9 +48,8 @@ def _order(*names: str) -> Claim:
         rmse, sampled, tail = (
             ", ".join(amount(v, "") for v in thresholds(curves, q)) for q in ("rmse_two_stage", "peb_mixed", "peb_tail")
         )
-        return f"RMSE from {rmse} dBm; MICRB from {sampled} dBm; tail-accurate from {tail} dBm", in_order(
-            curves, "rmse_two_stage"
-        )
+        text = f"RMSE from {rmse} dBm; MICRB from {sampled} dBm; tail-accurate from {tail} dBm"
+        return text, in_order(curves, "rmse_two_stage")
 
     return Claim(f"These converge in this order: {', '.join(names)}", "in that order", judge, in_order, "the MICRB")
 

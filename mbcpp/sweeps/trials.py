@@ -66,8 +66,12 @@ def _among(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
     return {name: options[name] for name in names if name in options}
 
 
+def _needs_waveform(options: dict[str, Any]) -> bool:
+    return bool(options.get("waveform") or _among(options, CHANNEL_OPTIONS + MEASURE_OPTIONS))
+
+
 def _measurements(point: Point, n_trials: int, seed: int) -> Measurements:
-    if not (point.options.get("waveform") or _among(point.options, CHANNEL_OPTIONS + MEASURE_OPTIONS)):
+    if not _needs_waveform(point.options):
         return simulate(point.scenario, n_trials, seed=seed)
     channels = simulate_channels(
         point.scenario, n_trials, seed=seed, clock_bias_s=0.0, **_among(point.options, CHANNEL_OPTIONS)
@@ -83,9 +87,8 @@ def _statistics(error: Floats, std: Floats, fixed: Floats, known_m: float) -> di
     solved = ~np.isnan(error)
     missed, squares = ~(error <= 10 * known_m), error[solved] ** 2 if solved.any() else np.full(1, np.nan)
     rmse = np.sqrt(squares.mean())
-    spread = np.exp(
-        0.98 * squares.std() / np.sqrt(len(squares)) / squares.mean()
-    )  # 1.96 standard errors, halved by the root
+    relative_error = squares.std() / np.sqrt(len(squares)) / squares.mean()
+    spread = np.exp(1.96 * relative_error / 2)  # the root halves it
     values = {"rmse_m": rmse, "rmse_low_m": rmse / spread, "rmse_high_m": rmse * spread}
     values |= {f"error_p{q}_m": np.percentile(np.sqrt(squares), q) for q in (50, 90, 99)}
     values |= {
@@ -104,25 +107,17 @@ def evaluate(point: Point) -> dict[str, Any]:
     with blas().limit(limits=1):
         arguments = scenario, options["bound_method"], options.get("n_samples"), seed
         bounds, notes = fuse(*arguments) if options.get("fused") else compute_bounds(*arguments)[:2]
-        size = max(
-            1,
-            (200_000 if not _among(options, ("waveform", *CHANNEL_OPTIONS, *MEASURE_OPTIONS)) else 1500)
-            // int(scenario.assignment.sum()),
-        )
+        size = max(1, (1500 if _needs_waveform(options) else 200_000) // int(scenario.assignment.sum()))
         results: dict[str, list[Floats]] = {method: [] for method in options["methods"]}
         for start in range(0, options["n_trials"] if results else 0, size):  # in pieces, to bound the memory
             piece_seed = seed if start == 0 else int(np.random.SeedSequence([seed, start]).generate_state(1)[0])
             links = _measurements(point, min(size, options["n_trials"] - start), piece_seed)
             for method, parts in results.items():
                 settings = _among(options, LOCATE_OPTIONS) | ({} if method == "two_stage" else {"n_search": 1})
-                fixes = locate_quietly(
-                    links, method=method, region_m=scenario.region_m, seed=seed, workers=1, **settings
-                )[0]
-                parts.append(
-                    np.array(
-                        [np.linalg.norm(fixes.position_m - scenario.ue_m, axis=1), fixes.std_m, fixes.status == "fixed"]
-                    )
-                )
+                settings |= {"method": method, "region_m": scenario.region_m, "seed": seed, "workers": 1}
+                fixes = locate_quietly(links, **settings)[0]
+                error = np.linalg.norm(fixes.position_m - scenario.ue_m, axis=1)
+                parts.append(np.array([error, fixes.std_m, fixes.status == "fixed"]))
     rows = []
     for method, parts in results.items():
         error, std, fixed = np.hstack(parts)

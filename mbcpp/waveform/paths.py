@@ -88,13 +88,11 @@ def _fits(y: Complexes, grid: Grid, method: str, most: int, fixed_order: bool, r
         for order in np.unique(orders):
             rows = np.flatnonzero(orders == order)
             fit = (refine_paths if refine else fit_gains)(y[rows], grid, shift_delays(subspace[rows, :order]))
-            results += (
-                [(rows, fit)] if fixed_order else [part for part in _pruned(y, grid, rows, fit, refine) if len(part[0])]
-            )
+            parts = [(rows, fit)] if fixed_order else _pruned(y, grid, rows, fit, refine)
+            results += [part for part in parts if len(part[0])]
         for rows, fit in results if not grid.used.all() else ():
-            filled[rows] = y[rows] - ~grid.used * residual_of(
-                0 * y[rows], Grid(grid.first, np.ones_like(grid.used)), fit
-            )
+            model = -residual_of(0 * y[rows], Grid(grid.first, np.ones_like(grid.used)), fit)
+            filled[rows] = np.where(grid.used, y[rows], model)
     if refine and not fixed_order:
         results = [part for rows, fit in results for part in _grown(y, grid, rows, fit, most) if len(part[0])]
     return results
@@ -114,7 +112,7 @@ def _used_subcarriers(y: Array) -> Bools:
     return np.asarray(used)
 
 # %% ../../nbs/waveform/04_paths.ipynb #c4082a92
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Paths(Tabular):
     """The paths of each response, earliest first, on the last axis. Places beyond `n_paths` hold NaN."""
 
@@ -163,10 +161,8 @@ def estimate_paths(
         used = _used_subcarriers(flat[start : start + size])
         patterns = [row.tobytes() for row in used]
         for pattern in dict.fromkeys(patterns):
-            members, index = (
-                start + np.flatnonzero([p == pattern for p in patterns]),
-                np.flatnonzero(np.frombuffer(pattern, bool)),
-            )
+            members = start + np.flatnonzero([p == pattern for p in patterns])
+            index = np.flatnonzero(np.frombuffer(pattern, bool))
             if len(index) < _MIN_SUBCARRIERS:
                 continue
             step = int(np.gcd.reduce(np.diff(index)))
@@ -181,14 +177,11 @@ def estimate_paths(
                 k = fit.delays.shape[1]
                 real = spare_samples(grid, k) * -np.log(fit.cost) > np.log(1e6 * len(grid.used)) + 4 * (k - 1)
                 anchor = np.take_along_axis(fit.delays, np.abs(fit.gains).argmax(axis=1)[:, None], axis=1) % 1
-                fit = fit_gains(
-                    y[rows], grid, np.sort(anchor + centred(fit.delays - anchor))
-                )  # the others within half a period
+                # The other paths are taken to lie within half a period of the strongest.
+                fit = fit_gains(y[rows], grid, np.sort(anchor + centred(fit.delays - anchor)))
                 stds, into = deviations(y[rows], grid, fit), members[rows[real]]
-                delay[into, :k], delay_std[into, :k] = (
-                    fit.delays[real] / (step * spacing),
-                    stds[0][real] / (step * spacing),
-                )
+                delay[into, :k] = fit.delays[real] / (step * spacing)
+                delay_std[into, :k] = stds[0][real] / (step * spacing)
                 gain[into, :k], phase_std[into, :k] = (fit.gains * scale[rows, None])[real], stds[1][real]
     fields = [np.isfinite(delay).sum(axis=1), delay, gain, delay_std, phase_std, period, turn]
     return Paths(*(field.reshape(array.shape[:-1] + field.shape[1:]) for field in fields))

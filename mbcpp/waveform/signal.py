@@ -36,10 +36,8 @@ if TYPE_CHECKING:
 
 def steering(delays: Floats, first: float, n: int) -> Complexes:
     """exp(-j 2 pi t delay) for t = first, first + 1, ..., on a new last axis. Delays are fractions of 1/spacing."""
-    block, turn = (
-        int(np.sqrt(n)) + 1,
-        -2j * np.pi * delays[..., None],
-    )  # two short tables of exponentials make the long one
+    # Two short tables of exponentials make the long one.
+    block, turn = int(np.sqrt(n)) + 1, -2j * np.pi * delays[..., None]
     coarse, fine = np.exp(turn * (first + block * np.arange(block))), np.exp(turn * np.arange(block))
     return np.asarray((coarse[..., None] * fine[..., None, :]).reshape(*delays.shape, block**2)[..., :n])
 
@@ -57,7 +55,7 @@ def checked_response(response: ArrayLike) -> Array:
     return array
 
 # %% ../../nbs/waveform/01_signal.ipynb #2d1f3d0f
-@dataclass(frozen=True, init=False, eq=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Channels(Tabular):
     """Channel responses, and what each link is. One value of `carrier_hz` or `spacing_hz` serves all links."""
 
@@ -91,9 +89,8 @@ class Channels(Tabular):
             Measurements(bs=columns["bs"], bs_m=positions, carrier_hz=columns["carrier_hz"], range_m=0, range_std_m=1)
         except RowError as error:
             raise InputError(f"link {' and '.join(map(str, error.rows))}, {error.column}: {error.problem}") from None
-        for name, value in (
-            {k: np.broadcast_to(v, n_links) for k, v in columns.items()} | {"response": array, "bs_m": positions}
-        ).items():
+        columns = {name: np.broadcast_to(value, n_links) for name, value in columns.items()}
+        for name, value in (columns | {"response": array, "bs_m": positions}).items():
             object.__setattr__(self, name, value)
 
     def to_frame(self) -> "pd.DataFrame":
@@ -120,9 +117,8 @@ def simulate_channels(
     is random on each link and in each epoch.
     """
     links, n_epochs = link_budget(checked_scenario(scenario)), whole("n_epochs", n_epochs)
-    delays, powers = (
-        np.atleast_1d(numbers(*pair)) for pair in [("echo_delays_s", echo_delays_s), ("echo_powers_db", echo_powers_db)]
-    )
+    delays = np.atleast_1d(numbers("echo_delays_s", echo_delays_s))
+    powers = np.atleast_1d(numbers("echo_powers_db", echo_powers_db))
     given = delays if echo_phases_cycles is None else np.atleast_1d(numbers("echo_phases_cycles", echo_phases_cycles))
     if not delays.shape == powers.shape == given.shape == (len(delays),) or np.any(delays < 0) or np.any(powers > 100):
         raise InputError(
@@ -140,12 +136,10 @@ def simulate_channels(
         signal = own.standard_normal((n_epochs, n, 2)).view(complex)[..., 0] / np.sqrt(2)
         extra = own.random((len(delays), n_epochs)) if echo_phases_cycles is None else given
         for delay, power, phase in [(0.0, 0.0, 0.0), *zip(delays, powers, extra, strict=True)]:
-            gain = np.sqrt(links.snr[k] * 10 ** (power / 10) / n) * np.exp(
-                -2j * np.pi * (phase_cycles[:, k] % 1 + phase)
-            )
-            signal += gain[:, None] * steering(
-                (range_m[:, k] / SPEED_OF_LIGHT + delay) * spacing_hz[k], -(n - 1) / 2, n
-            )
+            amplitude = np.sqrt(links.snr[k] * 10 ** (power / 10) / n)
+            gain = amplitude * np.exp(-2j * np.pi * (phase_cycles[:, k] % 1 + phase))
+            fraction = (range_m[:, k] / SPEED_OF_LIGHT + delay) * spacing_hz[k]
+            signal += gain[:, None] * steering(fraction, -(n - 1) / 2, n)
         response[:, k, (max(sizes) - n) // 2 :][:, :n] = signal
     return Channels(
         response, bs=links.bs, bs_m=scenario.bs_m[links.bs], carrier_hz=links.carrier_hz, spacing_hz=spacing_hz
