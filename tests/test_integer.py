@@ -147,3 +147,15 @@ def test_bootstrap_succeeds_at_its_exact_rate():
 def test_bad_input(floats, covariance, message):
     with pytest.raises(ValueError, match=message):
         integer.ils(floats, covariance)
+
+
+@given(st.integers(0, 10**6), st.integers(1, 12), st.sampled_from([1, 2, 3]), st.floats(-3, 0.5))
+def test_a_large_batch_with_one_covariance_equals_the_tree_search(seed, n, n_best, log_scale):
+    """From strong problems, which the shortest vectors settle, to weak ones, which they cannot."""
+    rng = np.random.default_rng(seed)
+    root = rng.normal(0, 10**log_scale, (n, n + 1))
+    floats = rng.normal(0, rng.choice([1, 5]), (300, n + 1)) @ root.T + rng.integers(-99, 99, (300, n))
+    shared = integer.ils(floats, root @ root.T, n_best=n_best)
+    each = integer.ils(floats, np.tile(root @ root.T, (300, 1, 1)), n_best=n_best)
+    assert np.array_equal(shared[0], each[0])
+    assert_allclose(shared[1], each[1], rtol=1e-6)

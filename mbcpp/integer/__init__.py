@@ -8,8 +8,9 @@ __all__ = ['ils', 'decorrelate', 'rounding', 'bootstrap', 'partial', 'bie', 'rat
 
 # %% ../../nbs/integer/00_interface.ipynb #24403874
 from .estimators import bie, bootstrap, partial, rounding
+from .least_squares import ils
 from .reduction import decorrelate
-from .search import SearchBudgetError, ils
+from .search import SearchBudgetError
 from .validation import SuccessRates, accept, adop, ratio_test, success_rates
 
 _all_ = [

@@ -91,7 +91,9 @@ def factorise(covariance: Floats, lattice: Lattice, pivot: bool) -> bool:
     for j in range(n):
         for i in range(n):
             mu[j, i] = work[i, j] if i < j else 1.0 * (i == j)
-            lattice.transform[j, i] = lattice.inverse[j, i] = 1.0 * (i == index[j, 0])
+            lattice.transform[j, i] = 1.0 * (i == index[j, 0])
+        for i in range(len(lattice.inverse)):
+            lattice.inverse[j, i] = lattice.transform[j, i]
     return True
 
 # %% ../../nbs/integer/01_reduction.ipynb #ec3a5af3
