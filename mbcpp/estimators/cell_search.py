@@ -61,7 +61,7 @@ class Queue(NamedTuple):
 
 
 def new_queue(max_cells: int) -> Queue:
-    return Queue(np.empty((max_cells + 3, 7)), np.zeros((max_cells + 3, 2)), np.empty(max_cells + 3, dtype=np.int64))
+    return Queue(np.empty((max_cells + 3, 7)), np.empty((max_cells + 3, 2)), np.empty(max_cells + 3, dtype=np.int64))
 
 # %% ../../nbs/4_estimators/05_cell_search.ipynb #735e4a8c
 @compiled

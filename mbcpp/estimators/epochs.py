@@ -25,7 +25,6 @@ from mbcpp.model.measurements import Measurements, index_of
 
 METHODS = ("auto", "two_stage", "delay", "first_stage")
 AUTO, TWO_STAGE, DELAY_ONLY, FIRST_STAGE = range(4)
-BLOCK = 250
 FALSE_ALARM = 5e-4  # of each of the two residual tests
 
 # What became of an epoch. COMPLETE, TOO_WEAK and CUT_SHORT come from the cell search.
@@ -61,6 +60,12 @@ def cost_gates() -> Floats:
     return np.append(1.0, chdtri(np.arange(1, 2 * MAX_LINKS + 1), FALSE_ALARM))
 
 # %% ../../nbs/4_estimators/07_epochs.ipynb #34bd8e69
+def block_size(measurements: Measurements, n_starts: int) -> int:
+    """Long enough to hide the Python around the loop, and short enough to share out, to fit and to show progress."""
+    n_epochs = len(measurements.epochs)
+    return max(1, min(max(250, n_epochs // 16), 25_000 * n_epochs // len(measurements), 100_000 // n_starts))
+
+
 def rows_of(measurements: Measurements, first: int, stop: int) -> Ints:
     index = index_of(measurements)
     return index.order[index.starts[first] : index.starts[stop]]

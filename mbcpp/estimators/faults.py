@@ -54,8 +54,13 @@ class Diagnosis(NamedTuple):
     excluded: Ints  # rows of the epoch
 
 
+def _as_bytes(links: Links) -> Array:
+    """NumPy copies these far faster than it copies records."""
+    return links.view(f"V{links.itemsize}")
+
+
 def _noisier(links: Links, factor: float, extra_range_m: float, extra_cycles: float) -> Links:
-    changed = links.copy()
+    changed = _as_bytes(links).copy().view(links.dtype)
     for name, extra_m in [("range_weight", extra_range_m), ("phase_weight", extra_cycles * links["wavelength"])]:
         changed[name] /= np.hypot(factor, extra_m * links[name])
     return changed
@@ -72,7 +77,11 @@ def _explanations(links: Links, delays: Array, exclude: bool) -> list[tuple[Link
     log_range_spread = np.log(np.maximum(10, 20 / links["range_weight"]))
     for family in ([rows[[k]] for k in rows], [group for group in stations if len(group) > 1]) if exclude else ():
         result += [
-            (np.delete(links, group), group, np.log(0.01 / len(family)) - log_range_spread[group].sum())
+            (
+                np.delete(_as_bytes(links), group).view(links.dtype),
+                group,
+                np.log(0.01 / len(family)) - log_range_spread[group].sum(),
+            )
             for group in family
         ]
     return result
@@ -83,7 +92,8 @@ def diagnose(links: Links, settings: Settings, delay_fit: Array, work: float, ex
     settings = settings._replace(max_cells=int(min(settings.max_cells / 10 + 1, 1000 + 1.5 * work)))
     variants, left_outs, priors = zip(*_explanations(links, delay_fit, exclude), strict=True)
     starts = np.cumsum([0, *map(len, variants)])
-    solved = solve_epochs(np.concatenate(variants, dtype=links.dtype), starts, settings, np.zeros((1, 3)))
+    table = np.concatenate([_as_bytes(variant) for variant in variants]).view(links.dtype)
+    solved = solve_epochs(table, starts, settings, np.zeros((1, 3)))
     best, delays, peaked = solved.estimates[:, BEST], solved.estimates[:, DELAYS], has_peak(solved)
     searched = solved.reports["outcome"] == COMPLETE
     # With too many peaks to list, their sum is what it would be for phases that say nothing.

@@ -17,7 +17,7 @@ from scipy.special import chdtri
 from mbcpp.base.checks import Array, InputError, choice, listing, number, warn, whole
 from mbcpp.base.threads import in_threads, progress_counter
 from mbcpp.estimators.conventions import better_convention
-from mbcpp.estimators.epochs import BLOCK, METHODS, Settings, link_table, rows_of
+from mbcpp.estimators.epochs import METHODS, Settings, block_size, link_table, rows_of
 from mbcpp.estimators.fixes import MIRROR, Fixes, judge
 from mbcpp.estimators.second_stage import search_starts
 from mbcpp.model.measurements import Measurements, index_of
@@ -82,7 +82,7 @@ def locate_quietly(
         whole("seed", seed, 0),
     )
     per_band = choice("range_bias", range_bias, ["none", "per_band"]) == "per_band"
-    size = max(1, min(BLOCK, 100_000 // len(starts)))  # long searches come in short blocks, so that progress shows
+    size = block_size(m, len(starts))
 
     def solve_block(first: int) -> dict[str, Array]:
         stop = min(first + size, len(m.epochs))

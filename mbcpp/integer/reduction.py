@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mbcpp.base.checks import MAX_AMBIGUITIES, Floats, InputError, Ints, check_limit, numbers
-from mbcpp.base.compiled import compiled
+from mbcpp.base.compiled import compiled, compiled_inline
 
 # %% ../../nbs/integer/01_reduction.ipynb #9b6eed26
 class Lattice(NamedTuple):
@@ -39,19 +39,19 @@ def new_lattice(n: int, capacity: int, *, with_inverse: bool = True) -> Lattice:
         np.zeros((n, n + 1)),
         np.zeros((n + 1, 4)),
         np.zeros(n, dtype=np.int64),
-        np.zeros((capacity, n)),
+        np.empty((capacity, n)),
         np.zeros((capacity, 2)),
         np.zeros(capacity, dtype=np.int64),
     )
 
 
-@compiled
+@compiled_inline
 def subtract_row(matrix: Floats, row: int, other: int, times: float, n: int) -> None:
     for i in range(n):
         matrix[row, i] -= times * matrix[other, i]
 
 
-@compiled
+@compiled_inline
 def _swap_rows(matrix: Floats, a: int, b: int, n: int) -> None:
     for i in range(n):
         matrix[a, i], matrix[b, i] = matrix[b, i], matrix[a, i]
@@ -97,7 +97,7 @@ def factorise(covariance: Floats, lattice: Lattice, pivot: bool) -> bool:
     return True
 
 # %% ../../nbs/integer/01_reduction.ipynb #ec3a5af3
-@compiled
+@compiled_inline
 def _shorten(mu: Floats, transform: Floats, inverse: Floats, k: int, n: int) -> None:
     for j in range(k - 1, -1, -1):
         if abs(mu[k, j]) > 0.5:
@@ -112,28 +112,27 @@ def _shorten(mu: Floats, transform: Floats, inverse: Floats, k: int, n: int) -> 
 def reduce(lattice: Lattice, n: int) -> None:
     """Decorrelate in place. `transform` may hold the result for a similar problem, which saves most of the work."""
     mu, weight, transform, inverse = lattice.mu, lattice.weight, lattice.transform, lattice.inverse
-    k = 1
-    while k < n:
-        m = mu[k, k - 1] - np.rint(mu[k, k - 1])
-        merged = weight[k] + m * m * weight[k - 1]
-        if not merged < 0.99 * weight[k - 1]:
-            k += 1
-            continue
-        if abs(mu[k, k - 1]) > 0.5:
-            _shorten(mu, transform, inverse, k, n)
-        m = mu[k, k - 1]
-        share = weight[k - 1] / merged
-        weight[k - 1], weight[k] = merged, weight[k] * share
-        _swap_rows(mu, k, k - 1, k - 1)
-        _swap_rows(transform, k, k - 1, n)
-        if len(inverse):
-            _swap_rows(inverse, k, k - 1, n)
-        mu[k, k - 1] = m_new = m * share
-        for j in range(k + 1, n + 1):
-            later = mu[j, k]
-            mu[j, k] = mu[j, k - 1] - m * later
-            mu[j, k - 1] = later + m_new * mu[j, k]
-        k = max(k - 1, 1)
+    swapped = True
+    while swapped:
+        swapped = False
+        for k in range(n - 1, 0, -1):
+            m = mu[k, k - 1] - np.rint(mu[k, k - 1])
+            merged = weight[k] + m * m * weight[k - 1]
+            if not merged < 0.99 * weight[k - 1]:
+                continue
+            if abs(mu[k, k - 1]) > 0.5:
+                _shorten(mu, transform, inverse, k, n)
+            m, share, swapped = mu[k, k - 1], weight[k - 1] / merged, True
+            weight[k - 1], weight[k] = merged, weight[k] * share
+            _swap_rows(mu, k, k - 1, k - 1)
+            _swap_rows(transform, k, k - 1, n)
+            if len(inverse):
+                _swap_rows(inverse, k, k - 1, n)
+            mu[k, k - 1] = m_new = m * share
+            for j in range(k + 1, n + 1):
+                later = mu[j, k]
+                mu[j, k] = mu[j, k - 1] - m * later
+                mu[j, k - 1] = later + m_new * mu[j, k]
     for k in range(1, n):
         _shorten(mu, transform, inverse, k, n)
 

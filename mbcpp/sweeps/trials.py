@@ -90,7 +90,9 @@ def _statistics(error: Floats, std: Floats, fixed: Floats, known_m: float) -> di
     relative_error = squares.std() / np.sqrt(len(squares)) / squares.mean()
     spread = np.exp(1.96 * relative_error / 2)  # the root halves it
     values = {"rmse_m": rmse, "rmse_low_m": rmse / spread, "rmse_high_m": rmse * spread}
-    values |= {f"error_p{q}_m": np.percentile(np.sqrt(squares), q) for q in (50, 90, 99)}
+    values |= zip(
+        ["error_p50_m", "error_p90_m", "error_p99_m"], np.percentile(np.sqrt(squares), [50, 90, 99]), strict=True
+    )
     values |= {
         "reported_std_m": np.sqrt(np.mean(std[solved] ** 2)) if solved.any() else np.nan,
         "fix_rate": fixed.mean(),

@@ -24,14 +24,17 @@ def two_cores():
         ("`sweep`", lambda workers: mbcpp.sweep(mbcpp.default_scenario(), grid, workers=workers).rmse_m),
     ]:
         assert np.array_equal(work(1), work(2))
-        one, two = best_of(3, lambda work=work: work(1), lambda work=work: work(2))
+        one, two = best_of(7, lambda work=work: work(1), lambda work=work: work(2))
         report(f"{name} on two cores: times faster than on one", one / two, at_least=1.7, note="identical results")
 
 
 def length():
     short, long = (mbcpp.simulate(mbcpp.default_scenario(), n) for n in (10_000, 100_000))
-    a, b = best_of(3, lambda: mbcpp.locate(short, workers=1), lambda: mbcpp.locate(long, workers=1))
-    report("Ten times the epochs: times the time", b / a, at_most=11)
+    # The short job is timed ten times in a row, so that both timings are equally exposed to a busy machine.
+    a, b = best_of(
+        5, lambda: [mbcpp.locate(short, workers=1) for _ in range(10)], lambda: mbcpp.locate(long, workers=1)
+    )
+    report("Ten times the epochs: times the time", 10 * b / a, at_most=11)
 
 
 def _run(*arguments, **environment):

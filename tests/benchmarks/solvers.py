@@ -29,7 +29,7 @@ def _race(floats, covariance, n_best):
     ours = mbcpp.integer.ils(floats, covariance, n_best=n_best)[0]
     assert np.array_equal(ours, [rtklib_candidates(call) for call in calls])
     theirs, mine = best_of(
-        3, lambda: [LAMBDA(*call) for call in calls], lambda: mbcpp.integer.ils(floats, covariance, n_best=n_best)
+        7, lambda: [LAMBDA(*call) for call in calls], lambda: mbcpp.integer.ils(floats, covariance, n_best=n_best)
     )
     note = f"{1e6 * theirs / len(calls):.1f} µs against {1e6 * mine / len(calls):.2f} µs"
     return theirs / mine, note + ("" if finished.all() else f"; RTKLIB gave up on {np.mean(~finished):.0%}, left out")
