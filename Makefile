@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/ready
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test lint export fresh docs bench test-install
+.PHONY: run test lint export fresh docs bench accuracy test-install
 
 run: $(READY)  ## The default scenario's bounds beside the estimator's RMSE, then the paper's figures
 	$(BIN)/mbcpp bounds --trials 1000
@@ -40,6 +40,9 @@ docs: $(READY)  ## The book, in site/
 
 bench: $(READY)  ## The speed and memory targets
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/run.py
+
+accuracy: $(READY)  ## The accuracy figures. Some need the outside data
+	PYTHONPATH=tests $(BIN)/python tests/benchmarks/accuracy.py
 
 test-install: $(READY)  ## Install a wheel and a git URL into clean environments, and run every command
 	bash tests/install.sh

@@ -123,3 +123,13 @@ def test_any_deployment_is_solved_honestly(seed):
 def test_the_fewest_bss_leave_a_second_root(seed):
     """Deployments in which the second root lies outside the delays' own region, or down a long curved valley."""
     assert not solve_random_deployment(seed)[1].any()
+
+
+@pytest.mark.parametrize(
+    "changes", [{"bands": [Band(3.5e9)], "tx_power_dbm": 5}, {"tx_power_dbm": -6}, {"bandwidth_hz": 2e6}]
+)
+def test_false_alarms_spoil_neither_the_rmse_nor_its_report(changes):
+    scenario = DEFAULT.replace(**changes)
+    fixes, bound = locate(simulate(scenario, 5000)), mbcpp.error_bounds(scenario).peb_known_m
+    assert np.any(fixes.status != "fixed")
+    assert_allclose([rms(errors(fixes, 0)), rms(fixes.std_m)], bound, rtol=0.1)

@@ -55,9 +55,9 @@ class Solved(NamedTuple):
 
 
 @cache
-def cost_gates() -> Floats:
+def cost_gates(false_alarm: float = FALSE_ALARM) -> Floats:
     """For each number of degrees of freedom, the largest cost that fits the model."""
-    return np.append(1.0, chdtri(np.arange(1, 2 * MAX_LINKS + 1), FALSE_ALARM))
+    return np.append(1.0, chdtri(np.arange(1, 2 * MAX_LINKS + 1), false_alarm))
 
 # %% ../../nbs/4_estimators/07_epochs.ipynb #34bd8e69
 def block_size(measurements: Measurements, n_starts: int) -> int:

@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/4_estimators/06_faults.ipynb #c3264036
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import ndtri, softmax
@@ -17,10 +17,11 @@ from mbcpp.estimators.epochs import BEST, DELAYS, FALSE_ALARM, MEAN, TOO_FEW, Se
 from mbcpp.model.linear import Links
 
 
-def fits(estimates: Array) -> Bools:
+def fits(estimates: Array, false_alarm: float = FALSE_ALARM) -> Bools:
     """Whether the residuals pass both tests."""
-    largest = -ndtri(FALSE_ALARM / (2 * (estimates["dof"] + 5)))
-    return np.asarray((estimates["cost"] <= cost_gates()[estimates["dof"]]) & (estimates["outlier"] <= largest))
+    largest = -ndtri(false_alarm / (2 * (estimates["dof"] + 5)))
+    gate = cost_gates(false_alarm)[estimates["dof"]]
+    return np.asarray((estimates["cost"] <= gate) & (estimates["outlier"] <= largest))
 
 
 def has_peak(solved: Solved) -> Bools:
@@ -44,6 +45,7 @@ def misfit_factor(estimates: Array) -> Floats:
 # %% ../../nbs/4_estimators/06_faults.ipynb #d278b271
 _NOISE_FACTORS = (2.0, 4.0, 8.0, 16.0, 32.0)
 _ECHO_ERRORS_CYCLES = (0.01, 0.02, 0.04, 0.08)
+_BAD_LUCK = 1e-6  # residuals that chance gives at least this often
 
 
 class Diagnosis(NamedTuple):
@@ -87,45 +89,53 @@ def _explanations(links: Links, delays: Array, exclude: bool) -> list[tuple[Link
     return result
 
 
+def _weighed(solved: Solved, priors: Floats) -> tuple[Floats, Array]:
+    """The explanations' probabilities and estimates. One more is added last: that the phases are meaningless."""
+    best, delays, outcome = solved.estimates[:, BEST], solved.estimates[:, DELAYS], solved.reports["outcome"]
+    # With too many peaks to list, their sum is what it would be for phases that say nothing.
+    evidence = np.where(
+        has_peak(solved),
+        best["evidence"] + np.log1p(solved.peaks["twins"] + solved.peaks["rivals"]),
+        np.where(outcome == COMPLETE, -np.inf, delays["evidence"]),
+    )
+    evidence = np.where(outcome < TOO_FEW, evidence + priors, -np.inf)
+    last, widening = delays[:1].copy(), misfit_factor(delays[0])
+    last["covariance"] *= widening
+    gain = 0.5 * (delays[0]["cost"] * (1 - 1 / widening) - delays[0]["dof"] * np.log(widening))
+    evidence = np.append(evidence, delays[0]["evidence"] + gain + np.log(0.001))
+    return softmax(np.nan_to_num(evidence, nan=-np.inf)), np.concatenate([solved.estimates[:, MEAN], last])
+
+
+def _mixture(parts: Array, weights: Floats) -> Array:
+    parts, weights = parts[weights > 0], weights[weights > 0] / weights.sum()
+    mixed = parts[:1].copy()[0]
+    mixed["position"], mixed["clock"] = weights @ parts["position"], weights @ parts["clock"]
+    gap = parts["position"] - mixed["position"]
+    mixed["covariance"] = np.einsum("k,kij->ij", weights, parts["covariance"] + gap[:, :, None] * gap[:, None])
+    return cast(Array, mixed)
+
+
 def diagnose(links: Links, settings: Settings, delay_fit: Array, work: float, exclude: bool) -> Diagnosis:
     """Weigh the explanations for an epoch that does not fit. Each gets a budget in proportion to its `work`."""
     settings = settings._replace(max_cells=int(min(settings.max_cells / 10 + 1, 1000 + 1.5 * work)))
     variants, left_outs, priors = zip(*_explanations(links, delay_fit, exclude), strict=True)
-    starts = np.cumsum([0, *map(len, variants)])
     table = np.concatenate([_as_bytes(variant) for variant in variants]).view(links.dtype)
-    solved = solve_epochs(table, starts, settings, np.zeros((1, 3)))
-    best, delays, peaked = solved.estimates[:, BEST], solved.estimates[:, DELAYS], has_peak(solved)
-    searched = solved.reports["outcome"] == COMPLETE
-    # With too many peaks to list, their sum is what it would be for phases that say nothing.
-    evidence = np.where(
-        peaked,
-        best["evidence"] + np.log1p(solved.peaks["twins"] + solved.peaks["rivals"]),
-        np.where(searched, -np.inf, delays["evidence"]),
-    )
-    evidence = np.where(solved.reports["outcome"] < TOO_FEW, evidence + priors, -np.inf)
+    solved = solve_epochs(table, np.cumsum([0, *map(len, variants)]), settings, np.zeros((1, 3)))
+    (weights, parts), best, peaked = _weighed(solved, np.array(priors)), solved.estimates[:, BEST], has_peak(solved)
 
-    last_resort, widening = delays[:1].copy(), misfit_factor(delays[0])
-    last_resort["covariance"] *= widening
-    last_evidence = delays[0]["evidence"] + 0.5 * (
-        delays[0]["cost"] * (1 - 1 / widening) - delays[0]["dof"] * np.log(widening)
-    )
-    weights = softmax(np.nan_to_num(np.append(evidence, last_evidence + np.log(0.001)), nan=-np.inf))
-
-    winner = int(weights[:-1].argmax())
-    gap = best["position"] - best["position"][winner]
-    agrees = peaked & (
-        np.sum(gap**2, axis=1) <= 25 * np.trace(best["covariance"] + best["covariance"][winner], axis1=1, axis2=2)
-    )
+    # The likeliest explanation that fits at the stated noise wins, if it beats all those that change the noise.
+    as_stated = np.array([rows is not None for rows in left_outs] + [False])
+    fitting = weights * as_stated * fits(parts)
+    explained = bool(fitting.max() > weights[~as_stated].max())
+    winner = int(fitting.argmax() if explained else weights[:-1].argmax())
+    gap2 = np.sum((best["position"] - best["position"][winner]) ** 2, axis=1)
+    agrees = peaked & (gap2 <= 25 * np.trace(best["covariance"] + best["covariance"][winner], axis1=1, axis2=2))
     wrong = float(1 - weights[:-1] @ (agrees * (1 - chance_wrong(solved, settings))))
-    explained = bool(
-        left_outs[winner] is not None and weights[winner] > weights[-1] and fits(solved.estimates[winner, MEAN])
-    )
-    left_out = left_outs[winner] if explained else left_outs[0]
-    if explained and peaked[winner] and wrong <= settings.max_failure_rate:
-        return Diagnosis(best[winner], wrong, True, True, left_out)
-    parts = np.concatenate([solved.estimates[:, MEAN], last_resort])[weights > 0]
-    weights, mixed = weights[weights > 0], last_resort[0]
-    mixed["position"], mixed["clock"] = weights @ parts["position"], weights @ parts["clock"]
-    gap = parts["position"] - mixed["position"]
-    mixed["covariance"] = np.einsum("k,kij->ij", weights, parts["covariance"] + gap[:, :, None] * gap[:, None])
-    return Diagnosis(mixed, wrong, False, explained, left_out)
+    if wrong <= settings.max_failure_rate:
+        estimate = best[winner] if explained else _mixture(best, weights[:-1] * agrees)
+        return Diagnosis(estimate, wrong, explained, explained, left_outs[winner if explained else 0])
+    if weights[0] > 0.02 and fits(parts[0], _BAD_LUCK):
+        parts[0]["covariance"] *= misfit_factor(parts[0])
+        return Diagnosis(parts[0], wrong, False, False, left_outs[0])
+    explained = explained and weights[winner] > 0.9  # a link is not blamed on a guess
+    return Diagnosis(_mixture(parts, weights), wrong, False, explained, left_outs[winner if explained else 0])
