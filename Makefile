@@ -27,8 +27,9 @@ export: $(READY)  ## Rewrite mbcpp/ and README.md from the notebooks
 	$(BIN)/nbdev-export
 	$(BIN)/jupyter nbconvert nbs/index.ipynb --log-level=WARN --to markdown --output-dir . --output README \
 		--NbConvertApp.output_files_dir=nbs/figures --TagRemovePreprocessor.remove_input_tags=remove-input
-	$(BIN)/python -c "import pathlib, re; p = pathlib.Path('README.md'); \
-		p.write_text(re.sub(r'\]\((?!http|nbs/)', '](nbs/', p.read_text()).replace('![png]', '![False peaks of one band and of two]'))"
+	@# Links start from the top level, the example is marked as Python, and runs of blank lines become one.
+	perl -0pi -e 's/\]\((?!http|nbs\/)/](nbs\//g; s/!\[png\]/![The likelihood with one band and with two]/;' \
+		-e 's/```\nimport/```python\nimport/; s/\n( *\n)+/\n\n/g' README.md
 
 fresh: export  ## Fail if the export changes anything that is committed
 	@test -z "$$(git status --porcelain -- mbcpp nbs README.md)" || { git status --short; echo "Stale: run make export, and commit"; exit 1; }
@@ -36,6 +37,7 @@ fresh: export  ## Fail if the export changes anything that is committed
 
 docs: $(READY)  ## The book, in site/
 	$(BIN)/sphinx-build -q -E -W --keep-going -d build/doctrees nbs site
+	@rm -rf jupyter_execute
 	@echo "Open site/index.html"
 
 bench: $(READY)  ## The speed and memory targets

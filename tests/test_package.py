@@ -7,9 +7,11 @@ import subprocess
 import sys
 from graphlib import TopologicalSorter
 
+import typer
 from helpers import ROOT
 
 import mbcpp
+from mbcpp.app.cli import app
 
 LAYERS = [
     ["base"],
@@ -42,7 +44,9 @@ def test_using_the_core_loads_no_heavy_extras():
 
 
 def public_interface():
-    """One line for each public name, argument and field."""
+    """One line for each public name, argument, field, command and flag."""
+    for name, command in typer.main.get_command(app).commands.items():
+        yield from (f"mbcpp {name} {flag}" for p in command.params for flag in [*p.opts, *p.secondary_opts])
     for module in (mbcpp, mbcpp.integer):
         for name in sorted(set(module.__all__) - {"integer"}):
             thing, full = getattr(module, name), f"{module.__name__}.{name}"
@@ -52,9 +56,11 @@ def public_interface():
                 attributes = [a for a in [*thing.__dataclass_fields__, *vars(thing)] if not a.startswith("_")]
                 yield from (f"{full}.{a}" for a in dict.fromkeys(attributes))
                 members |= {f"{full}.{a}": getattr(thing, a) for a in attributes if callable(getattr(thing, a, None))}
+                if name not in ("Band", "Scenario", "Measurements", "Channels"):  # users do not make results
+                    del members[full]
             for label, function in members.items():
                 for place, p in enumerate(inspect.signature(function).parameters.values()):
-                    yield f"{label}({p.name}{'' if p.kind is p.KEYWORD_ONLY else f' at {place}'})"
+                    yield f"{label}({p.name}{f' at {place}' if p.kind is p.POSITIONAL_OR_KEYWORD else ''})"
 
 
 def test_the_released_interface_is_still_there():

@@ -62,7 +62,7 @@ def plan(
     total power at which the MICRB meets `target_m`, or NaN if 60 dBm does not.
 
     Args:
-        carriers: Frequencies in Hz, which get the numerology of the scenario's first band, or `Band`s.
+        carriers: Frequencies in Hz, which get the numerology of the scenario's first band, or `Band` objects.
         total_power_dbm: Each BS's power, shared equally by its bands. By default, the sum over the scenario's bands.
         percentile: Judge by this percentile over an area, and not at the UE.
             `area_m` and `n_points` are as in `accuracy_map`.

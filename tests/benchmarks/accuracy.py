@@ -34,7 +34,7 @@ def stages():
         links, bounds = mbcpp.simulate(scenario, 1000, clock_bias_s=clock_bias_s), mbcpp.error_bounds(scenario)
         limits = {"first_stage": bounds.peb_delay_m, "two_stage": bounds.peb_known_m, "auto": bounds.peb_known_m}
         ratios = [rms(errors(mbcpp.locate(links, method=m), scenario.ue_m)) / limit for m, limit in limits.items()]
-        yield name, *(f"{ratio:.3g}" for ratio in ratios)
+        yield name, *(f"{ratio:.2f}" for ratio in ratios)
 
 
 def misses():
@@ -76,7 +76,8 @@ def faults():
 def _summary(fixes, error):
     fixed = fixes.status == "fixed"
     of_fixed = f"{1e3 * rms(error[fixed]):.3g} mm" if fixed.any() else ""
-    return f"{fixed.sum()} of {len(fixed)}", f"{1e3 * np.median(error):.3g} mm", f"{error.max():.2g} m", of_fixed
+    sizes = (f"{size:.2g} m" if size > 0.1 else f"{1e3 * size:.2g} mm" for size in (np.median(error), error.max()))
+    return f"{fixed.sum()} of {len(fixed)}", *sizes, of_fixed
 
 
 def outside():
