@@ -11,7 +11,7 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-ma
 root_doc = "contents"
 exclude_patterns = ["**/.ipynb_checkpoints", ".ipynb_checkpoints"]
 html_theme, html_title = "furo", "mbcpp"
-html_copy_source = False
+html_static_path, html_css_files, html_copy_source = ["_static"], ["book.css"], False
 default_role = "code"
 
 nb_execution_mode = "off"
