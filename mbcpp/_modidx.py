@@ -180,6 +180,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                'mbcpp/estimators/faults.py'),
                                          'mbcpp.estimators.faults._noisier': ( '4_estimators/faults.html#_noisier',
                                                                                'mbcpp/estimators/faults.py'),
+                                         'mbcpp.estimators.faults._unlucky': ( '4_estimators/faults.html#_unlucky',
+                                                                               'mbcpp/estimators/faults.py'),
                                          'mbcpp.estimators.faults._weighed': ( '4_estimators/faults.html#_weighed',
                                                                                'mbcpp/estimators/faults.py'),
                                          'mbcpp.estimators.faults.chance_wrong': ( '4_estimators/faults.html#chance_wrong',

@@ -36,7 +36,7 @@ from mbcpp.integer.search import restore, search
 from mbcpp.model.linear import FIXED, FLOAT, Links, Point, Shape, System, linearise, to_lattice
 
 MAX_CANDIDATES = 4096  # in a cell that splitting would not help
-_FEW = 24  # candidates that are cheaper to polish than to split
+_FEW = 16  # candidates that are cheaper to polish than to split
 _SEARCHED, _SPLIT, _OVERFLOW = range(3)
 COMPLETE, TOO_WEAK, CUT_SHORT = range(3)
 

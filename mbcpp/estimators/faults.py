@@ -115,8 +115,17 @@ def _mixture(parts: Array, weights: Floats) -> Array:
     return cast(Array, mixed)
 
 
-def diagnose(links: Links, settings: Settings, delay_fit: Array, work: float, exclude: bool) -> Diagnosis:
-    """Weigh the explanations for an epoch that does not fit. Each gets a budget in proportion to its `work`."""
+def _unlucky(estimate: Array, wrong: float) -> Diagnosis:
+    widened = estimate.copy()
+    widened["covariance"] *= misfit_factor(estimate)
+    return Diagnosis(widened, wrong, False, False, np.zeros(0, dtype=np.int64))
+
+
+def diagnose(links: Links, settings: Settings, first: Solved, epoch: int, exclude: bool) -> Diagnosis:
+    """Weigh the explanations for an epoch whose `first` solution does not fit."""
+    delay_fit, mean, work = first.estimates[epoch, DELAYS], first.estimates[epoch, MEAN], first.peaks["work"][epoch]
+    if work > 100 and has_peak(first)[epoch] and fits(mean, _BAD_LUCK) and mean["evidence"] > delay_fit["evidence"]:
+        return _unlucky(mean, float(chance_wrong(first, settings)[epoch]))  # not worth dozens more long searches
     settings = settings._replace(max_cells=int(min(settings.max_cells / 10 + 1, 1000 + 1.5 * work)))
     variants, left_outs, priors = zip(*_explanations(links, delay_fit, exclude), strict=True)
     table = np.concatenate([_as_bytes(variant) for variant in variants]).view(links.dtype)
@@ -135,7 +144,6 @@ def diagnose(links: Links, settings: Settings, delay_fit: Array, work: float, ex
         estimate = best[winner] if explained else _mixture(best, weights[:-1] * agrees)
         return Diagnosis(estimate, wrong, explained, explained, left_outs[winner if explained else 0])
     if weights[0] > 0.02 and fits(parts[0], _BAD_LUCK):
-        parts[0]["covariance"] *= misfit_factor(parts[0])
-        return Diagnosis(parts[0], wrong, False, False, left_outs[0])
+        return _unlucky(parts[0], wrong)
     explained = explained and weights[winner] > 0.9  # a link is not blamed on a guess
     return Diagnosis(_mixture(parts, weights), wrong, False, explained, left_outs[winner if explained else 0])

@@ -111,9 +111,8 @@ def judge(links: Links, starts: Ints, settings: Settings, search_starts: Floats,
         estimate["position"][hopeful], estimate["clock"][hopeful] = best["position"][hopeful], best["clock"][hopeful]
         estimate["covariance"][hopeful] = _around(best["position"][hopeful], delays[hopeful])
         for e in np.flatnonzero(misfit & (not settings.only_to_fix)):
-            estimate[e], wrong[e], fixed[e], explained, rows = diagnose(
-                links[starts[e] : starts[e + 1]], settings, delays[e], solved.peaks["work"][e], exclude
-            )
+            own = links[starts[e] : starts[e + 1]]
+            estimate[e], wrong[e], fixed[e], explained, rows = diagnose(own, settings, solved, int(e), exclude)
             misfit[e], excluded[e] = not explained, starts[e] + rows
         position, covariance = estimate["position"], estimate["covariance"]
     else:

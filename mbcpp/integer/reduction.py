@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mbcpp.base.checks import MAX_AMBIGUITIES, Floats, InputError, Ints, check_limit, numbers
-from mbcpp.base.compiled import compiled, compiled_inline
+from mbcpp.base.compiled import compiled
 
 # %% ../../nbs/integer/01_reduction.ipynb #9b6eed26
 class Lattice(NamedTuple):
@@ -45,13 +45,13 @@ def new_lattice(n: int, capacity: int, *, with_inverse: bool = True) -> Lattice:
     )
 
 
-@compiled_inline
+@compiled
 def subtract_row(matrix: Floats, row: int, other: int, times: float, n: int) -> None:
     for i in range(n):
         matrix[row, i] -= times * matrix[other, i]
 
 
-@compiled_inline
+@compiled
 def _swap_rows(matrix: Floats, a: int, b: int, n: int) -> None:
     for i in range(n):
         matrix[a, i], matrix[b, i] = matrix[b, i], matrix[a, i]
@@ -97,7 +97,7 @@ def factorise(covariance: Floats, lattice: Lattice, pivot: bool) -> bool:
     return True
 
 # %% ../../nbs/integer/01_reduction.ipynb #ec3a5af3
-@compiled_inline
+@compiled
 def _shorten(mu: Floats, transform: Floats, inverse: Floats, k: int, n: int) -> None:
     for j in range(k - 1, -1, -1):
         if abs(mu[k, j]) > 0.5:

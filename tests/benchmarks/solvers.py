@@ -68,23 +68,25 @@ def estimators():
 
 
 def narrow_band():
-    """At 0.51 MHz, the paper's search gets a fifth more starts until it misses at most 0.5% of 1000 trials."""
+    """At 0.51 MHz, the paper's search gets a fifth more starts until it misses few enough of 1000 trials."""
     scenario = mbcpp.default_scenario().replace(bandwidth_hz=0.51e6)
     links, limit = mbcpp.simulate(scenario, 1000), 10 * mbcpp.error_bounds(scenario).peb_known_m
 
-    def missed(measurements, **options):
-        return np.linalg.norm(mbcpp.locate(measurements, **options).position_m, axis=1) > limit
+    def misses(epochs, **options):
+        fixes = mbcpp.locate(links.select(np.isin(links.epoch, epochs)), **options)
+        return fixes.epoch[np.linalg.norm(fixes.position_m, axis=1) > limit]
 
-    n_search, left = 200, links
-    while len(left.epochs) > 5 and n_search < 1e6:  # more starts extend the same sequence, so a hit stays a hit
-        n_search = round(1.2 * n_search)
-        misses = left.epochs[missed(left, method="two_stage", n_search=n_search)]
-        if not len(misses):
-            break
-        left = links.select(np.isin(links.epoch, misses))
-    few, ours = links.select(links.epoch < 10), missed(links).mean()
-    (paper,) = best_of(1, lambda: mbcpp.locate(few, method="two_stage", n_search=n_search, workers=1))
-    (cells,) = best_of(1, lambda: mbcpp.locate(links, workers=1))
-    note = f"{n_search:,} starts: {100 * paper:.0f} ms, {len(misses) / 10}% missed; "
-    note += f"cells: {cells:.1f} ms, {ours:.1%} missed"
-    report("Cell search at 0.51 MHz: times faster than random search", 100 * paper / cells, at_least=100, note=note)
+    n_search, left, ours, few = 200, links.epochs, misses(links.epochs), links.select(links.epoch < 10)
+    for name, allowed in [("0.5% misses", 5), ("the same miss rate", len(ours))]:
+        while len(left) > allowed and n_search < 1e6:  # more starts extend the same sequence, so a hit stays a hit
+            n_search = round(1.2 * n_search)
+            left = misses(left, method="two_stage", n_search=n_search)
+        paper, cells = best_of(
+            3,
+            lambda n=n_search: mbcpp.locate(few, method="two_stage", n_search=n, workers=1),
+            lambda: mbcpp.locate(links, workers=1),
+        )
+        note = f"{n_search:,} starts: {100 * paper:.0f} ms, {len(left) / 10}% missed; "
+        note += f"cells: {cells:.1f} ms, {len(ours) / 10}% missed"
+        work = f"Cell search at 0.51 MHz: times faster than random search with {name}"
+        report(work, 100 * paper / cells, at_least=100, note=note)
