@@ -32,7 +32,8 @@ wheel/bin/pip install --quiet "$(echo dist/*.whl)[app]"
 (cd first && every_command env NUMBA_CACHE_DIR="$work/cache" "$work/wheel/bin/mbcpp")
 
 python3 -m venv url
-url/bin/pip install --quiet "mbcpp[app] @ git+file://$root"
+url/bin/pip install --quiet "git+file://$root"
+url/bin/pip install --quiet "mbcpp[app]"  # the extra of what was just installed
 chmod -R a-w url
 before="$(find url -type f | sort | cksum)"
 (cd second && every_command env -u NUMBA_CACHE_DIR -u XDG_CACHE_HOME HOME=/dev/null "$work/url/bin/mbcpp")

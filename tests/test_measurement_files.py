@@ -248,3 +248,48 @@ def test_a_mutated_file_gives_a_result_or_our_error(form, edits):
     with warnings.catch_warnings(action="ignore", category=mbcpp.InputWarning), contextlib.suppress(mbcpp.InputError):
         fixes = locate(read(data), max_cells=300)
         assert np.array_equal(np.isnan(fixes.position_m).any(axis=1), fixes.status == "failed")
+
+
+@pytest.mark.parametrize("codec", ["utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+def test_a_named_encoding_needs_no_byte_order_mark(codec):
+    assert_same(read(TEXT.encode(codec), encoding=codec[:6]))
+
+
+def test_float32_coordinates_printed_with_few_digits():
+    moved = TABLE.assign(x_m=TABLE.x_m + 50_000, y_m=TABLE.y_m + 50_000)
+    assert len(read(moved.round({"x_m": 2, "y_m": 2}))) == len(TABLE)  # round numbers alone are no sign of it
+    with pytest.warns(mbcpp.InputWarning, match="lost digits"):
+        read(moved.assign(x_m=(moved.x_m + np.sqrt(moved.bs)).astype("f4")))
+
+
+@pytest.mark.parametrize(
+    ("frame", "message"),
+    [
+        (TABLE.assign(bs_clock_std_ps=30), "no column bs_clock_std_s"),
+        (TABLE.rename(columns={"phase_cycles": "phi_cycles", "phase_std_cycles": "phi_std"}), "no column phase_cycles"),
+    ],
+)
+def test_a_misnamed_optional_column_is_not_dropped_silently(frame, message):
+    with pytest.raises(ValueError, match=message):
+        read(frame)
+
+
+def test_a_tsv_output_has_tabs(tmp_path):
+    mbcpp.write_csv(LINKS, tmp_path / "links.tsv")
+    assert list(pd.read_csv(tmp_path / "links.tsv", sep="\t")) == list(TABLE)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda path: LINKS.select([]),
+        lambda path: LINKS.select([True, False]),
+        lambda path: LINKS.replace(phase=1),
+        lambda path: mbcpp.write_csv([1], path),
+        lambda path: mbcpp.write_channels(LINKS, path),
+    ],
+)
+def test_the_wrong_kind_of_argument_is_our_own_error(call, tmp_path):
+    with pytest.raises(mbcpp.InputError):
+        call(tmp_path / "out")
+    assert not list(tmp_path.iterdir())

@@ -109,3 +109,17 @@ def test_labels_and_bounds_alone():
 def test_bad_grids(grid, message):
     with pytest.raises(ValueError, match=message):
         mbcpp.sweep(SCENARIO, grid)
+
+
+@pytest.mark.parametrize(
+    ("grid", "settings", "message"),
+    [
+        ({"total_power_dbm": [-10, 10]}, {"tx_power_dbm": 0}, "same thing"),
+        ({"n_subcarriers": [100, 1000]}, {"bandwidth_hz": 20e6}, "same thing"),
+        ({"n_search": [1, 100]}, {}, "belongs to"),
+        ({}, {"methods": None}, "unknown method"),
+    ],
+)
+def test_an_axis_is_never_ignored(grid, settings, message):
+    with pytest.raises(mbcpp.InputError, match=message):
+        mbcpp.sweep(mbcpp.default_scenario(), grid, **settings)

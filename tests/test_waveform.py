@@ -150,3 +150,23 @@ def test_shapes_that_disagree_are_named():
         measure(**arrays | {"bs_m": STRONG.bs_m})
     with pytest.raises(ValueError, match="complex"):
         measure(**arrays | {"response": np.abs(arrays["response"])})
+
+
+@pytest.mark.parametrize("comb", [2, 4, 12])
+def test_a_weak_comb_with_noise_in_its_gaps_equals_one_with_zeros(comb):
+    channels = simulate_channels(STRONG.replace(tx_power_dbm=10), 10)
+    on = np.arange(612) % comb == channels.bs[:, None] % comb
+    noise = np.random.default_rng(0).normal(0, 0.5**0.5, (*channels.response.shape, 2)) @ [1, 1j]
+    noisy, clean = (mbcpp.estimate_paths(np.where(on, channels.response, gap), 30e3) for gap in (noise, 0))
+    found = clean.n_paths > 0
+    assert found.mean() > 0.9
+    assert_allclose(noisy.delay_s[found], clean.delay_s[found], rtol=1e-9)
+
+
+@pytest.mark.parametrize("power_dbm", [10, 30])
+def test_guard_bands_that_hold_noise_give_a_warning(power_dbm):
+    arrays = vars(simulate_channels(STRONG.replace(tx_power_dbm=power_dbm)))
+    noise = np.random.default_rng(0).normal(0, 0.5**0.5, (2, 1, 12, 14, 2)) @ [1, 1j]
+    with pytest.warns(mbcpp.InputWarning) as caught:
+        measure(arrays | {"response": np.concatenate([noise[0], arrays["response"], noise[1]], axis=2)})
+    assert "guard bands" in str(caught[0].message)

@@ -12,13 +12,12 @@ import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
+from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-
-import mbcpp
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,7 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 @cache
 def fingerprint(marker: bytes = b"") -> str:
     """A hash of the package's source files that contain `marker`."""
-    sources = (path.read_bytes() for path in sorted(Path(mbcpp.__file__).parent.rglob("*.py")))
+    sources = (path.read_bytes() for path in sorted(Path(str(files("mbcpp"))).rglob("*.py")))
     return hashlib.sha256(b"".join(source for source in sources if marker in source)).hexdigest()[:16]
 
 

@@ -59,7 +59,9 @@ def better_convention(
             continue
         for sign, std_factor in [(s, f) for s in (1, -1) for f in {unit, 1.0} if (s, unit) != (1, 1)]:
             if (share := trial(sign * unit, std_factor)) > 0.5:
-                flipped = "given the opposite sign (phase_sign=-1, or --phase-sign=-1)" if sign < 0 else ""
+                flipped = (
+                    "given the opposite sign (switch phase_sign, or --phase-sign, between 1 and -1)" if sign < 0 else ""
+                )
                 change = " and ".join(filter(None, [wording, flipped]))
                 return f"{share:.0%} of a sample would be if the phases were {change}"
     return ""

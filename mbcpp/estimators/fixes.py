@@ -48,7 +48,7 @@ class Fixes(Tabular):
     clock_m: Floats  #: the UE's clock bias times the speed of light; with several clock groups, the first link's
     status: Array  #: "fixed", "float" or "failed"
     reason: Array  #: why the epoch is not fixed
-    failure_probability: Floats  #: the chance that the likeliest integers are wrong; 1 if that is not known
+    failure_probability: Floats  #: an upper estimate of the chance that wrong integers move the position
     excluded: Array  #: the links that were left out as faulty
     n_cells: Ints  #: how many cells were searched
 
@@ -77,7 +77,7 @@ _REASONS = {
     TOO_WEAK: "the delays are too weak to tell the integers apart",
     CUT_SHORT: "the search was cut short by max_cells",
     NOT_SEARCHED: "the method uses delays only",
-    NO_PHASES: "no two phases share an offset",
+    NO_PHASES: "there are no phases, or no two share an offset",
     COLLINEAR: "the BSs are collinear",
     TOO_MANY: f"too many ambiguities: the limit is {MAX_AMBIGUITIES}",
 }

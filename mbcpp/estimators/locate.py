@@ -134,7 +134,8 @@ def locate(
             alone. "delay" is the converged delay-only solution.
         reference: Readings of a receiver at `reference_position_m`, to subtract first. See `subtract_reference`.
         height_m: The UE's z coordinate, if it is known.
-        region_m: (2, dims) lower and upper corners of a box that holds the UE. Sides may be infinite.
+        region_m: (2, dims) lower and upper corners of a box that holds the UE. Sides may be infinite. A fix may lie
+            up to a wavelength outside it.
         range_bias: "per_band" estimates a separate range bias on each carrier.
         max_failure_rate: The largest chance of wrong integers that is still called `fixed`.
         exclude_faults: Under "auto", whether one faulty link or BS may be left out.

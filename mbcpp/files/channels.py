@@ -91,5 +91,7 @@ def read_channels(source: Source) -> Channels:
 
 def write_channels(channels: Channels, path: PathLike) -> None:
     """Write channel responses as an NPZ file."""
+    if not isinstance(channels, Channels):
+        raise InputError(f"expected Channels, and got a {type(channels).__name__}")
     with atomically(path) as file:
         np.savez(file, **{field: getattr(channels, field) for field in FIELDS})

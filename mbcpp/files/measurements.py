@@ -155,6 +155,11 @@ def _column_step(values: Floats, is_coordinate: bool) -> Floats:
             if all(float(f"{value:.{digits}g}") == value for value in some.tolist()):
                 return np.asarray(10.0 ** (np.floor(np.log10(np.maximum(size, 1e-30))) + 1 - digits))
     single = np.array_equal(some.astype(np.float32), some) and (some.max() > 2**24 or np.any(some % 1))
+    # A float32 may also be printed with the fewest digits that identify it, which is often eight or nine.
+    printed = all(float(str(np.float32(value))) == value for value in some.tolist())
+    single = single or (
+        printed and any(float(f"{value:.7g}") != value for value in some.tolist()) and len(set(some)) > 3
+    )
     return np.asarray(size * 2.0**-23.5 * single)
 
 
@@ -203,9 +208,12 @@ def read_measurements(
     values, origins = {name: v for name, (v, _) in found.items()}, {name: origin for name, (_, origin) in found.items()}
     _require(table, "carrier_hz", *found["carrier_hz"])
     if not origins["phase_cycles"] and any(
-        column.startswith(("phase", "rscp", "carrier_phase")) for column in table.rows.header
+        column.startswith(("phase", "rscp", "carrier_phase")) or column.endswith("_cycles")
+        for column in table.rows.header
     ):
         raise _missing(table, "phase_cycles")
+    if not origins["bs_clock_std_s"] and any(column.startswith("bs_clock_std") for column in table.rows.header):
+        raise _missing(table, "bs_clock_std_s")
     if origins["phase_cycles"].startswith("rscpd") and phase_sign is None:
         raise InputError(
             f"{table.rows.name}: give phase_sign (--phase-sign) for RSCPD: 1 if it grows with range, -1 if it falls"

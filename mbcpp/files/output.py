@@ -79,6 +79,8 @@ def write_csv(table: "Tabular | pd.DataFrame", path: PathLike) -> None:
         return f"'{value}" if isinstance(value, str) and value.startswith(NEEDS_GUARD) else value
 
     frame = table.to_frame() if isinstance(table, Tabular) else table
+    if not hasattr(frame, "columns"):
+        raise InputError(f"expected measurements, a result or a DataFrame, and got a {type(table).__name__}")
     frame = frame.apply(lambda column: column.map(guarded) if column.dtype.kind not in "iufcbM" else column).rename(
         columns=guarded
     )
@@ -88,4 +90,5 @@ def write_csv(table: "Tabular | pd.DataFrame", path: PathLike) -> None:
     if str(path).lower().endswith((".xlsx", ".npz", ".mat")):
         raise InputError(f"{path}: the output is a CSV file, so name it .csv")
     with atomically(path) as file:
-        frame.to_csv(file, index=False, lineterminator="\n", encoding="utf-8")
+        separator = "\t" if str(path).lower().endswith(".tsv") else ","
+        frame.to_csv(file, sep=separator, index=False, lineterminator="\n", encoding="utf-8")

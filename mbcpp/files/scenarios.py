@@ -11,17 +11,17 @@ import json
 import os
 import tomllib
 from collections.abc import Callable
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import mbcpp
 from mbcpp.base.checks import MAX_SCENARIO_BYTES, InputError, suggestion
 from mbcpp.files.output import PathLike, atomically
 from mbcpp.files.text import Source, encoding_of, name_of, read_bytes
 from mbcpp.model.bands import Band
 from mbcpp.model.scenario import Scenario, checked_scenario, settings_of
 
-READY_MADE = {path.stem: path for path in sorted(Path(mbcpp.__file__).with_name("scenarios").glob("*.toml"))}
+READY_MADE = {path.stem: path for path in sorted(Path(str(files("mbcpp")), "scenarios").glob("*.toml"))}
 
 
 def _call(build: Callable[..., Any], keys: Any, where: str) -> Any:

@@ -8,6 +8,7 @@ __all__ = []
 # %% ../../nbs/files/01_text.ipynb #f0759932
 import codecs
 import os
+import re
 import sys
 import zipfile
 from typing import IO, Any
@@ -59,6 +60,8 @@ def encoding_of(data: bytes, name: str, given: str | None = None) -> str:
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
     if marked := [encoding for mark, encoding in marks if data.startswith(mark)]:
         candidates = marked[:1]
+    elif given and (width := re.fullmatch(r"u(?:tf)?[-_ ]?(16|32)", given.lower())):  # with no mark to give the order
+        candidates = [f"utf-{width[1]}-{'le' if data[0] else 'be'}"]
     elif given:
         candidates = [given]
     elif max(even, odd) > 0.2 * len(data[:2000]):

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbcpp.base.checks import MAX_LINKS, MAX_ROWS, Array, Floats, InputError, Ints, check_limit, numbers, warn
+from mbcpp.base.checks import MAX_LINKS, MAX_ROWS, Array, Floats, InputError, Ints, check_limit, choice, numbers, warn
 from mbcpp.base.display import Tabular
 from mbcpp.model.bands import MAX_CARRIER_HZ, MIN_CARRIER_HZ, SPEED_OF_LIGHT, carrier_problem
 from mbcpp.model.scenario import MAX_COORDINATE_M
@@ -140,6 +140,8 @@ class Measurements(Tabular):
     def replace(self, **changes: Any) -> "Measurements":
         """A copy with some columns changed."""
         arguments = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        for name in changes:
+            choice("column", name, arguments)
         return Measurements(**arguments | ({"epochs": None} if "epoch" in changes else {}) | changes)
 
     def select(self, rows: ArrayLike) -> "Measurements":
@@ -147,9 +149,11 @@ class Measurements(Tabular):
         columns = {
             field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.name != "epochs"
         }
-        return self.replace(
-            **{name: column[np.asarray(rows)] for name, column in columns.items() if column is not None}
-        )
+        try:
+            picked = np.arange(len(self))[np.asarray(rows)] if np.size(rows) else np.zeros(0, dtype=int)
+        except IndexError as error:
+            raise InputError(f"rows must be a mask or indices for {len(self)} rows: {error}") from None
+        return self.replace(**{name: column[picked] for name, column in columns.items() if column is not None})
 
     def to_frame(self) -> "pd.DataFrame":
         """The columns of the measurement file. Optional columns appear only when they say something."""

@@ -152,6 +152,10 @@ class Scenario(Tabular):
             arguments["assignment"] = None
         if np.ptp(self.bs_clock_std_s) == 0:
             arguments["bs_clock_std_s"] = self.bs_clock_std_s[0]
+        for name in changes:
+            rival = name.replace("total_power_dbm", "tx_power_dbm").replace("bandwidth_hz", "n_subcarriers")
+            if rival != name and rival in changes:
+                raise InputError(f"{name} and {rival} set the same thing. Give one of them")
         own = {name: changes[name] for name in changes if name in arguments}
         scenario = Scenario(**arguments | own) if own else self
         for name in sorted(

@@ -61,6 +61,7 @@ def reproduce(
     """Write the paper's plots, "fig3" to "fig10c", their CSVs and claims.csv into the folder `out`. Returns the claims.
 
     `preset` is "quick", "default" or "full". `executor` is as in `sweep`. The same seeds give the same CSVs.
+    Finished points are kept in the subfolder `points`, from which an interrupted run resumes.
     """
     wanted = [
         choice("figure", name, STUDIES) for name in ([figures] if isinstance(figures, str) else figures or STUDIES)

@@ -48,8 +48,11 @@ def _point(scenario: Scenario, settings: dict[str, Any]) -> Point:
     for name in settings:
         choice("parameter", name.partition("].")[2] or name, [*OPTIONS, *PARAMETERS, "scenario"])
     options = {name: settings[name] for name in OPTIONS if name in settings}
-    methods = [options["methods"]] if isinstance(options["methods"], str) else options["methods"]
-    options["methods"] = [choice("method", method, METHODS) for method in methods]
+    methods = options["methods"]
+    methods = methods if np.iterable(methods) and not isinstance(methods, str) else [methods]
+    options["methods"] = methods = [choice("method", method, METHODS) for method in methods]
+    if methods and "two_stage" not in methods and options.get("n_search", 1) != 1:
+        raise InputError(f"n_search belongs to method 'two_stage', and the methods are {methods}")
     options |= {
         "n_trials": whole("n_trials", options["n_trials"], 1, MAX_SAMPLES),
         "seed": whole("seed", options["seed"], 0),

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import fft
 
 from mbcpp.base.checks import Array, Bools, Complexes, Floats, Ints, choice, number, whole
 from mbcpp.base.display import Tabular
@@ -103,13 +104,19 @@ def _used_subcarriers(y: Array) -> Bools:
     n = y.shape[1] // 12 * 12
     if n < 48:
         return np.asarray(used)
-    power = (np.abs(np.where(used, y, 0)[:, :n].astype(complex)) ** 2).reshape(len(y), -1, 12).mean(axis=1)
-    for comb in (2, 4, 6, 12):
-        teeth = power.reshape(len(y), -1, comb).mean(axis=1)
-        rest = np.sort(teeth)[:, -2]
-        found = (rest > 0) & (teeth.max(axis=1) > (1 + 8 * np.sqrt(comb / n)) ** 2 * rest)
-        used[found] &= np.arange(y.shape[1]) % comb == teeth[found].argmax(axis=1)[:, None]
-    return np.asarray(used)
+    values = np.where(used, y, 0)[:, :n].astype(complex)
+    values /= np.maximum(np.abs(values).max(axis=1, keepdims=True), 1e-300)
+    values = values.astype(np.complex64)
+    best = 15 * np.sum(np.abs(values) ** 2, axis=1) / np.maximum(used.sum(axis=1), 1)  # more than noise explains
+    combs, offsets = np.ones(len(y), dtype=int), np.zeros(len(y), dtype=int)
+    for comb in (1, 2, 4, 6, 12):
+        teeth, counts = values.reshape(len(y), -1, comb), used[:, :n].reshape(len(y), -1, comb).sum(axis=1)
+        explained = np.abs(fft.fft(teeth, fft.next_fast_len(4 * n // comb), axis=1)).max(axis=1) ** 2
+        explained = explained / np.maximum(counts, 1)
+        better = explained.max(axis=1) > best
+        combs[better], offsets[better] = comb, explained[better].argmax(axis=1)
+        best[better] = 1.05 * explained[better].max(axis=1)  # a tie goes to the denser comb
+    return np.asarray(used & (np.arange(y.shape[1]) % combs[:, None] == offsets[:, None]))
 
 # %% ../../nbs/waveform/04_paths.ipynb #c4082a92
 @dataclass(frozen=True, eq=False, repr=False)

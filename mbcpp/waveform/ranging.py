@@ -20,6 +20,23 @@ from mbcpp.waveform.signal import Channels
 from mbcpp.waveform.unwrapping import unwrap
 
 
+def _has_noisy_guard_bands(channels: Channels) -> bool:
+    """Whether both edges of a carrier are weak on average. Echoes fade each link in another place."""
+    power = np.nan_to_num(np.abs(channels.response[:20]).astype(float), posinf=0)
+    power = (power / np.maximum(power.max(axis=2, keepdims=True), 1e-300)) ** 2
+    power /= np.maximum(power.mean(axis=2, keepdims=True), 1e-300)
+    for carrier_hz in np.unique(channels.carrier_hz):
+        rows = power[:, channels.carrier_hz == carrier_hz].reshape(-1, power.shape[2])
+        profile = np.trim_zeros(rows.mean(axis=0))
+        if (
+            len(rows) >= 4
+            and len(profile) >= 96
+            and max(profile[:12].mean(), profile[-12:].mean()) < 0.5 * profile.mean()
+        ):
+            return True
+    return False
+
+
 def range_channels(channels: Channels, workers: int | None, **options: Any) -> tuple[Measurements, list[str]]:
     """The measurements, and the warnings that go with them. `options` are those of `estimate_paths`."""
     n_epochs, n_links, _ = channels.response.shape
@@ -44,6 +61,11 @@ def range_channels(channels: Channels, workers: int | None, **options: Any) -> t
                 for e, k in np.argwhere(dropped)
             )
             notes.append(f"dropped {dropped.sum()} of {good.size} links as {cause}: {names}")
+    if _has_noisy_guard_bands(channels):
+        notes.append(
+            "the outer subcarriers are much weaker than the rest. If they are guard bands, set them to zero: "
+            "otherwise the steps at the band's edges are taken for echoes"
+        )
     (epoch, link), has_phase = np.nonzero(good), phase_std[good] < 0.2
     links = Measurements(
         epoch=epoch,

@@ -59,7 +59,7 @@ def checked_response(response: ArrayLike) -> Array:
 class Channels(Tabular):
     """Channel responses, and what each link is. One value of `carrier_hz` or `spacing_hz` serves all links."""
 
-    response: Array  #: (epochs, links, subcarriers), complex, lowest subcarrier first and centred on the carrier
+    response: Array  #: (epochs, links, subcarriers), complex. Frequency rises, with the carrier in the middle
     bs: Array  #: (links,) labels
     bs_m: Floats  #: (links, dims)
     carrier_hz: Floats  #: (links,)
