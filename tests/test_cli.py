@@ -65,7 +65,7 @@ def test_an_input_is_never_overwritten(tmp_path):
         (["measure", STORED / "links_v1.csv"], "neither an NPZ"),
         (["reproduce", "fig11"], "unknown figure"),
         (["map", "--points", 10**5], "too many grid points"),
-        (["plan", "--carriers", "3.5,3.6"], "3.5 GHz"),
+        (["plan", "--carriers", "3.5,3.6"], "3.5GHz"),
     ],
 )
 def test_bad_input_exits_with_2_and_a_message(arguments, message, tmp_path):

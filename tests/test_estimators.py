@@ -99,6 +99,7 @@ def test_exact_measurements_give_the_exact_position(seed, dims, method):
     ],
 )
 @pytest.mark.parametrize("method", ["first_stage", "delay", "two_stage"])
+@pytest.mark.filterwarnings("ignore:only 4 BSs")
 def test_the_exact_centre_of_a_symmetric_layout(bs_m, method):
     bs_m = 5.0 * np.array(bs_m)
     assert errors(locate(exact_links(bs_m, 0 * bs_m[0]), method=method), 0)[0] < 1e-6

@@ -293,3 +293,19 @@ def test_the_wrong_kind_of_argument_is_our_own_error(call, tmp_path):
     with pytest.raises(mbcpp.InputError):
         call(tmp_path / "out")
     assert not list(tmp_path.iterdir())
+
+
+def test_labels_written_by_savetxt_match_plain_ones():
+    np.savetxt(
+        file := io.StringIO(),
+        TABLE.drop(columns=["x_m", "y_m"]),
+        delimiter=",",
+        comments="",
+        header=",".join(TABLE.drop(columns=["x_m", "y_m"])),
+    )
+    assert_same(read(file.getvalue(), stations=TABLE[["bs", "x_m", "y_m"]].drop_duplicates()))
+
+
+def test_writing_to_an_open_file():
+    mbcpp.write_csv(LINKS, file := io.StringIO())
+    assert file.getvalue() == TEXT

@@ -49,7 +49,7 @@ def test_an_nr_band_in_a_scenario():
         (TOML.replace("ue_m", "ue"), "unknown key 'ue'. Did you mean 'ue_m'"),
         (TOML.replace("3.5e9", "3.5"), "band 1: carrier_hz.*3.5 GHz"),
         (TOML.replace("3.5e9", "3,5e9"), "line 9"),
-        (TOML.replace("3.5e9", '"3.5 GHz"'), "carrier_hz must hold real numbers"),
+        (TOML.replace("3.5e9", '"3.5 GHz"'), "carrier_hz must be a number"),
         (TOML + "noise_figure_db = 7", "belongs above"),
         (TOML.split("[[bands]]")[0], "bands is missing"),
         (TOML + "#" * 2**20, "limit"),

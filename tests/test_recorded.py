@@ -72,4 +72,7 @@ def test_a_flipped_sign_is_noticed_through_a_reference():
         for role in ("rover", "reference")
     )
     with pytest.warns(mbcpp.InputWarning, match="opposite sign"):
-        mbcpp.locate(rover, reference=reference, reference_position_m=truth["reference_ecef_m"])
+        fixes = mbcpp.locate(rover, reference=reference, reference_position_m=truth["reference_ecef_m"])
+    by_chance = np.array(["convention" in reason for reason in fixes.reason])
+    assert by_chance.any() and not (fixes.status == "fixed").any()
+    assert np.all(errors(fixes, truth["rover_ecef_m"])[by_chance] < 3 * fixes.std_m[by_chance])

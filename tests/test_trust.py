@@ -133,3 +133,28 @@ def test_false_alarms_spoil_neither_the_rmse_nor_its_report(changes):
     fixes, bound = locate(simulate(scenario, 5000)), mbcpp.error_bounds(scenario).peb_known_m
     assert np.any(fixes.status != "fixed")
     assert_allclose([rms(errors(fixes, 0)), rms(fixes.std_m)], bound, rtol=0.1)
+
+
+def with_detour(n_bs, detour_m):
+    bs_m = [[0, 0], [120, -10], [210, 60], [150, 170], [30, 150]][:n_bs]
+    links = simulate(mbcpp.Scenario(bs_m, [55, 48], [Band(f, tx_power_dbm=10) for f in (3.5e9, 3.8e9)]), 100)
+    extra = detour_m * (links.bs == 1)
+    cycles = extra * links.carrier_hz / 299_792_458
+    return links.replace(range_m=links.range_m + extra, phase_cycles=links.phase_cycles + cycles)
+
+
+@pytest.mark.parametrize("detour_m", [3, 45, 60, 80])
+def test_a_bs_is_excluded_only_if_the_rest_can_check_each_other(detour_m):
+    assert not (locate(with_detour(4, detour_m)).status == "fixed").any()
+    fixes = locate(with_detour(5, detour_m))
+    assert np.mean(fixes.status == "fixed") > 0.9 and errors(fixes, [55, 48])[fixes.status == "fixed"].max() < 0.01
+
+
+def test_fixes_that_cannot_be_checked_come_with_a_warning():
+    with pytest.warns(mbcpp.InputWarning, match="only 3 BSs"):
+        locate(with_detour(3, 3))
+    links = simulate(DEFAULT.replace(bands=[Band(3.5e9)], tx_power_dbm=5), 500)
+    with pytest.warns(mbcpp.InputWarning, match="distrust"):
+        locate(links.replace(phase_cycles=np.random.default_rng(0).random(len(links))))
+    with pytest.warns(mbcpp.InputWarning, match="given twice"):
+        mbcpp.subtract_reference(links, links, [80, 90])

@@ -170,3 +170,11 @@ def test_guard_bands_that_hold_noise_give_a_warning(power_dbm):
     with pytest.warns(mbcpp.InputWarning) as caught:
         measure(arrays | {"response": np.concatenate([noise[0], arrays["response"], noise[1]], axis=2)})
     assert "guard bands" in str(caught[0].message)
+
+
+def test_wraps_between_three_bss_are_in_doubt():
+    scenario = STRONG.replace(bs_m=[[0, 0], [210, 60], [30, 150]], ue_m=[5, 5], n_subcarriers=288, spacing_hz=120e3)
+    channels = simulate_channels(scenario.replace(tx_power_dbm=40))
+    channels.response[..., np.arange(288) % 12 > 0] = 0
+    with pytest.warns(mbcpp.InputWarning, match="more than one position"):
+        measure(channels)

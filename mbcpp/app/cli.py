@@ -28,7 +28,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 ScenarioName = Annotated[str, Argument(help="A TOML file, or paper, narrowband_iot, factory_small or factory_large.")]
-Output = Annotated[str, Option("--output", "-o", help="The CSV to write; - is standard output.")]
+Output = Annotated[str, Option("--out", "-o", help="The CSV to write; - is standard output.")]
+Folder = Annotated[str, Option("--out", "-o", help="The folder to write.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Target = Annotated[float, Option(help="The accuracy to meet, in metres.")]
@@ -53,6 +54,8 @@ def _corners(text: str | None, flag: str) -> list[list[float]] | None:
 def _hertz(text: str) -> float:
     if not (match := re.fullmatch(r"\s*(\d+\.?\d*(?:e\+?\d{1,2})?)\s*([kmg]?)(hz)?\s*", text.lower())):
         raise mbcpp.InputError(f"{text!r} is not a frequency. Write it like 3.5GHz or 700MHz")
+    if not match[2] and float(match[1]) < 1e6:
+        raise mbcpp.InputError(f"{text!r} needs a unit, as in {match[1]}GHz or {match[1]}MHz")
     return round(float(match[1]) * {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}[match[2]], 3)
 
 
@@ -204,7 +207,7 @@ def _dask_client(address: str) -> Any:
 @app.command()
 def reproduce(
     figures: Annotated[list[str] | None, Argument(help="fig3 to fig10c; all by default.")] = None,
-    out: Annotated[str, Option(help="The folder to write.")] = "figures",
+    out: Folder = "figures",
     quick: Annotated[bool, Option("--quick", help="Fewer trials and coarse axes: under a minute.")] = False,
     full: Annotated[bool, Option("--full", help="No shortcut in Fig. 6: most of a day on two cores.")] = False,
     seed: Seed = 0,
@@ -226,7 +229,7 @@ def reproduce(
 @app.command("map")
 def map_area(
     scenario: ScenarioName = "paper",
-    out: Annotated[str, Option(help="The folder to write.")] = "map",
+    out: Folder = "map",
     area: Area = None,
     points: Annotated[int, Option(help="Grid points along each side.")] = 50,
     target_m: Target = 0.01,

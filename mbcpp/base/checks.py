@@ -77,6 +77,8 @@ def numbers(
 
 
 def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
+    if isinstance(value, str):
+        raise InputError(f"{name} must be a number, with no unit or quotation marks; got {value!r:.60}")
     array = numbers(name, value)
     if array.ndim:
         raise InputError(f"{name} must be one number; got shape {array.shape}")

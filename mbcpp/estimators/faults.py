@@ -68,7 +68,7 @@ def _noisier(links: Links, factor: float, extra_range_m: float, extra_cycles: fl
     return changed
 
 
-def _explanations(links: Links, delays: Array, exclude: bool) -> list[tuple[Links, Ints | None, float]]:
+def _explanations(links: Links, delays: Array, n_free: int, exclude: bool) -> list[tuple[Links, Ints | None, float]]:
     """Each as its links, those left out (None if the noise is changed instead), and the log of its prior weight."""
     rows = np.arange(len(links))
     extra_range_m = float(np.sqrt((misfit_factor(delays) - 1) / np.mean(links["range_weight"] ** 2)))
@@ -77,7 +77,10 @@ def _explanations(links: Links, delays: Array, exclude: bool) -> list[tuple[Link
     result += [(_noisier(links, 1, extra_range_m, cycles), None, np.log(0.002)) for cycles in _ECHO_ERRORS_CYCLES]
     stations = [rows[links["station"] == station] for station in np.unique(links["station"])]
     log_range_spread = np.log(np.maximum(10, 20 / links["range_weight"]))
-    for family in ([rows[[k]] for k in rows], [group for group in stations if len(group) > 1]) if exclude else ():
+    # The BSs that remain must be able to check each other, or leaving out any one of them would fit.
+    spare = len(stations) > n_free + 2
+    single = [rows[[k]] for group in stations for k in group if spare or len(group) > 1]
+    for family in (single, [group for group in stations if spare and len(group) > 1]) if exclude else ():
         result += [
             (
                 np.delete(_as_bytes(links), group).view(links.dtype),
@@ -127,7 +130,7 @@ def diagnose(links: Links, settings: Settings, first: Solved, epoch: int, exclud
     if work > 100 and has_peak(first)[epoch] and fits(mean, _BAD_LUCK) and mean["evidence"] > delay_fit["evidence"]:
         return _unlucky(mean, float(chance_wrong(first, settings)[epoch]))  # not worth dozens more long searches
     settings = settings._replace(max_cells=int(min(settings.max_cells / 10 + 1, 1000 + 1.5 * work)))
-    variants, left_outs, priors = zip(*_explanations(links, delay_fit, exclude), strict=True)
+    variants, left_outs, priors = zip(*_explanations(links, delay_fit, settings.n_free, exclude), strict=True)
     table = np.concatenate([_as_bytes(variant) for variant in variants]).view(links.dtype)
     solved = solve_epochs(table, np.cumsum([0, *map(len, variants)]), settings, np.zeros((1, 3)))
     (weights, parts), best, peaked = _weighed(solved, np.array(priors)), solved.estimates[:, BEST], has_peak(solved)

@@ -147,5 +147,6 @@ def judge(links: Links, starts: Ints, settings: Settings, search_starts: Floats,
         "failure_probability": wrong,
         "excluded": excluded,
         "n_cells": solved.peaks["n_cells"].copy(),
-        "n_lone": solved.reports["n_lone"].copy(),
+        "lone": solved.reports["n_lone"] > 0,
+        "unchecked": fixed & (solved.reports["n_stations"] == settings.n_free + 1),
     }

@@ -6,6 +6,7 @@
 __all__ = ['locate']
 
 # %% ../../nbs/4_estimators/09_locate.ipynb #e06ada5b
+import dataclasses
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
@@ -18,7 +19,7 @@ from mbcpp.base.checks import Array, InputError, choice, listing, number, warn, 
 from mbcpp.base.threads import in_threads, progress_counter
 from mbcpp.estimators.conventions import better_convention
 from mbcpp.estimators.epochs import METHODS, Settings, block_size, link_table, rows_of
-from mbcpp.estimators.fixes import MIRROR, Fixes, judge
+from mbcpp.estimators.fixes import MIRROR, MISFIT, Fixes, judge
 from mbcpp.estimators.second_stage import search_starts
 from mbcpp.model.measurements import Measurements, index_of
 from mbcpp.model.reference import subtract_reference
@@ -44,8 +45,8 @@ def locate_quietly(
     workers: int | None = None,
     only_to_fix: bool = False,
     progress: bool | Callable[[int, int], Any] = False,
-) -> tuple[Fixes, int]:
-    """`locate` without its warnings. Also returns the number of epochs in which a lone band's phase went unused."""
+) -> tuple[Fixes, list[str]]:
+    """`locate` for internal use. It returns its warnings, and tries no other sign or unit."""
     index_of(m)
     dims, code = m.bs_m.shape[1], METHODS.index(choice("method", method, METHODS))
     region = np.array([[-np.inf] * 3, [np.inf] * 3])
@@ -100,8 +101,39 @@ def locate_quietly(
         )
     fields = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
     fields |= {"position_m": fields["position_m"][:, :dims], "covariance_m2": fields["covariance_m2"][:, :dims, :dims]}
-    n_lone = int(np.count_nonzero(fields.pop("n_lone")))
-    return Fixes(epoch=m.epochs, **fields), n_lone
+    n_lone, n_unchecked, notes = fields.pop("lone").sum(), fields.pop("unchecked").sum(), []
+    fixes = Fixes(epoch=m.epochs, **fields)
+    if n_lone and method in ("auto", "two_stage"):
+        notes.append(f"a band with a single BS and its own phase offset contributes its delay only ({n_lone} epochs)")
+    if n_unchecked:
+        notes.append(
+            f"only {n_free + 1} BSs, which cannot check each other, stand behind {n_unchecked} of the fixes. "
+            "A reflected path or a wrong BS position would go unnoticed"
+        )
+    n_misfit, n_fixed = np.sum(fixes.reason == MISFIT), np.sum(fixes.status == "fixed")
+    if method == "auto" and 0 < n_fixed < n_misfit:
+        notes.append(
+            f"{n_misfit} of {len(fixes)} epochs do not fit the model, so distrust the {n_fixed} that are fixed"
+        )
+    return fixes, notes + [MIRROR] * bool((fixes.reason == MIRROR).any())
+
+
+def _withdrawn(fixes: Fixes, from_delays: Fixes, method: str) -> Fixes:
+    """Phases in the wrong convention fix only by chance, so those epochs fall back to their delays."""
+    lucky = fixes.status == "fixed"
+    source = from_delays if method == "auto" else fixes
+    position = np.where(lucky[:, None], source.position_m, fixes.position_m)
+    gap = position - from_delays.position_m
+    widened = from_delays.covariance_m2 + gap[:, :, None] * gap[:, None]
+    return dataclasses.replace(
+        fixes,
+        position_m=position,
+        covariance_m2=np.where(lucky[:, None, None], widened, fixes.covariance_m2),
+        clock_m=np.where(lucky, source.clock_m, fixes.clock_m),
+        status=np.where(lucky, "float", fixes.status),
+        reason=np.where(lucky, "the phases seem to follow another convention", fixes.reason),
+        failure_probability=np.where(lucky, 1.0, fixes.failure_probability),
+    )
 
 # %% ../../nbs/4_estimators/09_locate.ipynb #332565e3
 def locate(
@@ -133,7 +165,7 @@ def locate(
         method: "auto" is the cell search. "two_stage" is the paper's Algorithm 1, and "first_stage" its closed form
             alone. "delay" is the converged delay-only solution.
         reference: Readings of a receiver at `reference_position_m`, to subtract first. See `subtract_reference`.
-        height_m: The UE's z coordinate, if it is known.
+        height_m: The UE's z coordinate, if it is known. It is taken as exact.
         region_m: (2, dims) lower and upper corners of a box that holds the UE. Sides may be infinite. A fix may lie
             up to a wavelength outside it.
         range_bias: "per_band" estimates a separate range bias on each carrier.
@@ -160,7 +192,7 @@ def locate(
     links = measurements
     if reference is not None and reference_position_m is not None:
         links = subtract_reference(measurements, reference, reference_position_m)
-    fixes, n_lone = locate_quietly(
+    fixes, notes = locate_quietly(
         links,
         method=method,
         exclude_faults=exclude_faults,
@@ -180,11 +212,7 @@ def locate(
         raise InputError(f"no epoch can be solved: {causes}")
     if failed.any():
         warn(f"{failed.sum()} of {len(fixes)} epochs failed ({listing(fixes.epoch[failed])}): {causes}")
-    if method in ("auto", "two_stage") and n_lone:
-        warn(f"a band with a single BS and its own phase offset contributes its delay only ({n_lone} epochs)")
-    if (fixes.reason == MIRROR).any():
-        warn(MIRROR)
-    elif method in ("auto", "two_stage") and np.mean(fixes.status[~failed] == "fixed") < 0.5:
+    if MIRROR not in notes and method in ("auto", "two_stage") and np.mean(fixes.status[~failed] == "fixed") < 0.5:
 
         def share_fixed(trial: Measurements) -> float:
             tried = locate_quietly(trial, only_to_fix=True, max_cells=min(max_cells, 3000), **options)[0]
@@ -192,5 +220,8 @@ def locate(
 
         solved = fixes.epoch[~failed]
         if advice := better_convention(measurements, reference, reference_position_m, solved, share_fixed):
-            warn(f"only {np.sum(fixes.status == 'fixed')} of {len(fixes)} epochs are fixed, but {advice}")
+            warn(f"only {np.sum(fixes.status == 'fixed')} of {len(fixes)} epochs fix, but {advice}")
+            fixes, notes = _withdrawn(fixes, locate_quietly(links, method="delay", **options)[0], method), []
+    for note in notes:
+        warn(note)
     return fixes

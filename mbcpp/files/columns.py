@@ -115,7 +115,9 @@ def _labels(table: Table, name: str, cells: list[str], lines: list[int]) -> Arra
 def _typed(labels: Array) -> Array:
     """Whole numbers if all the labels are, and text otherwise."""
     distinct, codes = np.unique(labels, return_inverse=True)
-    matches = [re.fullmatch(r"(0|-?[1-9][0-9]{0,17})([.,]0+)?", text) for text in distinct.tolist()]
+    savetxt = r"-?[0-9]\.[0-9]{15,}e\+0[0-9]"  # how NumPy writes any number
+    texts = [str(float(text)) if re.fullmatch(savetxt, text) else text for text in distinct.tolist()]
+    matches = [re.fullmatch(r"(0|-?[1-9][0-9]{0,17})([.,]0+)?", text) for text in texts]
     return np.array([int(match[1]) for match in matches if match])[codes] if all(matches) else labels
 
 

@@ -74,7 +74,7 @@ def _missing(table: Table, name: str, alternative: str = "") -> InputError:
         for column in unknown
         if suggestion(column, names).startswith("Did") or column.startswith(name.split("_")[0])
     ]
-    hint = f". The header has {near[0]!r}: a name must carry one of these units" if near else ""
+    hint = f". The header has {near[0]!r}: rename it to the one with its unit" if near else ""
     return InputError(f"{table.rows.name}: no column {' or '.join(names)}{alternative}{hint}")
 
 
@@ -99,6 +99,8 @@ def _positions(table: Table) -> Floats:
 
 def _look_up_stations(table: Table, stations: Table) -> None:
     """Add the stations' columns to the table."""
+    if stations.rows.name == table.rows.name:
+        stations.rows = stations.rows._replace(name="the stations table")
     if "bs" not in stations.columns:
         raise _missing(stations, "bs")
     if both := stations.columns.keys() & table.columns.keys() - {"bs"}:

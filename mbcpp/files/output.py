@@ -72,7 +72,7 @@ def refuse_inputs(output: PathLike, *inputs: PathLike | None) -> None:
             raise InputError(f"the output {output} would overwrite an input. Choose another name")
 
 # %% ../../nbs/files/05_output.ipynb #96a23ff4
-def write_csv(table: "Tabular | pd.DataFrame", path: PathLike) -> None:
+def write_csv(table: "Tabular | pd.DataFrame", path: PathLike | IO[str]) -> None:
     """Write measurements, any result or a DataFrame as UTF-8 CSV, at full precision. "-" is standard output."""
 
     def guarded(value: object) -> object:
@@ -81,11 +81,13 @@ def write_csv(table: "Tabular | pd.DataFrame", path: PathLike) -> None:
     frame = table.to_frame() if isinstance(table, Tabular) else table
     if not hasattr(frame, "columns"):
         raise InputError(f"expected measurements, a result or a DataFrame, and got a {type(table).__name__}")
+    if not isinstance(path, str | os.PathLike) and not hasattr(path, "write"):
+        raise InputError(f"expected a path or an open file, and got a {type(path).__name__}")
     frame = frame.apply(lambda column: column.map(guarded) if column.dtype.kind not in "iufcbM" else column).rename(
         columns=guarded
     )
-    if path == "-":
-        frame.to_csv(sys.stdout, index=False, lineterminator="\n")
+    if path == "-" or not isinstance(path, str | os.PathLike):
+        frame.to_csv(path if hasattr(path, "write") else sys.stdout, index=False, lineterminator="\n")
         return
     if str(path).lower().endswith((".xlsx", ".npz", ".mat")):
         raise InputError(f"{path}: the output is a CSV file, so name it .csv")

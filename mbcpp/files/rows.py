@@ -114,7 +114,10 @@ def _sheet_rows(data: bytes, name: str, known: Collection[str]) -> Rows:
             raise InputError(f"{name} is a damaged workbook: {error}") from None
 
     try:
-        check_unpacked_size(zipfile.ZipFile(io.BytesIO(data)), name, MAX_TABLE_BYTES)
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if "response.npy" in archive.namelist():
+            raise InputError(f"{name} holds channel responses. Turn them into measurements first, with `measure`")
+        check_unpacked_size(archive, name, MAX_TABLE_BYTES)
         with warnings.catch_warnings(action="ignore"):
             sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
     except InputError:

@@ -37,6 +37,8 @@ def subtract_reference(
         names = listing(f"BS {measurements.bs[k]} in epoch {measurements.epoch[k]}" for k in lost)
         warn(f"{len(lost)} of {len(measurements)} links have no match in the reference and are left out: {names}")
     ue, ref = measurements.select(ours), reference.select(theirs)
+    if np.array_equal(ue.range_m, ref.range_m):
+        warn("the reference has the very same ranges as the measurements. Was one file given twice?")
     distance_m = np.linalg.norm(ref.bs_m - position, axis=1)
 
     def offsets(m: Measurements) -> Array:

@@ -86,7 +86,7 @@ def sweep(
             takes, an option of `locate`, `scenario`, `methods`, `n_trials`, `seed`, `bound_method`, `n_samples`, or
             `fused` for `fused_bounds`. With `waveform=True`, an echo option of `simulate_channels`, or `max_paths`,
             `n_paths` or `refine`, the trials go through the waveform and `measure`.
-        methods: The estimators to run on the same trials. With none, the table holds bounds alone.
+        methods: The estimators to run on the same trials. With an empty list, the table holds bounds alone.
         executor: A `concurrent.futures` executor or a Dask client. By default, `workers` local threads.
         checkpoint_dir: A folder in which finished points are saved, and from which a repeated call resumes.
         progress: True for a bar on standard error, or a function of the number of points done and their total.

@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 from mbcpp.base.checks import Floats, InputError
 from mbcpp.base.compiled import fingerprint
 from mbcpp.bounds.summary import compute_bounds, fuse, scalars
+from mbcpp.estimators.fixes import MIRROR
 from mbcpp.estimators.locate import locate_quietly
 from mbcpp.model.measurements import Measurements
 from mbcpp.model.scenario import Scenario
@@ -117,7 +118,8 @@ def evaluate(point: Point) -> dict[str, Any]:
             for method, parts in results.items():
                 settings = _among(options, LOCATE_OPTIONS) | ({} if method == "two_stage" else {"n_search": 1})
                 settings |= {"method": method, "region_m": scenario.region_m, "seed": seed, "workers": 1}
-                fixes = locate_quietly(links, **settings)[0]
+                fixes, remarks = locate_quietly(links, **settings)
+                notes += [MIRROR] * (MIRROR in remarks)
                 error = np.linalg.norm(fixes.position_m - scenario.ue_m, axis=1)
                 parts.append(np.array([error, fixes.std_m, fixes.status == "fixed"]))
     rows = []

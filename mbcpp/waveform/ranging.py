@@ -53,7 +53,9 @@ def range_channels(channels: Channels, workers: int | None, **options: Any) -> t
     period_s, turn = (np.stack([getattr(p, name) for p in found], axis=1) for name in ("period_s", "cycles_per_period"))
     good, notes = np.isfinite(delay_s + delay_std_s + phase_std), []
     if not good.any():
-        raise InputError("no link holds a signal: every response is zeros, NaN or noise")
+        raise InputError(
+            "no link holds a signal: every response is zeros, NaN or noise. A spike at the centre must be set to zero"
+        )
     for cause, dropped in [("all zeros or NaN", np.isnan(period_s)), ("pure noise", ~good & ~np.isnan(period_s))]:
         if dropped.any():
             names = listing(

@@ -124,6 +124,8 @@ def simulate_channels(
         raise InputError(
             "each echo needs one delay, which is not negative, one power of at most 100 dB and, if given, one phase"
         )
+    if np.any(delays > 1e-3):
+        raise InputError("echo_delays_s is above a millisecond. It is in seconds: 50 ns is 50e-9")
     sizes = [band.n_subcarriers for band in scenario.bands]
     if len({size % 2 for size in sizes}) > 1:
         raise InputError(f"bands of {sizes} subcarriers cannot be centred in one array: make all even or all odd")

@@ -33,11 +33,10 @@ def _relative_wraps(links: Measurements, rows: Ints, period_m: Floats) -> tuple[
     range_m, bs_m, std_m = links.range_m[rows], links.bs_m[rows], links.range_std_m[rows]
     first = np.lexsort((std_m, -np.rint(period_m)))[0]
     nearest = np.rint((range_m[first] - range_m) / period_m)
-    if (
-        np.all(np.linalg.norm(bs_m - bs_m[first], axis=1) < 0.45 * period_m)
-        or len(np.unique(links.bs[rows])) <= bs_m.shape[1] + 1
-    ):
+    if np.all(np.linalg.norm(bs_m - bs_m[first], axis=1) < 0.45 * period_m):
         return nearest, False
+    if len(np.unique(links.bs[rows])) <= bs_m.shape[1] + 1:  # so few BSs fit almost any wraps
+        return nearest, True
     pad = 0.5 * np.ptp(bs_m, axis=0) + period_m.min() / 8
     step = max(period_m.min() / 16, np.prod(4 * pad) ** (1 / len(pad)) / 5000 ** (1 / len(pad)))
     axes = [
