@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import io
 import re
 import subprocess
 import sys
@@ -79,3 +80,11 @@ def test_the_table_of_equations_names_real_things():
     assert len(pairs) > 25
     for name, page in pairs:
         assert re.search(rf"(def|class) {name.split('.')[-1]}\b", (ROOT / "nbs" / "guide" / page).read_text()), name
+
+
+def test_the_examples_of_the_formats_page_are_read():
+    page = (ROOT / "nbs" / "guide" / "formats.md").read_text()
+    tables = re.findall(r"```text\n(.*?)```", page, re.DOTALL)
+    assert [len(mbcpp.read_measurements(io.StringIO(text), phase_sign=1)) for text in tables] == [1, 2]
+    scenario = mbcpp.read_scenario(io.StringIO(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1]))
+    assert scenario.bands[0] == mbcpp.Band(12e9) and scenario.bands[1].n_subcarriers == 3276
