@@ -9,6 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import mbcpp
+
 ROOT = Path(__file__).parents[1]
 MBCPP = str(Path(sys.executable).with_name("mbcpp"))
 
@@ -27,6 +29,12 @@ def outside_data(name):
 
 def outside_json(name):
     return json.loads(outside_data(name).read_text())
+
+
+def reference_scenario(case):
+    """One case of reference_bounds.json."""
+    options = {name: case[name] for name in ("assignment", "phase_offset", "bs_clock_std_s")}
+    return mbcpp.Scenario(case["bs_m"], case["ue_m"], [mbcpp.Band(**band) for band in case["bands"]], **options)
 
 
 def cli(*arguments, **options):

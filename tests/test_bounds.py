@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import outside_json
+from helpers import outside_json, reference_scenario
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 
@@ -15,8 +15,7 @@ DEFAULT = mbcpp.default_scenario()
 @pytest.mark.parametrize("index", range(10))
 def test_reference_bounds(index):
     case = outside_json("reference_bounds.json")[index]
-    options = {name: case[name] for name in ("assignment", "phase_offset", "bs_clock_std_s")}
-    scenario = mbcpp.Scenario(case["bs_m"], case["ue_m"], [Band(**band) for band in case["bands"]], **options)
+    scenario = reference_scenario(case)
     tail = error_bounds(scenario)
     assert_allclose([tail.peb_delay_m, tail.peb_known_m], [case["peb_delay_m"], case["peb_known_m"]], rtol=1e-6)
     assert_allclose(tail.peb_mixed_m, case["peb_mixed_m"], rtol=0.05)

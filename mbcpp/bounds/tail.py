@@ -12,7 +12,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from mbcpp.base.checks import Floats
 from mbcpp.bounds.classical import Classical, peb
 from mbcpp.bounds.mixed_integer import Tally
-from mbcpp.integer.reduction import Lattice, new_lattice, unit_triangle
+from mbcpp.integer.reduction import Lattice, centred_copy, one_of_each_pair, unit_triangle, whiten
 from mbcpp.integer.search import search
 
 _MAX_FACES = 3000
@@ -21,9 +21,7 @@ _NEVER = 5000.0  # a squared length whose probability, below 1e-270, counts as z
 
 def _short_vectors(lattice: Lattice, least_radius: float) -> tuple[Floats, bool]:
     """The shortest integer vectors, one of each pair of opposites, and whether the list reaches as far as was asked."""
-    n = len(lattice.weight)
-    listed = new_lattice(n, 2 * _MAX_FACES + 1)
-    listed.mu[:n], listed.weight[:] = lattice.mu[:n], lattice.weight
+    n, listed = len(lattice.weight), centred_copy(lattice, 2 * _MAX_FACES + 1)
     shortest = float(np.min(lattice.weight @ unit_triangle(lattice) ** 2))
     wanted, radius, vectors = max(shortest + 70, least_radius), shortest, np.eye(n)
     while radius < wanted:  # widen in steps, so that a search that runs out leaves a complete shorter list
@@ -37,8 +35,7 @@ def _short_vectors(lattice: Lattice, least_radius: float) -> tuple[Floats, bool]
             radius = -1
             break
         vectors = np.vstack([np.eye(n), found])
-    positive = vectors[np.arange(len(vectors)), (vectors != 0).argmax(axis=1)] > 0
-    return np.unique(vectors[positive], axis=0), radius > 0
+    return np.unique(one_of_each_pair(vectors), axis=0), radius > 0
 
 # %% ../../nbs/3_bounds/03_tail.ipynb #98637030
 def sample_tail(classical: Classical, n_samples: int | None, rng: np.random.Generator) -> Tally:
@@ -47,7 +44,7 @@ def sample_tail(classical: Classical, n_samples: int | None, rng: np.random.Gene
         return tally
     # Beyond this length, even a bias of five delay-only bounds adds under 0.01% to the known-integer variance.
     vectors, complete = _short_vectors(lattice, 8 * np.log(25e4 * peb(classical.delay) ** 2 / known))
-    whitened = vectors @ unit_triangle(lattice).T * np.sqrt(lattice.weight)
+    whitened = whiten(lattice, vectors)
     depth = np.linalg.norm(whitened, axis=1) / 2
     if 4 * depth.min() ** 2 > _NEVER:
         return tally

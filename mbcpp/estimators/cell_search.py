@@ -159,10 +159,15 @@ def _keep_outer_root(
     _apply_best_integers(links)
     start = other_root(links, shape, system, site, first, scratch)
     x, cost = descend(links, shape, system, site, start, FIXED, peaks.limit)
-    if cost < peaks.limit and _separation(system, shape, x, first) >= 1 and x == clamped(x, site.low, site.high):
-        counted = _inside(x, region) and cost > peaks.second - 0.01
-        if not counted:
-            _keep(links, shape, system, site, x, cost, peaks, best)
+    counted = _inside(x, region) and cost > peaks.second - 0.01
+    if cost < peaks.limit and _is_elsewhere(system, shape, site, x, first) and not counted:
+        _keep(links, shape, system, site, x, cost, peaks, best)
+
+
+@compiled
+def _is_elsewhere(system: System, shape: Shape, site: Site, other: Point, x: Point) -> bool:
+    """Whether `other` is a place that the user's region allows, and not `x` again."""
+    return _separation(system, shape, other, x) >= 1 and other == clamped(other, site.low, site.high)
 
 
 @compiled
@@ -211,9 +216,10 @@ def _visit(
     most, max_steps = (_FEW, 400 * n) if can_split else (MAX_CANDIDATES, 40_000 * n)
     count, steps = search(lattice, n, most, peaks.limit + room, np.inf, max_steps)
     peaks.work += steps / 500
-    for link in links:  # in so curved a cell, polishing from the centre might not find the peak
-        if can_split and count and link.bend**2 > 0.01 * dot(half, half):
-            return _SPLIT
+    if can_split and count:
+        for link in links:  # in so curved a cell, polishing from the centre might not find the peak
+            if link.bend**2 > 0.01 * dot(half, half):
+                return _SPLIT
     crowded = count == most or steps > max_steps
     for rank in range(count):
         if lattice.keys[lattice.order[rank], 0] > peaks.limit + room:
@@ -279,11 +285,7 @@ def _expected_rivals(
     # The same integers may fit at the mirror image, and at the second root.
     for start in (mirrored(site, x), other_root(links, shape, system, site, x, lattice.sums)):
         other, cost = descend(links, shape, system, site, start, FIXED, peaks.limit)
-        if (
-            cost < best.cost + peaks.gap + 12
-            and _separation(system, shape, other, allowed(site, x, False)) >= 1
-            and other == clamped(other, site.low, site.high)
-        ):
+        if cost < best.cost + peaks.gap + 12 and _is_elsewhere(system, shape, site, other, allowed(site, x, False)):
             return np.inf
     allow_for_curvature(links, x, (2 * np.sqrt(c[0, 0]), 2 * np.sqrt(c[1, 1]), 2 * np.sqrt(c[2, 2])), True)
     _decorrelate_at(links, shape, system, lattice, site, x, True)

@@ -20,7 +20,7 @@ from mbcpp.estimators.second_stage import algorithm_1
 from mbcpp.estimators.steps import ESTIMATE, Site, clamped, mirrored, point, record, remove_clocks
 from mbcpp.integer.reduction import Lattice, new_lattice, set_identity
 from mbcpp.model.bands import SPEED_OF_LIGHT
-from mbcpp.model.linear import DELAY, LINK, Links, Point, System, distance, new_system, number_columns
+from mbcpp.model.linear import DELAY, LINK, Links, Point, System, as_bytes, distance, new_system, number_columns
 from mbcpp.model.measurements import Measurements, index_of
 
 METHODS = ("auto", "two_stage", "delay", "first_stage")
@@ -55,7 +55,7 @@ class Solved(NamedTuple):
 
 
 @cache
-def cost_gates(false_alarm: float = FALSE_ALARM) -> Floats:
+def cost_gates(false_alarm: float) -> Floats:
     """For each number of degrees of freedom, the largest cost that fits the model."""
     return np.append(1.0, chdtri(np.arange(1, 2 * MAX_LINKS + 1), false_alarm))
 
@@ -199,6 +199,6 @@ def solve_epochs(links: Links, starts: Ints, settings: Settings, search_starts: 
     systems = new_system(most, lattices[0].transform), new_system(most, lattices[1].transform)
     solved = Solved(np.zeros((n_epochs, 4), ESTIMATE), np.zeros(n_epochs, PEAKS), np.zeros(n_epochs, REPORT))
     scratch = new_queue(settings.max_cells), np.zeros(4, ESTIMATE)
-    table = links.view(np.int64).copy().view(LINK)  # far faster than copying records
-    _solve_epochs(table, starts, settings, cost_gates(), search_starts, systems, lattices, *scratch, solved)
+    table = as_bytes(links).copy().view(LINK)
+    _solve_epochs(table, starts, settings, cost_gates(FALSE_ALARM), search_starts, systems, lattices, *scratch, solved)
     return solved

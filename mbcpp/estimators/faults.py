@@ -14,7 +14,7 @@ from scipy.special import ndtri, softmax
 from mbcpp.base.checks import Array, Bools, Floats, Ints
 from mbcpp.estimators.cell_search import COMPLETE
 from mbcpp.estimators.epochs import BEST, DELAYS, FALSE_ALARM, MEAN, TOO_FEW, Settings, Solved, cost_gates, solve_epochs
-from mbcpp.model.linear import Links
+from mbcpp.model.linear import LINK, Links, as_bytes
 
 
 def fits(estimates: Array, false_alarm: float = FALSE_ALARM) -> Bools:
@@ -56,13 +56,8 @@ class Diagnosis(NamedTuple):
     excluded: Ints  # rows of the epoch
 
 
-def _as_bytes(links: Links) -> Array:
-    """NumPy copies these far faster than it copies records."""
-    return links.view(f"V{links.itemsize}")
-
-
 def _noisier(links: Links, factor: float, extra_range_m: float, extra_cycles: float) -> Links:
-    changed = _as_bytes(links).copy().view(links.dtype)
+    changed = as_bytes(links).copy().view(LINK)
     for name, extra_m in [("range_weight", extra_range_m), ("phase_weight", extra_cycles * links["wavelength"])]:
         changed[name] /= np.hypot(factor, extra_m * links[name])
     return changed
@@ -81,14 +76,9 @@ def _explanations(links: Links, delays: Array, n_free: int, exclude: bool) -> li
     spare = len(stations) > n_free + 2
     single = [rows[[k]] for group in stations for k in group if spare or len(group) > 1]
     for family in (single, [group for group in stations if spare and len(group) > 1]) if exclude else ():
-        result += [
-            (
-                np.delete(_as_bytes(links), group).view(links.dtype),
-                group,
-                np.log(0.01 / len(family)) - log_range_spread[group].sum(),
-            )
-            for group in family
-        ]
+        for group in family:
+            prior = np.log(0.01 / len(family)) - log_range_spread[group].sum()
+            result.append((np.delete(as_bytes(links), group).view(LINK), group, prior))
     return result
 
 
@@ -131,7 +121,7 @@ def diagnose(links: Links, settings: Settings, first: Solved, epoch: int, exclud
         return _unlucky(mean, float(chance_wrong(first, settings)[epoch]))  # not worth dozens more long searches
     settings = settings._replace(max_cells=int(min(settings.max_cells / 10 + 1, 1000 + 1.5 * work)))
     variants, left_outs, priors = zip(*_explanations(links, delay_fit, settings.n_free, exclude), strict=True)
-    table = np.concatenate([_as_bytes(variant) for variant in variants]).view(links.dtype)
+    table = np.concatenate([as_bytes(variant) for variant in variants]).view(LINK)
     solved = solve_epochs(table, np.cumsum([0, *map(len, variants)]), settings, np.zeros((1, 3)))
     (weights, parts), best, peaked = _weighed(solved, np.array(priors)), solved.estimates[:, BEST], has_peak(solved)
 

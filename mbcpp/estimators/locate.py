@@ -221,7 +221,9 @@ def locate(
         solved = fixes.epoch[~failed]
         if advice := better_convention(measurements, reference, reference_position_m, solved, share_fixed):
             warn(f"only {np.sum(fixes.status == 'fixed')} of {len(fixes)} epochs fix, but {advice}")
-            fixes, notes = _withdrawn(fixes, locate_quietly(links, method="delay", **options)[0], method), []
+            notes = []
+            if (fixes.status == "fixed").any():
+                fixes = _withdrawn(fixes, locate_quietly(links, method="delay", **options)[0], method)
     for note in notes:
         warn(note)
     return fixes

@@ -81,13 +81,14 @@ def write_csv(table: "Tabular | pd.DataFrame", path: PathLike | IO[str]) -> None
     frame = table.to_frame() if isinstance(table, Tabular) else table
     if not hasattr(frame, "columns"):
         raise InputError(f"expected measurements, a result or a DataFrame, and got a {type(table).__name__}")
-    if not isinstance(path, str | os.PathLike) and not hasattr(path, "write"):
-        raise InputError(f"expected a path or an open file, and got a {type(path).__name__}")
     frame = frame.apply(lambda column: column.map(guarded) if column.dtype.kind not in "iufcbM" else column).rename(
         columns=guarded
     )
-    if path == "-" or not isinstance(path, str | os.PathLike):
-        frame.to_csv(path if hasattr(path, "write") else sys.stdout, index=False, lineterminator="\n")
+    path = sys.stdout if path == "-" else path
+    if not isinstance(path, str | os.PathLike):
+        if not hasattr(path, "write"):
+            raise InputError(f"expected a path or an open file, and got a {type(path).__name__}")
+        frame.to_csv(path, index=False, lineterminator="\n")
         return
     if str(path).lower().endswith((".xlsx", ".npz", ".mat")):
         raise InputError(f"{path}: the output is a CSV file, so name it .csv")

@@ -11,7 +11,17 @@ from numpy.typing import ArrayLike
 
 from mbcpp.base.checks import MAX_SAMPLES, Floats, InputError, Ints, check_limit, whole
 from mbcpp.base.compiled import compiled, compiled_sums
-from mbcpp.integer.reduction import Lattice, checked_covariance, factorise, new_lattice, reduce, unit_triangle
+from mbcpp.integer.reduction import (
+    Lattice,
+    centred_copy,
+    checked_covariance,
+    factorise,
+    new_lattice,
+    one_of_each_pair,
+    reduce,
+    unit_triangle,
+    whiten,
+)
 from mbcpp.integer.search import MAX_STEPS, SearchBudgetError, aim, checked_floats, restore, search
 
 _NOT_DEFINITE, _OUT_OF_STEPS, _OVERFLOW = 1, 2, 3
@@ -47,18 +57,16 @@ def _neighbours(lattice: Lattice, n_problems: int, n_best: int) -> tuple[Floats,
     One more length follows, which no other vector is shorter than.
     """
     n = len(lattice.weight)
-    vectors, beyond, whitener = np.zeros((0, n)), lattice.weight.min(), unit_triangle(lattice).T * lattice.weight**0.5
+    vectors, beyond = np.zeros((0, n)), lattice.weight.min()
     noise = 2 * np.sqrt(2 * n + 10)  # twice the length that an error seldom exceeds
     if n_problems >= 100 and (n_best == 2 or (n_best == 1 and beyond < noise**2)):
-        listed = new_lattice(n, 2 * _MAX_NEIGHBOURS + 1, with_inverse=False)
-        listed.mu[:n], listed.weight[:] = lattice.mu[:n], lattice.weight
-        radius = (noise + (n_best - 1) * np.linalg.norm(whitener, axis=1).min()) ** 2
+        listed = centred_copy(lattice, 2 * _MAX_NEIGHBOURS + 1)
+        radius = (noise + (n_best - 1) * np.linalg.norm(whiten(lattice, np.eye(n)), axis=1).min()) ** 2
         count, steps = search(listed, n, len(listed.found), radius, np.inf, n * n_problems)
         if steps <= n * n_problems:
-            found = listed.found[listed.order[1:count]]
-            vectors = found[found[np.arange(len(found)), (found != 0).argmax(axis=1)] > 0]
+            vectors = one_of_each_pair(listed.found[listed.order[1:count]])
             beyond = radius if count < len(listed.found) else listed.keys[listed.order[-1], 0]
-    whitened = vectors @ whitener
+    whitened = whiten(lattice, vectors)
     return vectors, whitened, np.append(np.linalg.norm(whitened, axis=1), np.sqrt(beyond))
 
 

@@ -175,6 +175,24 @@ def unit_triangle(lattice: Lattice) -> Floats:
     return np.asarray(np.tril(lattice.mu[:-1], -1).T + np.eye(len(lattice.weight)))
 
 
+def whiten(lattice: Lattice, vectors: Floats) -> Floats:
+    """Integer vectors in standard deviations, where distance is ordinary length."""
+    return np.asarray(vectors @ unit_triangle(lattice).T * np.sqrt(lattice.weight))
+
+
+def centred_copy(lattice: Lattice, capacity: int) -> Lattice:
+    """The same lattice with a target of zero, so that a search lists its shortest vectors."""
+    n = len(lattice.weight)
+    copy = new_lattice(n, capacity, with_inverse=False)
+    copy.mu[:n], copy.weight[:] = lattice.mu[:n], lattice.weight
+    return copy
+
+
+def one_of_each_pair(vectors: Floats) -> Floats:
+    """Of opposite vectors, the one whose first nonzero entry is positive."""
+    return np.asarray(vectors[vectors[np.arange(len(vectors)), (vectors != 0).argmax(axis=1)] > 0])
+
+
 def reduced_covariance(lattice: Lattice) -> Floats:
     root = np.linalg.solve(unit_triangle(lattice), np.diag(lattice.weight**-0.5))
     return np.asarray(root @ root.T)

@@ -30,6 +30,11 @@ LINK = np.dtype(
 )
 
 
+def as_bytes(links: Links) -> Array:
+    """The same memory, in a form that NumPy copies far faster than records. `.view(LINK)` undoes it."""
+    return links.view(f"V{links.itemsize}")
+
+
 class Shape(NamedTuple):
     """The columns, in order: phase offsets, clocks, position, ambiguities, and last the measurements."""
 

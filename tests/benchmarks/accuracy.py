@@ -3,7 +3,7 @@
 import time
 
 import numpy as np
-from helpers import errors, outside_data, outside_json, rms
+from helpers import errors, outside_data, outside_json, reference_scenario, rms
 from test_estimators import CASES, DEFAULT, HALL, SPATIAL
 from test_recorded import solve
 
@@ -20,8 +20,7 @@ def reference_bounds():
     gaps, seconds = [], []
     mbcpp.error_bounds(DEFAULT)
     for case in outside_json("reference_bounds.json"):
-        options = {name: case[name] for name in ("assignment", "phase_offset", "bs_clock_std_s")}
-        scenario = mbcpp.Scenario(case["bs_m"], case["ue_m"], [mbcpp.Band(**b) for b in case["bands"]], **options)
+        scenario = reference_scenario(case)
         start, bounds = time.perf_counter(), mbcpp.error_bounds(scenario)
         seconds.append(time.perf_counter() - start)
         gaps.append([abs(getattr(bounds, n) / case[n] - 1) for n in ("peb_delay_m", "peb_known_m", "peb_mixed_m")])
