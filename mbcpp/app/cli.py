@@ -85,7 +85,7 @@ def _options(
 ) -> None:
     pass
 
-# %% ../../nbs/app/05_cli.ipynb #cb4241ed
+# %% ../../nbs/app/05_cli.ipynb #4034f8be
 @app.command()
 def bounds(
     scenario: ScenarioName = "paper",
@@ -146,7 +146,7 @@ def measure(
     _guard(output, channels)
     mbcpp.write_csv(mbcpp.measure(channels, method=method, max_paths=max_paths, n_paths=n_paths, refine=refine), output)
 
-
+# %% ../../nbs/app/05_cli.ipynb #bcb3d66a
 @app.command()
 def locate(
     links: Annotated[str, Argument(help="A CSV, TSV or xlsx file; - is standard input.")],
@@ -190,7 +190,7 @@ def locate(
     counts = Counter(fixes.status.tolist())
     print(", ".join(f"{counts[status]} {status}" for status in ("fixed", "float", "failed")), file=sys.stderr)
 
-# %% ../../nbs/app/05_cli.ipynb #9be86152
+# %% ../../nbs/app/05_cli.ipynb #a3d07d53
 def _dask_client(address: str) -> Any:
     try:
         from distributed import Client
@@ -225,7 +225,7 @@ def reproduce(
     counts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(claims.verdict).items())
     print(f"The figures, their data and claims.csv are in {out}. Verdicts: {counts}.")
 
-
+# %% ../../nbs/app/05_cli.ipynb #7cd48b6e
 @app.command("map")
 def map_area(
     scenario: ScenarioName = "paper",
@@ -290,7 +290,7 @@ def plan(
         power = "out of reach" if math.isnan(row["least_power_dbm"]) else f"{row['least_power_dbm']:.1f} dBm"
         print(f"{row['rank']:4}  {name:{width}}  {_length(row['peb_mixed_m']):20}{power}")
 
-
+# %% ../../nbs/app/05_cli.ipynb #97d1160d
 @app.command()
 def explore(
     port: Annotated[int, Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 8866,

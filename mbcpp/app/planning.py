@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/03_planning.ipynb #a90dcfd3
+# %% ../../nbs/app/03_planning.ipynb #1c7d4a58
 import ipywidgets as widgets
 import numpy as np
 from matplotlib.figure import Figure
@@ -49,7 +49,7 @@ def _carriers_hz(text: str) -> list[float]:
 def _carriers_box(value: str) -> object:
     return widgets.Text(value, description="Carriers (GHz)", continuous_update=False, **LOOK)
 
-
+# %% ../../nbs/app/03_planning.ipynb #3a939545
 def map_view() -> View:
     def render(
         progress: Progress,
@@ -75,7 +75,7 @@ def map_view() -> View:
         | {"carriers": _carriers_box("3.5, 12"), "n_points": slider("Points along a side", 12, 5, 50, 1)},
     )
 
-
+# %% ../../nbs/app/03_planning.ipynb #386e20fd
 def plan_view() -> View:
     def render(
         progress: Progress,

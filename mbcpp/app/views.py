@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/01_views.ipynb #7f0492c8
+# %% ../../nbs/app/01_views.ipynb #8b3532c0
 import html
 import inspect
 import io
@@ -33,7 +33,7 @@ def slider(label: str, value: float, low: float, high: float, step: float) -> An
 def layout_slider() -> Any:
     return slider("Layout seed", 90, 0, 149, 1)
 
-
+# %% ../../nbs/app/01_views.ipynb #6e0a61ca
 class View(widgets.VBox):  # type: ignore[misc]
     """`render` takes a progress function and each control's value by name."""
 
@@ -75,7 +75,7 @@ class View(widgets.VBox):  # type: ignore[misc]
     def __repr__(self) -> str:
         return "Interactive: run this notebook, or `mbcpp explore`."
 
-
+# %% ../../nbs/app/01_views.ipynb #55d26487
 def study_view(study: Study) -> View:
     """One of the paper's figures, with a coarse axis and few trials unless more are asked for."""
     defaults = inspect.signature(study.compute).parameters

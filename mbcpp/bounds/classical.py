@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/3_bounds/01_classical.ipynb #2cd763b6
+# %% ../../nbs/3_bounds/01_classical.ipynb #a7608bc0
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ class Classical(NamedTuple):
     band: Ints  # (n,) each ambiguity's band
     lone_bands: list[int]  # bands whose phase says nothing
 
-
+# %% ../../nbs/3_bounds/01_classical.ipynb #a5999ede
 def classical_bounds(scenario: Scenario, shift_m: Floats | None = None) -> Classical:
     """The bounds at the UE's position. `shift_m` moves the point of linearisation, but leaves the noise as it is."""
     budget, dims = link_budget(scenario), len(scenario.ue_m)

@@ -87,7 +87,7 @@ def _add_peak(peaks: Any, best: Any, x: Point, clock: float, cost: float) -> Non
             peaks.scatter[i, j] = (1 - share) * (peaks.scatter[i, j] + share * offset[i] * offset[j])
     peaks.limit = min(peaks.limit, peaks.best + peaks.gap + 12, max(peaks.second + 10, peaks.best + 12))
 
-# %% ../../nbs/4_estimators/05_cell_search.ipynb #a9815c22
+# %% ../../nbs/4_estimators/05_cell_search.ipynb #b3753281
 @compiled
 def _log_count(weight: Floats, radius: float) -> float:
     """The log of the number of integer vectors that are expected within a squared distance."""
@@ -105,7 +105,7 @@ def _inside(x: Point, cell: Floats) -> bool:
         abs(x[0] - cell[0]) <= cell[3] and abs(x[1] - cell[1]) <= cell[4] and abs(x[2] - cell[2]) <= cell[5] + 1e-9
     )
 
-
+# %% ../../nbs/4_estimators/05_cell_search.ipynb #711bbd3e
 @compiled
 def _keep(links: Links, shape: Shape, system: System, site: Site, x: Point, cost: float, peaks: Any, best: Any) -> None:
     solve(system, shape, shape.n_offsets, shape.n_real, shape.n_real)
@@ -121,7 +121,7 @@ def _apply_best_integers(links: Links) -> None:
     for link in links:
         link.unwrapped = link.chosen
 
-
+# %% ../../nbs/4_estimators/05_cell_search.ipynb #0d281781
 @compiled
 def _keep_peaks(
     links: Links,
@@ -181,7 +181,7 @@ def _separation(system: System, shape: Shape, a: Point, b: Point) -> float:
         total += system.weight[p + k] * term**2
     return total
 
-
+# %% ../../nbs/4_estimators/05_cell_search.ipynb #f7f32f98
 @compiled
 def _visit(
     links: Links,
@@ -297,7 +297,7 @@ def _expected_rivals(
     count, steps = search(lattice, n, 2, np.inf, peaks.gap + 12, 4000 * n)
     return float(np.exp(log_ratio)) if count == 1 and steps <= 4000 * n else np.inf
 
-# %% ../../nbs/4_estimators/05_cell_search.ipynb #1b1664c0
+# %% ../../nbs/4_estimators/05_cell_search.ipynb #9cd9398c
 @compiled
 def _first_cell(links: Links, site: Site, minima: Array, n_minima: int, reach: float, cell: Floats) -> None:
     for k in range(3):
@@ -316,7 +316,7 @@ def _first_cell(links: Links, site: Site, minima: Array, n_minima: int, reach: f
         cell[k], cell[3 + k] = 0.5 * (low + high), 0.5 * (high - low)
     cell[6] = 0
 
-
+# %% ../../nbs/4_estimators/05_cell_search.ipynb #4e58017e
 @compiled
 def _split(
     links: Links,

@@ -101,7 +101,7 @@ def link_table(
         links["offset_group"] = 2 * links["offset_group"] + (vague & (carrier_hz == pair[1]))
     return links, starts
 
-# %% ../../nbs/4_estimators/07_epochs.ipynb #e6b5ae84
+# %% ../../nbs/4_estimators/07_epochs.ipynb #4deabcad
 @compiled
 def _write_mean(peaks: Any, estimates: Array) -> None:
     estimates[MEAN] = estimates[BEST]
@@ -191,7 +191,7 @@ def _solve_epochs(
         for k in range(3 if site.flat and image == clamped(image, site.low, site.high) else 0):
             report.mirror[k] = image[k] - x[k]
 
-
+# %% ../../nbs/4_estimators/07_epochs.ipynb #40cb5ae2
 def solve_epochs(links: Links, starts: Ints, settings: Settings, search_starts: Floats) -> Solved:
     """Solve a block of epochs. `links` is left as it is."""
     n_epochs, most = len(starts) - 1, max(int(np.diff(starts).max()), 4)

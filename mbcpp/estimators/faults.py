@@ -42,7 +42,7 @@ def misfit_factor(estimates: Array) -> Floats:
     """How much larger the variances are than was stated, and at least 1."""
     return np.asarray(np.maximum(1, estimates["cost"] / np.maximum(estimates["dof"], 1)))
 
-# %% ../../nbs/4_estimators/06_faults.ipynb #d278b271
+# %% ../../nbs/4_estimators/06_faults.ipynb #79269e85
 _NOISE_FACTORS = (2.0, 4.0, 8.0, 16.0, 32.0)
 _ECHO_ERRORS_CYCLES = (0.01, 0.02, 0.04, 0.08)
 _BAD_LUCK = 1e-6  # residuals that chance gives at least this often
@@ -81,7 +81,7 @@ def _explanations(links: Links, delays: Array, n_free: int, exclude: bool) -> li
             result.append((np.delete(as_bytes(links), group).view(LINK), group, prior))
     return result
 
-
+# %% ../../nbs/4_estimators/06_faults.ipynb #88a40964
 def _weighed(solved: Solved, priors: Floats) -> tuple[Floats, Array]:
     """The explanations' probabilities and estimates. One more is added last: that the phases are meaningless."""
     best, delays, outcome = solved.estimates[:, BEST], solved.estimates[:, DELAYS], solved.reports["outcome"]
@@ -113,7 +113,7 @@ def _unlucky(estimate: Array, wrong: float) -> Diagnosis:
     widened["covariance"] *= misfit_factor(estimate)
     return Diagnosis(widened, wrong, False, False, np.zeros(0, dtype=np.int64))
 
-
+# %% ../../nbs/4_estimators/06_faults.ipynb #5d6c81f7
 def diagnose(links: Links, settings: Settings, first: Solved, epoch: int, exclude: bool) -> Diagnosis:
     """Weigh the explanations for an epoch whose `first` solution does not fit."""
     delay_fit, mean, work = first.estimates[epoch, DELAYS], first.estimates[epoch, MEAN], first.peaks["work"][epoch]

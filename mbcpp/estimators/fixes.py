@@ -68,7 +68,7 @@ class Fixes(Tabular):
         axes = dict(zip(AXES, self.position_m.T, strict=False))
         return pd.DataFrame({"epoch": self.epoch} | axes | {name: getattr(self, name) for name in names})
 
-# %% ../../nbs/4_estimators/08_fixes.ipynb #418e1dc3
+# %% ../../nbs/4_estimators/08_fixes.ipynb #3463cc46
 MISFIT = "the residuals do not fit the model"
 MIRROR = "the BSs lie in one plane, so the mirror image fits as well: give the height or a region"
 _AMBIGUOUS = "other integers are too likely"
@@ -89,7 +89,7 @@ def _around(position: Floats, delays: Array) -> Floats:
     widening = np.where(fits(delays), 1, misfit_factor(delays))
     return np.asarray(widening[:, None, None] * delays["covariance"] + gap[:, :, None] * gap[:, None])
 
-
+# %% ../../nbs/4_estimators/08_fixes.ipynb #33ea0e9a
 def judge(links: Links, starts: Ints, settings: Settings, search_starts: Floats, exclude: bool) -> dict[str, Array]:
     """Solve a block of epochs. Returns the fields of `Fixes`, with each epoch's excluded links as rows of `links`."""
     solved = solve_epochs(links, starts, settings, search_starts)

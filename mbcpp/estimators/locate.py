@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['locate']
 
-# %% ../../nbs/4_estimators/09_locate.ipynb #e06ada5b
+# %% ../../nbs/4_estimators/09_locate.ipynb #4bcab213
 import dataclasses
 from collections import Counter
 from collections.abc import Callable
@@ -25,7 +25,7 @@ from mbcpp.model.measurements import Measurements, index_of
 from mbcpp.model.reference import subtract_reference
 from mbcpp.model.scenario import MAX_COORDINATE_M, checked_region
 
-
+# %% ../../nbs/4_estimators/09_locate.ipynb #06a2a682
 def locate_quietly(
     m: Measurements,
     *,
@@ -117,7 +117,7 @@ def locate_quietly(
         )
     return fixes, notes + [MIRROR] * bool((fixes.reason == MIRROR).any())
 
-
+# %% ../../nbs/4_estimators/09_locate.ipynb #2ad0d348
 def _withdrawn(fixes: Fixes, from_delays: Fixes, method: str) -> Fixes:
     """Phases in the wrong convention fix only by chance, so those epochs fall back to their delays."""
     lucky = fixes.status == "fixed"

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/4_estimators/03_second_stage.ipynb #495e6570
+# %% ../../nbs/4_estimators/03_second_stage.ipynb #5883e127
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ from mbcpp.integer.reduction import Lattice, reduce
 from mbcpp.integer.search import restore, search
 from mbcpp.model.linear import DELAY, FIXED, FLOAT, Links, Point, Shape, System, linearise, to_lattice
 
-
+# %% ../../nbs/4_estimators/03_second_stage.ipynb #a3c3e623
 @compiled
 def iterate(links: Links, shape: Shape, system: System, lattice: Lattice, site: Site, x: Point) -> Point:
     """Lines 8 to 12 of Algorithm 1. Leaves the other real unknowns in `system.solution`."""
@@ -57,7 +57,7 @@ def _cost(links: Links, shape: Shape, system: System, site: Site, x: Point) -> f
         cost += system.weight[k] * residual**2
     return cost
 
-
+# %% ../../nbs/4_estimators/03_second_stage.ipynb #9035c12a
 @compiled
 def algorithm_1(
     links: Links,

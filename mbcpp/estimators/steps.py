@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/4_estimators/01_steps.ipynb #d8caaa5a
+# %% ../../nbs/4_estimators/01_steps.ipynb #ef5a938d
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ class Site(NamedTuple):
     low: Point  # the corners of the region
     high: Point
 
-
+# %% ../../nbs/4_estimators/01_steps.ipynb #2a09cb33
 @compiled
 def along(a: Point, b: Point, times: float) -> Point:
     return a[0] + times * b[0], a[1] + times * b[1], a[2] + times * b[2]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/03_columns.ipynb #2a53d224
+# %% ../../nbs/files/03_columns.ipynb #96c303c0
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -39,7 +39,7 @@ class Table:
     def place(self, column: str, *lines: int) -> str:
         return f"{self.rows.name}, {' and '.join(f'{self.rows.unit} {line}' for line in lines)}, column {column}"
 
-
+# %% ../../nbs/files/03_columns.ipynb #ef3717ce
 def _grouped(text: str, separator: str) -> bool:
     return bool(re.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}({re.escape(separator)}[0-9]{{3}})+", text))
 
@@ -101,7 +101,7 @@ def _numbers(table: Table, name: str, cells: list[str], lines: list[int], mark: 
             values[k] = float(text)
     return values
 
-
+# %% ../../nbs/files/03_columns.ipynb #6e553f72
 def _labels(table: Table, name: str, cells: list[str], lines: list[int]) -> Array:
     labels = [cell.strip() for cell in cells]
     for line, label in zip(lines, labels, strict=True):
@@ -120,7 +120,7 @@ def _typed(labels: Array) -> Array:
     matches = [re.fullmatch(r"(0|-?[1-9][0-9]{0,17})([.,]0+)?", text) for text in texts]
     return np.array([int(match[1]) for match in matches if match])[codes] if all(matches) else labels
 
-
+# %% ../../nbs/files/03_columns.ipynb #119f7016
 def read_table(source: Any, numeric: Collection[str], labels: Collection[str], encoding: str | None) -> Table:
     table = Table(rows := open_rows(source, [*numeric, *labels], encoding))
     places = {name: k for k, name in enumerate(rows.header) if name in numeric or name in labels}

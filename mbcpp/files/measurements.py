@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_measurements']
 
-# %% ../../nbs/files/04_measurements.ipynb #afe8d105
+# %% ../../nbs/files/04_measurements.ipynb #d89a2205
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -65,7 +65,7 @@ def _quantity(table: Table, name: str) -> tuple[Floats, str]:
         result, origin = np.where(np.isnan(result), values, result), origin or column
     return result, origin
 
-
+# %% ../../nbs/files/04_measurements.ipynb #9d395c59
 def _missing(table: Table, name: str, alternative: str = "") -> InputError:
     names = list(_UNITS.get(name, [name]))
     unknown = [column for column in table.rows.header if column and column not in table.columns]
@@ -96,7 +96,7 @@ def _positions(table: Table) -> Floats:
         _require(table, name, values, origin, alternative)
     return np.stack([values for values, _ in axes], axis=1)
 
-
+# %% ../../nbs/files/04_measurements.ipynb #e7b4c8fa
 def _look_up_stations(table: Table, stations: Table) -> None:
     """Add the stations' columns to the table."""
     if stations.rows.name == table.rows.name:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/02_rows.ipynb #42e4a33e
+# %% ../../nbs/files/02_rows.ipynb #53d627c4
 import csv
 import io
 import re
@@ -60,7 +60,7 @@ def _body(name: str, header: list[str], rows: Iterable[Row]) -> Iterator[Row]:
     if hidden:
         warn(f"{name}: lines that look like data were skipped as comments: {listing(hidden)}")
 
-
+# %% ../../nbs/files/02_rows.ipynb #23d207e1
 def _split(lines: Iterable[str], delimiter: str, name: str, before: int = 0) -> Iterator[Row]:
     if delimiter == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
@@ -95,7 +95,7 @@ def _text_rows(data: bytes, name: str, known: Collection[str], encoding: str | N
     rows = _split(chain(top[index + 1 :], stream), delimiter, name, index + 1)
     return Rows(name, "line", header, _body(name, header, rows), encoding)
 
-
+# %% ../../nbs/files/02_rows.ipynb #b9d0a95f
 def _cell_text(value: Any) -> str:
     return "" if value is None else value.isoformat() if hasattr(value, "isoformat") else str(value)
 

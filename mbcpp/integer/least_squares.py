@@ -47,7 +47,7 @@ def _solve_each(
                 best[b, rank, i] = int(np.rint(floats[b, i]) + offset[i])
     return 0, 0
 
-# %% ../../nbs/integer/03_least_squares.ipynb #2b6749e3
+# %% ../../nbs/integer/03_least_squares.ipynb #c4f039b0
 _MAX_NEIGHBOURS = 64
 
 
@@ -69,7 +69,7 @@ def _neighbours(lattice: Lattice, n_problems: int, n_best: int) -> tuple[Floats,
     whitened = whiten(lattice, vectors)
     return vectors, whitened, np.append(np.linalg.norm(whitened, axis=1), np.sqrt(beyond))
 
-
+# %% ../../nbs/integer/03_least_squares.ipynb #9b55ff2d
 @compiled_sums
 def _round_levels(lattice: Lattice, targets: Floats, rounded: Floats, errors: Floats) -> None:
     """All three arrays are (n, batch), so that vector instructions take several problems at once."""
@@ -118,7 +118,7 @@ def _try_neighbours(
             for i in range(n):
                 found[b, 1, i] = rounded[b, i] + sign * vectors[second, i]
 
-
+# %% ../../nbs/integer/03_least_squares.ipynb #ea9bf59f
 @compiled
 def _search_rest(targets: Floats, lattice: Lattice, max_steps: int, found: Floats, norms: Floats) -> tuple[int, int]:
     n, n_best = len(targets), norms.shape[1]

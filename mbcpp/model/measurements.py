@@ -165,7 +165,7 @@ class Measurements(Tabular):
         where = {"epoch": self.epoch, "bs": self.bs} | dict(zip(AXES, self.bs_m.T, strict=False))
         return pd.DataFrame(where | {name: getattr(self, name) for name in names})
 
-# %% ../../nbs/2_model/03_measurements.ipynb #bdf618d0
+# %% ../../nbs/2_model/03_measurements.ipynb #6235144a
 def index_of(measurements: Measurements) -> RowIndex:
     if not isinstance(measurements, Measurements):
         raise InputError(
@@ -201,7 +201,7 @@ def _check_values(m: Measurements) -> None:
     ]:
         refuse(name, size > limit, lambda value: f"{value} is too large to keep the digits that a carrier phase needs")
 
-
+# %% ../../nbs/2_model/03_measurements.ipynb #e9ca3d1d
 def _warn_of_single_precision(m: Measurements, given: dict[str, ArrayLike]) -> None:
     single = [name for name, value in given.items() if getattr(value, "dtype", None) in (np.float32, np.float16)]
     for name in single:
@@ -221,7 +221,7 @@ def loses_digits(m: Measurements, name: str, step: Array) -> Array:
     }
     return np.asarray(step / np.sqrt(12) > noise[name])
 
-
+# %% ../../nbs/2_model/03_measurements.ipynb #30ab48df
 def _indexed(m: Measurements, epoch: Ints) -> RowIndex:
     counts = np.bincount(epoch, minlength=len(m.epochs))
     check_limit(f"links in epoch {m.epochs[counts.argmax()]}", int(counts.max()), MAX_LINKS)

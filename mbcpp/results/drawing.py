@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/01_drawing.ipynb #2765044d
+# %% ../../nbs/6_results/01_drawing.ipynb #1366c2ac
 import textwrap
 from typing import Any
 
@@ -68,7 +68,7 @@ def draw(study: Study, curves: pd.DataFrame, run: Run) -> Picture:
     figure.supxlabel(textwrap.fill(_footnote(study, curves, run), 140), fontsize=7.5, color=GREY, x=0.01, ha="left")
     return figure
 
-
+# %% ../../nbs/6_results/01_drawing.ipynb #0ef82eef
 def verdicts(study: Study, curves: pd.DataFrame | None) -> pd.DataFrame:
     """A row of claims.csv for each of the study's claims. With no curves, they are not run."""
     rows = []

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig03.ipynb #9e539f7c
+# %% ../../nbs/6_results/fig03.ipynb #3ceb2c95
 import numpy as np
 import pandas as pd
 
@@ -39,7 +39,7 @@ def compute(run: Run, tx_power_dbm: float = 0.0, n_bs: int = 6) -> pd.DataFrame:
     ]
     return run.curves(points, [*BOUNDS, "peb_tail"])
 
-
+# %% ../../nbs/6_results/fig03.ipynb #b54824a0
 def _limit(series: str, paper_ghz: float) -> Claim:
     def limit(curves: pd.DataFrame, quantity: str = "peb_mixed") -> float:
         return converged(curves, series, quantity, downwards=True)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig06.ipynb #862bb368
+# %% ../../nbs/6_results/fig06.ipynb #66d9c7c0
 from typing import Any
 
 import pandas as pd
@@ -48,7 +48,7 @@ def _note(run: Run) -> str:
     )
     return trials + " Searches stop at the first start that fits." * (run.preset != "full")
 
-
+# %% ../../nbs/6_results/fig06.ipynb #d4af0fa7
 def _from(curves: pd.DataFrame, series: str) -> float:
     quantity, bound = ("rmse_delay", "peb_delay") if series == STAGE else ("rmse_two_stage", "peb_known")
     return holds_from(

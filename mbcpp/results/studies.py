@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/00_studies.ipynb #ff56c6d0
+# %% ../../nbs/6_results/00_studies.ipynb #816f7a74
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -24,7 +24,7 @@ BOUNDS = ("peb_delay", "peb_known", "peb_mixed")
 STAGES = ("rmse_delay", "rmse_two_stage")
 _METHODS = {"rmse_delay": "first_stage", "rmse_two_stage": "two_stage", "rmse_auto": "auto"}
 
-
+# %% ../../nbs/6_results/00_studies.ipynb #b3388e40
 @dataclass(frozen=True)
 class Run:
     """How thoroughly to compute, and where. Beside the three presets, a "preview" is for widgets."""

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/sweeps/01_trials.ipynb #a47049ba
+# %% ../../nbs/sweeps/01_trials.ipynb #5462135c
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -62,7 +62,7 @@ def blas() -> Any:
     """The linear algebra library's threads. They are held at one, or their number would change the last digits."""
     return ThreadpoolController()
 
-
+# %% ../../nbs/sweeps/01_trials.ipynb #dfc6608e
 def _among(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
     return {name: options[name] for name in names if name in options}
 
@@ -101,7 +101,7 @@ def _statistics(error: Floats, std: Floats, fixed: Floats, known_m: float) -> di
     values |= {"wrong_fix_rate": np.mean(fixed * missed), "miss_rate": missed.mean(), "failed_rate": 1 - solved.mean()}
     return {name: float(value) for name, value in values.items()}
 
-
+# %% ../../nbs/sweeps/01_trials.ipynb #8a633b0e
 def evaluate(point: Point) -> dict[str, Any]:
     """The point's rows, one for each method, and its warnings."""
     if point.code != fingerprint():
