@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/base/00_interface.ipynb #fdd588e0
+# %% ../nbs/base/00_interface.ipynb #27e0b7ec
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
@@ -15,24 +15,41 @@ if TYPE_CHECKING:  # for editors and type checkers
     from mbcpp import integer as integer
     from mbcpp.assignment.patterns import pattern_scenario as pattern_scenario
     from mbcpp.base.checks import InputError as InputError, InputWarning as InputWarning
-    from mbcpp.bounds.summary import Bounds as Bounds, error_bounds as error_bounds, fused_bounds as fused_bounds
-    from mbcpp.estimators.fixes import Fixes as Fixes
-    from mbcpp.estimators.locate import locate as locate
+    from mbcpp.bounds.summary import Bounds as Bounds
+    from mbcpp.calibration.calibrate import calibrate as calibrate
+    from mbcpp.estimators.algorithm_1 import algorithm_1 as algorithm_1
+    from mbcpp.estimators.first_stage import first_stage as first_stage
+    from mbcpp.estimators.second_stage import (
+        best_integers as best_integers,
+        fixed_step as fixed_step,
+        float_ambiguities as float_ambiguities,
+        second_stage as second_stage,
+    )
+    from mbcpp.files.calibrations import read_calibration as read_calibration, read_spots as read_spots
     from mbcpp.files.channels import read_channels as read_channels, write_channels as write_channels
     from mbcpp.files.measure import measure as measure
     from mbcpp.files.measurements import read_measurements as read_measurements
     from mbcpp.files.output import write_csv as write_csv
     from mbcpp.files.scenarios import read_scenario as read_scenario, write_scenario as write_scenario
     from mbcpp.model.bands import Band as Band
+    from mbcpp.model.calibration import Calibration as Calibration
+    from mbcpp.model.impairments import Impairments as Impairments
+    from mbcpp.model.linear import LinearModel as LinearModel, linear_model as linear_model
     from mbcpp.model.measurements import Measurements as Measurements
     from mbcpp.model.reference import subtract_reference as subtract_reference
     from mbcpp.model.reports import difference as difference
     from mbcpp.model.scenario import Scenario as Scenario, default_scenario as default_scenario
-    from mbcpp.model.simulation import simulate as simulate
+    from mbcpp.model.simulation import Truth as Truth, simulate as simulate
+    from mbcpp.multipath.likelihood import ErrorModel as ErrorModel
     from mbcpp.planning.carriers import plan as plan
     from mbcpp.planning.maps import AccuracyMap as AccuracyMap, accuracy_map as accuracy_map
-    from mbcpp.results.reproduce import reproduce as reproduce
+    from mbcpp.positioning.bounds import error_bounds as error_bounds, fused_bounds as fused_bounds
+    from mbcpp.positioning.fixes import Fixes as Fixes
+    from mbcpp.positioning.locate import locate as locate
+    from mbcpp.results.reproduce import draw_figure as draw_figure, reproduce as reproduce
     from mbcpp.sweeps.sweep import sweep as sweep
+    from mbcpp.tracking.bound import tracking_bound as tracking_bound
+    from mbcpp.tracking.track import Tracker as Tracker, track as track
     from mbcpp.waveform.paths import Paths as Paths, estimate_paths as estimate_paths
     from mbcpp.waveform.signal import Channels as Channels, simulate_channels as simulate_channels
 
@@ -41,22 +58,34 @@ _HOMES = {
     "model.bands": ["Band"],
     "model.scenario": ["Scenario", "default_scenario"],
     "model.measurements": ["Measurements"],
-    "model.simulation": ["simulate"],
+    "model.impairments": ["Impairments"],
+    "model.simulation": ["simulate", "Truth"],
+    "model.linear": ["linear_model", "LinearModel"],
     "model.reference": ["subtract_reference"],
     "model.reports": ["difference"],
+    "model.calibration": ["Calibration"],
     "assignment.patterns": ["pattern_scenario"],
-    "bounds.summary": ["Bounds", "error_bounds", "fused_bounds"],
-    "estimators.fixes": ["Fixes"],
-    "estimators.locate": ["locate"],
+    "bounds.summary": ["Bounds"],
+    "estimators.first_stage": ["first_stage"],
+    "estimators.second_stage": ["float_ambiguities", "best_integers", "fixed_step", "second_stage"],
+    "estimators.algorithm_1": ["algorithm_1"],
+    "multipath.likelihood": ["ErrorModel"],
+    "positioning.bounds": ["error_bounds", "fused_bounds"],
+    "positioning.fixes": ["Fixes"],
+    "positioning.locate": ["locate"],
     "waveform.signal": ["Channels", "simulate_channels"],
     "waveform.paths": ["Paths", "estimate_paths"],
     "files.measure": ["measure"],
     "files.measurements": ["read_measurements"],
     "files.scenarios": ["read_scenario", "write_scenario"],
     "files.channels": ["read_channels", "write_channels"],
+    "files.calibrations": ["read_calibration", "read_spots"],
+    "calibration.calibrate": ["calibrate"],
+    "tracking.track": ["track", "Tracker"],
+    "tracking.bound": ["tracking_bound"],
     "files.output": ["write_csv"],
     "sweeps.sweep": ["sweep"],
-    "results.reproduce": ["reproduce"],
+    "results.reproduce": ["reproduce", "draw_figure"],
     "planning.maps": ["AccuracyMap", "accuracy_map"],
     "planning.carriers": ["plan"],
 }

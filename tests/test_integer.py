@@ -121,7 +121,17 @@ def test_fourteen_near_halves():
 
 def test_a_hopeless_search_ends_and_says_so():
     with pytest.raises(integer.SearchBudgetError, match="budget"):
-        integer.ils(np.full(80, 0.499), np.eye(80))
+        integer.ils(np.full(80, 0.499), np.eye(80) + 1e-3)
+
+
+@given(st.integers(0, 10**6), st.integers(20, 90), st.integers(1, 3))
+def test_ties_do_not_exhaust_the_search(seed, n, n_best):
+    rng = np.random.default_rng(seed)
+    variances, mixing = rng.choice([0.3, 1, 2.5], n), np.eye(n) + np.eye(n, k=1) * rng.integers(0, 2, n)
+    floats = mixing @ (rng.integers(-9, 9, n) + 0.5)
+    candidates, norms = integer.ils(floats, mixing * variances @ mixing.T, n_best=n_best, max_steps=10**6)
+    assert len(np.unique(candidates, axis=0)) == n_best
+    assert_allclose(norms, np.sum(0.25 / variances), rtol=1e-9)
 
 
 def test_bootstrap_succeeds_at_its_exact_rate():

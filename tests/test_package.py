@@ -15,12 +15,15 @@ import mbcpp
 from mbcpp.app.cli import app
 
 LAYERS = [
-    ["base"],
-    ["integer"],
+    ["base", "integer", "plots"],
     ["model"],
     ["assignment", "bounds", "estimators", "waveform"],
+    ["search", "multipath"],
+    ["engine"],
+    ["positioning"],
+    ["calibration", "tracking"],
     ["files", "sweeps"],
-    ["plots", "results", "planning"],
+    ["results", "planning"],
     ["app"],
 ]
 
@@ -34,14 +37,21 @@ def test_imports_run_one_way():
                 assert layer[target] <= layer[path.parent.name], f"{path} imports {target}"
                 graph.setdefault(path.parent.name, set()).update({target} - {path.parent.name})
     assert len(list(TopologicalSorter(graph).static_order())) == len(layer)
+    assert "estimators" not in graph["waveform"]
+
+
+def test_the_papers_folders_hold_no_compiled_code():
+    pages = list((ROOT / "nbs").glob("[2-5]_*/*.ipynb"))
+    assert len(pages) > 15 and not [
+        page.name for page in pages if re.search("@compiled|import numba", page.read_text())
+    ]
 
 
 def test_using_the_core_loads_no_heavy_extras():
     script = "import sys, mbcpp; mbcpp.locate, mbcpp.error_bounds, mbcpp.measure, mbcpp.sweep; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    assert "numba" in loaded and not {"matplotlib", "ipywidgets", "dask", "distributed", "nbdev", "fastcore"} & set(
-        loaded
-    )
+    heavy = {"matplotlib", "ipywidgets", "pyproj", "h5py", "dask", "distributed", "nbdev", "fastcore"}
+    assert "numba" in loaded and not heavy & set(loaded)
 
 
 def public_interface():
@@ -54,10 +64,20 @@ def public_interface():
             members = {full: thing} if not inspect.isclass(thing) or not issubclass(thing, BaseException) else {}
             yield full
             if members and inspect.isclass(thing):
-                attributes = [a for a in [*thing.__dataclass_fields__, *vars(thing)] if not a.startswith("_")]
+                attributes = [
+                    a for a in [*getattr(thing, "__dataclass_fields__", []), *vars(thing)] if not a.startswith("_")
+                ]
                 yield from (f"{full}.{a}" for a in dict.fromkeys(attributes))
                 members |= {f"{full}.{a}": getattr(thing, a) for a in attributes if callable(getattr(thing, a, None))}
-                if name not in ("Band", "Scenario", "Measurements", "Channels"):  # users do not make results
+                if name not in (
+                    "Band",
+                    "Scenario",
+                    "Measurements",
+                    "Channels",
+                    "Impairments",
+                    "ErrorModel",
+                    "Tracker",
+                ):  # users do not make results
                     del members[full]
             for label, function in members.items():
                 for place, p in enumerate(inspect.signature(function).parameters.values()):

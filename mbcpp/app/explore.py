@@ -23,9 +23,9 @@ from mbcpp.app.planning import map_view, plan_view
 from mbcpp.app.playground import playground_view
 from mbcpp.app.views import LOOK, View, study_view
 from mbcpp.base.checks import InputError
-from mbcpp.estimators.locate import locate
 from mbcpp.model.scenario import default_scenario
 from mbcpp.model.simulation import simulate
+from mbcpp.positioning.locate import locate
 from mbcpp.results.reproduce import STUDIES
 
 VIEWS: dict[str, Callable[[], View]] = {

@@ -14,17 +14,18 @@ from scipy.ndimage import maximum_filter
 
 from mbcpp.app.views import LOOK, Progress, View, layout_slider, slider
 from mbcpp.base.checks import Floats, InputError
-from mbcpp.bounds.summary import error_bounds
-from mbcpp.estimators.locate import locate_quietly
 from mbcpp.model.bands import SPEED_OF_LIGHT, Band
 from mbcpp.model.measurements import Measurements
 from mbcpp.model.scenario import Scenario, default_scenario
 from mbcpp.model.simulation import simulate
 from mbcpp.plots.style import BLACK, BLUE, GREEN, ORANGE, Picture, ellipse, legend_beside, mark_stations, panels
+from mbcpp.positioning.bounds import error_bounds
+from mbcpp.positioning.locate import locate_quietly
+from mbcpp.positioning.options import Options
 
 _CARRIERS_GHZ = (3.5, 3.6, 12.0, 28.0)
 
-# %% ../../nbs/app/02_playground.ipynb #06cb6e5e
+# %% ../../nbs/app/02_playground.ipynb #90eb725e
 def likelihood_cost(links: Measurements, x_m: Floats, y_m: Floats) -> Floats:
     """Minus twice the log-likelihood of a 2-D epoch on a grid, above its minimum. Clock and offsets are fitted."""
     distance = np.hypot(x_m[None, :, None] - links.bs_m[:, 0], y_m[:, None, None] - links.bs_m[:, 1])
@@ -42,7 +43,7 @@ def likelihood_cost(links: Measurements, x_m: Floats, y_m: Floats) -> Floats:
 
 def draw_playground(scenario: Scenario) -> Picture:
     bounds, links, ue = error_bounds(scenario, n_samples=1000), simulate(scenario, 101), scenario.ue_m
-    fixes = locate_quietly(links, max_cells=2000)[0]
+    fixes = locate_quietly(links, Options(max_cells=2000))[0]
     figure, (scene, wide, close) = panels(3, size=(10.5, 4.3))
     mark_stations(scene, scenario.bs_m, numbered=True)
     scene.plot(*ue, "*", color=BLACK, markersize=12, label="UE")

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/base/02_compiled.ipynb #a3706d4e
+# %% ../../nbs/base/02_compiled.ipynb #af4670ee
 import hashlib
 import os
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -40,7 +40,7 @@ def _cache_folder() -> str | None:
         return None
     return str(folder)
 
-# %% ../../nbs/base/02_compiled.ipynb #e51ea1bc
+# %% ../../nbs/base/02_compiled.ipynb #d0a9ef04
 class _Announcer(event.Listener):  # type: ignore[misc]
     announced = False
 
@@ -50,7 +50,7 @@ class _Announcer(event.Listener):  # type: ignore[misc]
             later = (
                 "Later runs reuse them" if _cache_folder() else "Set NUMBA_CACHE_DIR to a writable folder to keep them"
             )
-            print(f"mbcpp: compiling the solvers, which takes under a minute. {later}.", file=sys.stderr, flush=True)
+            print(f"mbcpp: compiling, which can take a minute or two. {later}.", file=sys.stderr, flush=True)
 
     def on_end(self, compilation: Any) -> None:
         pass
@@ -58,31 +58,44 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
 event.register("numba:compile", _Announcer())
 
-
-def _compile(function: Function, **options: Any) -> Function:
+# %% ../../nbs/base/02_compiled.ipynb #b0128b89
+def _compile(function: Function, shared: bool = False, **options: Any) -> Function:
+    options |= {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
     folder = _cache_folder() if function.__module__ != "__main__" else None
     usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
     try:  # numba reads its cache folder here, while decorating
-        jit = numba.njit(cache=bool(folder), nogil=True, error_model="numpy", _nrt=False, **options)
-        dispatcher = jit(function)
+        entry = numba.njit(cache=bool(folder), nogil=True, **options)(function)
     finally:
         numba.config.CACHE_DIR = usual
-    if dispatcher is not function:  # numba would compile a function anew for each constant that it is called with
-        resolve = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda args, kws: resolve([numba.types.unliteral(a) for a in args], kws)
-    return cast(Function, dispatcher)
+    if entry is function:  # NUMBA_DISABLE_JIT is set
+        return function
+    inner = entry if shared else numba.njit(no_cpython_wrapper=True, **options)(function)
+    resolve = inner.get_call_template
+    inner.get_call_template = lambda args, kws: resolve([numba.types.unliteral(a) for a in args], kws)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        return entry(*arguments)
+
+    vars(call).update(entry=entry, inner=inner, _numba_type_=numba.typeof(inner))
+    return cast(Function, call)
+
+
+def compiled_shared(function: Function) -> Function:
+    """Like `compiled`, for a large function that both Python and compiled code call. It is compiled only once."""
+    return _compile(function, shared=True)
 
 
 def compiled(function: Function) -> Function:
     """Compile a function that allocates no arrays."""
-    return _compile(function, no_cfunc_wrapper=True)
+    return _compile(function)
 
 
 def compiled_inline(function: Function) -> Function:
     """Like `compiled`, for a small function in an inner loop, where the call would cost more than the work."""
-    return _compile(function, no_cfunc_wrapper=True, forceinline=True)
+    return _compile(function, forceinline=True)
 
 
 def compiled_sums(function: Function) -> Function:
     """Like `compiled`, but sums may be reordered, which lets them use vector instructions."""
-    return _compile(function, no_cfunc_wrapper=True, fastmath={"reassoc", "contract"})
+    return _compile(function, fastmath={"reassoc", "contract"})

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/base/04_display.ipynb #ed5353ab
+# %% ../../nbs/base/04_display.ipynb #6fbf9d73
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
@@ -18,9 +18,12 @@ class Tabular(ABC):
     def to_frame(self) -> "pd.DataFrame":
         """The result as a pandas table."""
 
+    def _shown(self) -> "pd.DataFrame":
+        return self.to_frame()
+
     def __repr__(self) -> str:
-        return self.to_frame().to_string(max_rows=12, index=False, float_format="{:.6g}".format)
+        return self._shown().to_string(max_rows=12, index=False, float_format="{:.6g}".format)
 
     def _repr_html_(self) -> str:
-        table = self.to_frame().to_html(max_rows=12, index=False, float_format="{:.6g}".format, border=0)
+        table = self._shown().to_html(max_rows=12, index=False, float_format="{:.6g}".format, border=0)
         return f'<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">{table}</div>'

@@ -5,45 +5,33 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/3_bounds/02_mixed_integer.ipynb #cfeb4ab8
+# %% ../../nbs/3_bounds/02_mixed_integer.ipynb #35764beb
 import numpy as np
 
 from mbcpp.base.checks import Floats
-from mbcpp.base.compiled import compiled
 from mbcpp.bounds.classical import Classical, classical_bounds
-from mbcpp.integer.reduction import Lattice
-from mbcpp.integer.search import search
-from mbcpp.model.scenario import Scenario
+from mbcpp.integer.sampling import integer_errors
+from mbcpp.model.linear import Links, linearise
 
 
-@compiled
-def _nearest(lattice: Lattice, normals: Floats, max_steps: int, errors: Floats) -> tuple[int, int]:
-    n, n_unproven, total_steps = len(lattice.weight), 0, 0
-    for s in range(len(normals)):
-        to_truth = 0.0  # only a vector nearer than the true one is an error, which keeps the search short
-        for i in range(n):
-            lattice.mu[n, i], to_truth = normals[s, i] / np.sqrt(lattice.weight[i]), to_truth + normals[s, i] ** 2
-        count, steps = search(lattice, n, 1, to_truth, np.inf, max_steps)
-        n_unproven, total_steps = n_unproven + (steps > max_steps), total_steps + steps
-        for i in range(n):
-            errors[s, i] = lattice.found[lattice.order[0], i] if count else 0.0
-    return n_unproven, total_steps
+def mixed_covariance(classical: Classical, moment: Floats) -> Floats:
+    """Equation (21), from the mean outer product of the integer error."""
+    return np.asarray(classical.known + classical.bias @ moment @ classical.bias.T)
 
 
 class Tally:
     """Weighted sums over the samples. Scores are the squared position bias, and whether the integers were wrong."""
 
     def __init__(self, classical: Classical) -> None:
-        self.lattice, n = classical.lattice, len(classical.band)
-        self.shift = self.lattice.transform @ classical.bias[1:].T  # position bias per decorrelated integer
+        self.lattice, n = classical.lattice, len(classical.ambiguities)
+        self.shift = self.lattice.transform @ classical.bias[:-1].T  # position bias per decorrelated integer
         self.n_samples = self.n_unproven = self.steps = 0
         self.moment, self.sums, self.squares = np.zeros((n, n)), np.zeros(2), np.zeros(2)
         self.scale = 1.0  # a factor of all the weights, kept apart so that their squares do not underflow
         self.doubt = 0.0  # a relative error that the samples cannot show
 
     def add(self, normals: Floats, weights: Floats, max_steps: int) -> Floats:
-        errors = np.empty_like(normals)
-        n_unproven, steps = _nearest(self.lattice, normals, max_steps, errors)
+        errors, n_unproven, steps = integer_errors(self.lattice, normals, max_steps)
         scores = weights[:, None] * np.c_[np.sum((errors @ self.shift) ** 2, axis=1), errors.any(axis=1)]
         self.moment += (errors.T * weights) @ errors
         self.sums, self.squares = self.sums + scores.sum(axis=0), self.squares + (scores**2).sum(axis=0)
@@ -67,17 +55,19 @@ class Tally:
 
 
 def sample_plainly(classical: Classical, n_samples: int, rng: np.random.Generator) -> Tally:
-    """Equation (21)."""
-    tally, n = Tally(classical), len(classical.band)
+    """The paper's sampling, in which every sample has the weight 1."""
+    tally, n = Tally(classical), len(classical.ambiguities)
     for start in range(0, n_samples if n else 0, 20_000):
         count = min(20_000, n_samples - start)
         tally.add(rng.standard_normal((count, n)), np.ones(count), 1_000_000)
     return tally
 
-# %% ../../nbs/3_bounds/02_mixed_integer.ipynb #5d0ce1cf
-def gradient_term(scenario: Scenario, classical: Classical, moment: Floats) -> Floats:
-    step = 1e-4 * np.linalg.norm(scenario.bs_m - scenario.ue_m, axis=1)[scenario.assignment.any(axis=1)].min()
-    shifts = step * np.eye(len(scenario.ue_m))
-    changes = [classical_bounds(scenario, s).bias - classical_bounds(scenario, -s).bias for s in shifts]
-    slopes = np.array(changes) / (2 * step)
-    return np.asarray(np.einsum("aim,ab,bjm->ij", slopes @ moment, classical.known[1:, 1:], slopes))
+# %% ../../nbs/3_bounds/02_mixed_integer.ipynb #89331910
+def gradient_term(links: Links, at_m: Floats, classical: Classical, moment: Floats) -> Floats:
+    step, n_free = 1e-4 * np.linalg.norm(links.bs_m - at_m, axis=1).min(), len(classical.known) - 1
+
+    def bias(shift_m: Floats) -> Floats:
+        return classical_bounds(linearise(links, at_m + shift_m, n_free < len(at_m))).bias
+
+    slopes = np.array([bias(shift) - bias(-shift) for shift in step * np.eye(n_free, len(at_m))]) / (2 * step)
+    return np.asarray(np.einsum("aim,ab,bjm->ij", slopes @ moment, classical.known[:-1, :-1], slopes))

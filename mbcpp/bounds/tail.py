@@ -37,9 +37,14 @@ def _short_vectors(lattice: Lattice, least_radius: float) -> tuple[Floats, bool]
         vectors = np.vstack([np.eye(n), found])
     return np.unique(one_of_each_pair(vectors), axis=0), radius > 0
 
-# %% ../../nbs/3_bounds/03_tail.ipynb #98637030
+# %% ../../nbs/3_bounds/03_tail.ipynb #b54eed62
 def sample_tail(classical: Classical, n_samples: int | None, rng: np.random.Generator) -> Tally:
-    tally, lattice, n, known = Tally(classical), classical.lattice, len(classical.band), peb(classical.known) ** 2
+    tally, lattice, n, known = (
+        Tally(classical),
+        classical.lattice,
+        len(classical.ambiguities),
+        peb(classical.known) ** 2,
+    )
     if n == 0 or lattice.weight.min() > _NEVER:  # no vector is shorter than the least weight
         return tally
     # Beyond this length, even a bias of five delay-only bounds adds under 0.01% to the known-integer variance.

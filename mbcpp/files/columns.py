@@ -5,8 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/03_columns.ipynb #96c303c0
+# %% ../../nbs/files/03_columns.ipynb #b314eb96
+import io
 import re
+import warnings
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -16,10 +18,14 @@ from typing import Any
 import numpy as np
 
 from mbcpp.base.checks import MAX_ROWS, Array, Floats, InputError, check_limit, warn
-from mbcpp.files.rows import Row, Rows, open_rows
+from mbcpp.files.rows import Row, Rows
 from mbcpp.files.text import GUESSED
+from mbcpp.model.measurements import MAX_LABEL
 
+_QUICK_FROM_BYTES = 20_000  # a smaller file is not worth loading pandas for
 NEEDS_GUARD = ("=", "+", "-", "@", "\t", "\r", "'", "#", "%", "/")  # written with an apostrophe in front
+_MISSING = ("nan", "-nan", "na", "n/a", "null", "none", "-", "--", "#n/a", "<na>")
+_FLAGS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "'": " ", "\u2019": " "})
 
@@ -32,6 +38,7 @@ class Table:
     lines: Array = field(default_factory=lambda: np.zeros(0, int))
     columns: dict[str, Array] = field(default_factory=dict)
     steps: dict[str, dict[int, float]] = field(default_factory=dict)  # by line, the last digit of numbers like 1.26E+08
+    spelt_missing: list[tuple[int, str]] = field(default_factory=list)  # the line and column of cells such as N/A
 
     def error(self, problem: str, column: str, *lines: int) -> InputError:
         return InputError(f"{self.place(column, *lines)}: {problem}")
@@ -39,7 +46,7 @@ class Table:
     def place(self, column: str, *lines: int) -> str:
         return f"{self.rows.name}, {' and '.join(f'{self.rows.unit} {line}' for line in lines)}, column {column}"
 
-# %% ../../nbs/files/03_columns.ipynb #ef3717ce
+# %% ../../nbs/files/03_columns.ipynb #35417b20
 def _grouped(text: str, separator: str) -> bool:
     return bool(re.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}({re.escape(separator)}[0-9]{{3}})+", text))
 
@@ -72,13 +79,16 @@ def _number(text: str, mark: str) -> str:
     return "?" if "." in whole_part else whole_part + "." * bool(found) + rest
 
 
+def _note_last_digit(table: Table, name: str, line: int, text: str) -> None:
+    if _NUMBER.fullmatch(text):
+        table.steps.setdefault(name, {})[line] = 10.0 ** min(int(Decimal(text).as_tuple().exponent), 300)
+
+
 def _numbers(table: Table, name: str, cells: list[str], lines: list[int], mark: str) -> Floats:
     joined = "\n".join(cells)
     if re.search(r"[eE]\+?[0-9]", joined):
-        steps = table.steps.setdefault(name, {})
         for line, cell in zip(lines, cells, strict=True):
-            if ("e" in cell or "E" in cell) and _NUMBER.fullmatch(text := _number(cell, mark)):
-                steps[line] = 10.0 ** min(int(Decimal(text).as_tuple().exponent), 300)
+            _note_last_digit(table, name, line, _number(cell, mark) if "e" in cell or "E" in cell else "")
     if not re.search(rf"[^-+0-9eE\n {mark}]", joined):
         try:
             values = np.array([float(cell.replace(",", ".") or "nan") for cell in cells])
@@ -88,44 +98,120 @@ def _numbers(table: Table, name: str, cells: list[str], lines: list[int], mark: 
             pass
     values = np.full(len(cells), np.nan)
     for k, cell in enumerate(cells):
-        if text := _number(cell, mark):
+        if cell.strip().lower() in _MISSING:
+            table.spelt_missing.append((lines[k], name))
+        elif text := _number(cell, mark):
+            text = _FLAGS.get(text.lower(), text) if "slip" in name or "los" in name else text
             if not _NUMBER.fullmatch(text) or not np.isfinite(float(text)):
-                missing = text.lower() in ("nan", "na", "n/a", "null", "none", "-", "#n/a")
-                hint = (
-                    " (NaN is not allowed). Only a phase may be missing, and its cell is then empty" if missing else ""
-                )
-                hint = hint or (
-                    f". This file's decimal mark is {mark!r}" if re.fullmatch(r"[-+0-9.,]+", cell.strip()) else ""
-                )
+                hint = f". This file's decimal mark is {mark!r}" if re.fullmatch(r"[-+0-9.,]+", cell.strip()) else ""
                 raise table.error(f"{cell.strip()[:40]!r} is not a finite number{hint}", name, lines[k])
             values[k] = float(text)
     return values
 
-# %% ../../nbs/files/03_columns.ipynb #6e553f72
+# %% ../../nbs/files/03_columns.ipynb #46decaa2
 def _labels(table: Table, name: str, cells: list[str], lines: list[int]) -> Array:
     labels = [cell.strip() for cell in cells]
     for line, label in zip(lines, labels, strict=True):
-        if not 0 < len(label) <= 100:
-            raise table.error(
-                "the label is longer than the limit of 100 characters" if label else "the cell is empty", name, line
-            )
-    return np.array([label[1:] if label[0] == "'" and label[1:].startswith(NEEDS_GUARD) else label for label in labels])
+        if len(label) > MAX_LABEL:
+            raise table.error(f"the label is longer than the limit of {MAX_LABEL} characters", name, line)
+    return np.array(
+        [label[1:] if label[:1] == "'" and label[1:].startswith(NEEDS_GUARD) else label for label in labels]
+    )
 
 
-def _typed(labels: Array) -> Array:
+def typed(labels: Array) -> Array:
     """Whole numbers if all the labels are, and text otherwise."""
+    if labels.dtype.kind != "U":
+        return labels
     distinct, codes = np.unique(labels, return_inverse=True)
     savetxt = r"-?[0-9]\.[0-9]{15,}e\+0[0-9]"  # how NumPy writes any number
     texts = [str(float(text)) if re.fullmatch(savetxt, text) else text for text in distinct.tolist()]
     matches = [re.fullmatch(r"(0|-?[1-9][0-9]{0,17})([.,]0+)?", text) for text in texts]
     return np.array([int(match[1]) for match in matches if match])[codes] if all(matches) else labels
 
-# %% ../../nbs/files/03_columns.ipynb #119f7016
-def read_table(source: Any, numeric: Collection[str], labels: Collection[str], encoding: str | None) -> Table:
-    table = Table(rows := open_rows(source, [*numeric, *labels], encoding))
+# %% ../../nbs/files/03_columns.ipynb #29e6bf26
+def _note_short_exponents(table: Table, body: Array, delimiter: str, names: dict[int, str]) -> None:
+    """As `_numbers` does, for the first of each such number in each column."""
+    marks = np.flatnonzero((body[1:-1] | 32) == ord("e")) + 1
+    marks = marks[(body[marks + 1] != ord("-")) & (body[marks - 1] - ord(".") < 12)]  # after a digit or a point
+    if len(marks):
+        ends = np.r_[-1, np.flatnonzero((body == ord(delimiter)) | (body == ord("\n"))), len(body)]
+        cells = np.searchsorted(ends, marks) - 1
+        rows, columns = np.divmod(cells[np.diff(ends)[cells] < 18], len(table.rows.header))
+        for k, name in names.items():
+            own = rows[columns == k]
+            for row in own[np.unique(table.columns[name][own], return_index=True)[1]].tolist():
+                cell = row * len(table.rows.header) + k
+                text = body[ends[cell] + 1 : ends[cell + 1]].tobytes().decode().strip()
+                _note_last_digit(table, name, int(table.lines[row]), text)
+
+
+def _read_quickly(rows: Rows, places: dict[str, int], numeric: Collection[str]) -> Table | None:
+    if (
+        rows.text is None
+        or rows.encoding != "utf-8-sig"
+        or rows.text[1] == " "
+        or len(rows.text[0]) < _QUICK_FROM_BYTES
+    ):
+        return None
+    import pandas as pd
+
+    (data, delimiter, above), start, stop = rows.text, 0, len(rows.text[0])
+    for _ in range(above):
+        start = data.find(b"\n", start) + 1
+    while data[stop - 1] in b"\r\n":
+        stop -= 1
+    n_rows, width = data.count(b"\n", start, stop) + 1, len(rows.header)
+    odd = any(data.find(sign, start) >= 0 for sign in (b'"', b"#", b"%", b"\n/", b"\xef\xbb\xbf"))
+    if odd or data.count(delimiter.encode(), start) != n_rows * (width - 1) or data.count(b"\r") != data.count(b"\r\n"):
+        return None
+    (file := io.BytesIO(data)).seek(start)
+    kinds: dict[Any, Any] = dict.fromkeys(range(width), "category") | {
+        k: float for name, k in places.items() if name in numeric
+    }
+    try:
+        with warnings.catch_warnings(action="error"):
+            frame = pd.read_csv(
+                file,
+                sep=delimiter,
+                names=range(width),
+                index_col=False,
+                dtype=kinds,
+                na_values=[""],
+                keep_default_na=False,
+                float_precision="round_trip",
+            )
+    except (ValueError, Warning):
+        return None
+    table = Table(rows, above + 1 + np.arange(n_rows))
+    for name, k in places.items():
+        if name in numeric:
+            table.columns[name] = values = frame.pop(k).to_numpy(float, copy=True)
+            spelt = np.isnan(values).any() and re.compile(rb"(?i)nan").search(data, start)
+            if len(values) != n_rows or np.isinf(values).any() or spelt:
+                return None
+        else:
+            texts, codes = frame[k].cat.categories.tolist(), frame.pop(k).cat.codes.to_numpy()
+            if codes.min() < 0 or max(map(len, texts)) > MAX_LABEL:
+                return None
+            table.columns[name] = typed(_labels(table, name, texts, [0] * len(texts)))[codes]
+    names = {k: name for name, k in places.items() if name in numeric}
+    _note_short_exponents(table, np.frombuffer(data, np.uint8)[start:stop], delimiter, names)
+    return table
+
+# %% ../../nbs/files/03_columns.ipynb #77f54442
+def read_table(rows: Rows, numeric: Collection[str], labels: Collection[str], encoding: str | None) -> Table:
+    """A missing number is NaN, and a missing label is empty."""
     places = {name: k for k, name in enumerate(rows.header) if name in numeric or name in labels}
     if repeated := [name for name in places if rows.header.count(name) > 1]:
         raise InputError(f"{rows.name}: the header has the column {repeated[0]} twice")
+    table = _read_quickly(rows, places, numeric) or _read_carefully(rows, places, numeric, encoding)
+    table.rows = rows._replace(body=iter(()), text=None)  # lets go of the file's bytes
+    return table
+
+
+def _read_carefully(rows: Rows, places: dict[str, int], numeric: Collection[str], encoding: str | None) -> Table:
+    table = Table(rows)
     pieces: dict[str, list[Array]] = {name: [] for name in [*places, ""]}
     mark, last = "", max(places.values(), default=0)
     while batch := list(islice(rows.body, 20_000)):
@@ -156,5 +242,5 @@ def read_table(source: Any, numeric: Collection[str], labels: Collection[str], e
             and not "".join(values.tolist()).isascii()
         ):
             warn(f"{rows.name} is not UTF-8, so {name} was read as Windows-1252. Give the encoding if that is wrong")
-        table.columns[name] = values if name in numeric else _typed(values)
+        table.columns[name] = values if name in numeric else typed(values)
     return table

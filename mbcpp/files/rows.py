@@ -5,17 +5,18 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/02_rows.ipynb #53d627c4
+# %% ../../nbs/files/02_rows.ipynb #c0f5a4ce
 import csv
 import io
 import re
 import zipfile
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from mbcpp.base.checks import MAX_TABLE_BYTES, InputError, listing, warn
-from mbcpp.files.text import check_unpacked_size, encoding_of, name_of, read_bytes
+from mbcpp.base.checks import MAX_ROWS, MAX_TABLE_BYTES, InputError, check_limit, listing, warn
+from mbcpp.files.text import check_unpacked_size, encoding_of, name_of, read_bytes, unzipped
 
 COMMENTS = ("#", "%", "//")
 Row = tuple[int, list[str]]  # a line number, and the cells
@@ -27,6 +28,9 @@ class Rows(NamedTuple):
     header: list[str]
     body: Iterator[Row]
     encoding: str = ""
+    text: tuple[bytes, str, int] | None = (
+        None  # of a text file: all its bytes, its delimiter, and the lines above the body
+    )
 
 
 def column_name(text: str) -> str:
@@ -38,7 +42,25 @@ def _score(cells: list[str], known: Collection[str]) -> tuple[int, bool]:
     return len({column_name(cell) for cell in cells[:2000]} & set(known)), not "".join(cells[:1]).startswith(COMMENTS)
 
 
-def _no_header(name: str) -> InputError:
+def refuse_wide_table(name: str, header: list[str]) -> None:
+    """A table with a column for each BS has several columns that begin, or end, with the same quantity."""
+    kinds = Counter(
+        match[0]
+        for column in header
+        if (match := re.search("range|delay|phase|rstd|tdoa|rtt|toa", column))
+        and "std" not in column.replace("rstd", "")
+    )
+    if max(kinds.values(), default=0) >= 3:
+        raise InputError(
+            f"{name} seems to be a wide table, with columns for each BS. Reshape it to one row for each epoch, BS and "
+            "carrier. For columns such as range_m_A and phase_cycles_A, that is: pandas.wide_to_long(table, "
+            "['range_m', 'phase_cycles'], i='epoch', j='bs', sep='_', suffix='.+').reset_index()"
+        )
+
+
+def _no_header(name: str, top: Iterable[list[str]]) -> InputError:
+    for cells in top:
+        refuse_wide_table(name, [column_name(cell) for cell in cells[:2000]])
     return InputError(f"{name} has no header: no line near the top names columns such as bs, x_m and range_m")
 
 
@@ -60,7 +82,7 @@ def _body(name: str, header: list[str], rows: Iterable[Row]) -> Iterator[Row]:
     if hidden:
         warn(f"{name}: lines that look like data were skipped as comments: {listing(hidden)}")
 
-# %% ../../nbs/files/02_rows.ipynb #23d207e1
+# %% ../../nbs/files/02_rows.ipynb #caa73380
 def _split(lines: Iterable[str], delimiter: str, name: str, before: int = 0) -> Iterator[Row]:
     if delimiter == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
@@ -90,12 +112,16 @@ def _text_rows(data: bytes, name: str, known: Collection[str], encoding: str | N
     ]
     index, delimiter, cells = max(trials, key=lambda trial: _score(trial[2], known), default=(0, ",", []))
     if _score(cells, known)[0] < 2:
-        raise _no_header(name)
+        raise _no_header(name, (cells for k, _, cells in trials if k < 5))
     header = [column_name(cell) for cell in (cells[1:] if delimiter == " " and cells[0] in COMMENTS else cells)]
     rows = _split(chain(top[index + 1 :], stream), delimiter, name, index + 1)
-    return Rows(name, "line", header, _body(name, header, rows), encoding)
+    if (n_lines := data.count(b"\n") + (data[-2:].strip(b"\0")[-1:] != b"\n") - index - 1) > MAX_ROWS:
+        check_limit(
+            "rows", n_lines - sum(data.count(b"\n" + start) for start in (b"\n", b"\r\n", b"#", b"%")), MAX_ROWS
+        )
+    return Rows(name, "line", header, _body(name, header, rows), encoding, (data, delimiter, index + 1))
 
-# %% ../../nbs/files/02_rows.ipynb #b9d0a95f
+# %% ../../nbs/files/02_rows.ipynb #1683c3b1
 def _cell_text(value: Any) -> str:
     return "" if value is None else value.isoformat() if hasattr(value, "isoformat") else str(value)
 
@@ -126,7 +152,7 @@ def _sheet_rows(data: bytes, name: str, known: Collection[str]) -> Rows:
         raise InputError(f"{name} is a zip archive, but not a readable xlsx workbook: {error}") from None
     tops = [(row, sheet) for sheet in sheets for row in islice(rows_of(sheet), 200)]
     if not tops or (best := max(_score(row[1], known) for row, _ in tops))[0] < 2:
-        raise _no_header(name)
+        raise _no_header(name, (cells for (_, cells), _ in tops[:5]))
     (start, cells), sheet = next(top for top in tops if _score(top[0][1], known) == best)
     if others := {s.title for row, s in tops if s is not sheet and _score(row[1], known) == best}:
         warn(f"{name}: only the sheet {sheet.title!r} was read, and not {listing(sorted(others))}")
@@ -136,6 +162,7 @@ def _sheet_rows(data: bytes, name: str, known: Collection[str]) -> Rows:
 
 
 def _frame_rows(frame: Any, known: Collection[str]) -> Rows:
+    check_limit("rows", len(frame), MAX_ROWS)
     if any(column_name(str(level)) in known and level not in frame.columns for level in frame.index.names):
         frame = frame.reset_index()
 
@@ -148,12 +175,43 @@ def _frame_rows(frame: Any, known: Collection[str]) -> Rows:
 
     return Rows("the DataFrame", "row", [column_name(str(column)) for column in frame.columns], body())
 
+# %% ../../nbs/files/02_rows.ipynb #87cdbfc8
+_UNIT_NAMES = {"°": "deg", "degree": "deg", "degrees": "deg", "cycle": "cycles", "cyc": "cycles", "sec": "s"}
+_UNIT_NAMES |= {"metre": "m", "metres": "m", "meter": "m", "meters": "m", "radians": "rad", "µs": "us"}
+_UNIT_NAMES |= {
+    unit: unit for unit in re.split(" ", "m km cm mm ft s ms us ns ps hz khz mhz ghz deg rad cycles db dbm")
+}
+
+
+def _with_units(rows: Rows, known: Collection[str]) -> Rows:
+    if (first := next(rows.body, None)) is None:
+        return rows
+    units = [_UNIT_NAMES.get(cell.strip(" []()").lower(), "") for cell in first[1]]
+    if sum(map(bool, units)) < 2 or any(
+        re.fullmatch(r"[-+.,\d ]*\d\d*[.,]\d+.*|-?\d\d+", cell.strip()) for cell in first[1]
+    ):
+        return rows._replace(body=chain([first], rows.body))
+    header = list(rows.header)
+    for k, (column, unit) in enumerate(zip(rows.header, units, strict=False)):
+        stated = column.rpartition("_")[2]
+        if unit and stated in _UNIT_NAMES and "_" in column and _UNIT_NAMES[stated] != unit:
+            raise InputError(
+                f"{rows.name}, {rows.unit} {first[0]}: the column {column} has the unit {first[1][k].strip()!r} below it"
+            )
+        if unit and stated != unit and (column not in known or f"{column}_{unit}" in known):
+            header[k] = f"{column}_{unit}"
+    return rows._replace(header=header, text=rows.text and (*rows.text[:2], first[0]))
+
 
 def open_rows(source: Any, known: Collection[str], encoding: str | None) -> Rows:
     """The table in a path, an open file, "-" or a DataFrame. The kind of file is told from its contents."""
+    names = {*known, "x", "y", "carrier", "range", "delay", "phase"}  # these may have their units below them
     if hasattr(source, "iloc") and hasattr(source, "columns"):
-        return _frame_rows(source, known)
-    data, name = read_bytes(source, MAX_TABLE_BYTES), name_of(source)
+        return _with_units(_frame_rows(source, known), known)
+    data = unzipped(read_bytes(source, MAX_TABLE_BYTES), name := name_of(source), MAX_TABLE_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as xlsx or CSV")
-    return _sheet_rows(data, name, known) if data.startswith(b"PK\x03\x04") else _text_rows(data, name, known, encoding)
+    is_workbook = data.startswith(b"PK\x03\x04")
+    return _with_units(
+        _sheet_rows(data, name, names) if is_workbook else _text_rows(data, name, names, encoding), known
+    )

@@ -5,13 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/01_text.ipynb #f0759932
+# %% ../../nbs/files/01_text.ipynb #c0b61634
 import codecs
+import gzip
+import io
 import os
 import re
 import sys
 import zipfile
-from typing import IO, Any
+import zlib
+from typing import IO, Any, cast
 
 from mbcpp.base.checks import InputError
 
@@ -47,6 +50,18 @@ def read_bytes(source: Source, limit: int) -> bytes:
     if not size:
         raise InputError(f"{name_of(source)} is empty")
     return b"".join(pieces)
+
+
+def unzipped(data: bytes, name: str, limit: int) -> bytes:
+    """The contents of a gzip file, and any other data as it is."""
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
+            file.name = f"{name}, unpacked,"
+            return read_bytes(cast(Source, file), limit)
+    except (EOFError, zlib.error) as error:
+        raise InputError(f"{name} is a damaged gzip file: {error}") from None
 
 
 def encoding_of(data: bytes, name: str, given: str | None = None) -> str:

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mbcpp.base.checks import MAX_AMBIGUITIES, Floats, InputError, Ints, check_limit, numbers
-from mbcpp.base.compiled import compiled
+from mbcpp.base.compiled import compiled, compiled_shared
 
-# %% ../../nbs/integer/01_reduction.ipynb #9b6eed26
+# %% ../../nbs/integer/01_reduction.ipynb #f220bbdf
 class Lattice(NamedTuple):
     """An integer problem in triangular form, and the arrays that its search needs."""
 
@@ -37,7 +37,7 @@ def new_lattice(n: int, capacity: int, *, with_inverse: bool = True) -> Lattice:
         np.eye(n),
         np.eye(n if with_inverse else 0),
         np.zeros((n, n + 1)),
-        np.zeros((n + 1, 4)),
+        np.zeros((n + 1, 5)),
         np.zeros(n, dtype=np.int64),
         np.empty((capacity, n)),
         np.zeros((capacity, 2)),
@@ -96,7 +96,7 @@ def factorise(covariance: Floats, lattice: Lattice, pivot: bool) -> bool:
             lattice.inverse[j, i] = lattice.transform[j, i]
     return True
 
-# %% ../../nbs/integer/01_reduction.ipynb #ec3a5af3
+# %% ../../nbs/integer/01_reduction.ipynb #9f25e2fd
 @compiled
 def _shorten(mu: Floats, transform: Floats, inverse: Floats, k: int, n: int) -> None:
     for j in range(k - 1, -1, -1):
@@ -108,7 +108,7 @@ def _shorten(mu: Floats, transform: Floats, inverse: Floats, k: int, n: int) -> 
                 subtract_row(inverse, j, k, -times, n)
 
 
-@compiled
+@compiled_shared
 def reduce(lattice: Lattice, n: int) -> None:
     """Decorrelate in place. `transform` may hold the result for a similar problem, which saves most of the work."""
     mu, weight, transform, inverse = lattice.mu, lattice.weight, lattice.transform, lattice.inverse
@@ -136,7 +136,7 @@ def reduce(lattice: Lattice, n: int) -> None:
     for k in range(1, n):
         _shorten(mu, transform, inverse, k, n)
 
-# %% ../../nbs/integer/01_reduction.ipynb #5fb32c73
+# %% ../../nbs/integer/01_reduction.ipynb #274d5b4f
 def checked_covariance(covariance: ArrayLike, *, allow_batch: bool = False) -> Floats:
     shape = np.shape(covariance) if isinstance(covariance, np.ndarray) else ()
     check_limit("ambiguities", shape[-1] if shape else 0, MAX_AMBIGUITIES)
@@ -167,6 +167,15 @@ def lattice_of(covariance: ArrayLike, *, capacity: int = 1, decorrelated: bool =
         raise InputError("covariance is not positive definite")
     if decorrelated:
         reduce(lattice, len(matrix))
+    return lattice
+
+
+def lattice_from_root(root: Floats, capacity: int = 2) -> Lattice:
+    """The decorrelated form of the covariance whose inverse is `root.T @ root`, for an upper triangular `root`."""
+    n = len(root)
+    lattice = new_lattice(n, capacity)
+    lattice.weight[:], lattice.mu[:n] = root.diagonal() ** 2, root.T / root.diagonal()
+    reduce(lattice, n)
     return lattice
 
 

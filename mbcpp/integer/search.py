@@ -5,20 +5,34 @@
 # %% auto #0
 __all__ = ['SearchBudgetError']
 
-# %% ../../nbs/integer/02_search.ipynb #a2c9d124
+# %% ../../nbs/integer/02_search.ipynb #b6de0c2d
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mbcpp.base.checks import Floats, InputError, numbers
-from mbcpp.base.compiled import compiled, compiled_sums
+from mbcpp.base.compiled import compiled, compiled_shared, compiled_sums
 from mbcpp.base.heap import heap_pop, heap_push
-from mbcpp.integer.reduction import Lattice
+from mbcpp.integer.reduction import Lattice, lattice_from_root
 
 MAX_STEPS = 200_000_000  # a few seconds
-_VALUE, _STEP, _CENTRE, _COST = range(4)
+_VALUE, _STEP, _CENTRE, _COST, _FLOOR = range(5)  # what is kept for each level
+_LONG = 3000  # steps
+_TIE = 1e-12  # relative
 
 
 @compiled
+def _set_floors(lattice: Lattice, n: int, radius: float) -> None:
+    """For each level, the least that the levels below it can add."""
+    total = _TIE * radius if radius < np.inf else 0.0
+    for k in range(n - 1):
+        coupling = 0.0
+        for j in range(k + 1, n):
+            coupling += abs(lattice.mu[j, k])
+        total += lattice.weight[k] * (lattice.mu[n, k] - np.rint(lattice.mu[n, k])) ** 2 * (coupling < _TIE)
+        lattice.levels[k + 1, _FLOOR] = total
+
+
+@compiled_shared
 def search(lattice: Lattice, n: int, n_best: int, radius: float, margin: float, max_steps: int) -> tuple[int, int]:
     """Find up to `n_best` vectors nearer than `radius`, and within `margin` of the nearest.
 
@@ -27,9 +41,12 @@ def search(lattice: Lattice, n: int, n_best: int, radius: float, margin: float, 
     mu, weight, sums, level, stale = lattice.mu, lattice.weight, lattice.sums, lattice.levels, lattice.stale
     keys, order = lattice.keys, lattice.order
     for i in range(n):
-        sums[i, n], stale[i] = mu[n, i], n - 1
-    level[n, _COST], count, steps, k = 0.0, 0, 0, n - 1
+        sums[i, n], stale[i], level[i, _FLOOR] = mu[n, i], n - 1, 0.0
+    level[n, _COST], count, steps, k, long = 0.0, 0, 0, n - 1, _LONG
     while 0 <= k < n and steps <= max_steps:
+        if steps > long:
+            _set_floors(lattice, n, radius)
+            long = max_steps
         # Step down to level k. Its centre needs an update only for the levels above that have moved.
         moved = min(max(stale[k], k + 1), n - 1)
         if k > 0:
@@ -44,8 +61,9 @@ def search(lattice: Lattice, n: int, n_best: int, radius: float, margin: float, 
         while 0 <= k < n and steps <= max_steps:
             steps += 1
             cost = level[k + 1, _COST] + weight[k] * (level[k, _CENTRE] - level[k, _VALUE]) ** 2
+            level[k, _COST] = cost
+            cost += level[k, _FLOOR]
             if cost < radius and k > 0:
-                level[k, _COST] = cost
                 k -= 1
                 break
             if cost < radius:
@@ -104,6 +122,19 @@ def checked_floats(floats: ArrayLike, n: int | None = None) -> Floats:
     if values.size and max(values.max(), -values.min()) > 2.0**52:
         raise InputError("floats beyond 2**52 have no fractional part left")
     return values
+
+# %% ../../nbs/integer/02_search.ipynb #cf9028b3
+def vectors_within(root: Floats, target: Floats, radius: float, most: int) -> Floats | None:
+    """All integer vectors `z` with `|root @ z - target|**2 < radius`. None if they are over `most`, or hard to list."""
+    n, floats = len(root), np.asarray(np.linalg.solve(root, target), dtype=float)
+    if radius <= 0:
+        return np.zeros((0, n))
+    lattice = lattice_from_root(root, most + 1)
+    aim(lattice, floats, lattice.inverse)
+    count, steps = search(lattice, n, most + 1, radius, np.inf, max_steps := 200 * n * most)
+    if count > most or steps > max_steps:
+        return None
+    return np.asarray(np.rint(floats) + lattice.found[lattice.order[:count]] @ lattice.transform)
 
 # %% ../../nbs/integer/02_search.ipynb #abf04182
 class SearchBudgetError(InputError):

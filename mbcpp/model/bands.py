@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mbcpp.base.checks import MAX_SUBCARRIERS, Floats, InputError, number, whole
-from mbcpp.model.nr import arfcn_to_hz, resource_blocks
+from mbcpp.model.nr import arfcn_to_hz, prs_blocks, resource_blocks
 
 SPEED_OF_LIGHT = 299_792_458.0
 MIN_CARRIER_HZ, MAX_CARRIER_HZ = 1e7, 1e13
@@ -26,7 +26,7 @@ def carrier_problem(carrier_hz: float) -> str:
     hint = f". It is in Hz: {meant}" if 0 < carrier_hz < 1e6 else ""
     return f"a carrier of {carrier_hz:g} Hz is outside 10 MHz to 10 THz{hint}"
 
-# %% ../../nbs/2_model/01_bands.ipynb #ae16e33a
+# %% ../../nbs/2_model/01_bands.ipynb #d6e6bfcc
 @dataclass(frozen=True)
 class Band:
     """One OFDM carrier. The defaults are the paper's."""
@@ -51,11 +51,15 @@ class Band:
 
     @classmethod
     def from_nr(
-        cls, arfcn: int, *, channel_bandwidth_hz: float, spacing_hz: float, tx_power_dbm: float = 0.0
+        cls, arfcn: int, *, channel_bandwidth_hz: float, spacing_hz: float, tx_power_dbm: float = 0.0, prs: bool = False
     ) -> "Band":
-        """The 5G NR carrier at this NR-ARFCN, with all the resource blocks that the channel holds (TS 38.104)."""
+        """The 5G NR carrier that is centred on this NR-ARFCN, with all the resource blocks of its channel (TS 38.104).
+
+        With `prs`, it has as many as a positioning reference signal can use.
+        """
         carrier_hz = arfcn_to_hz(arfcn)
         blocks = resource_blocks(carrier_hz, channel_bandwidth_hz, spacing_hz)
+        blocks = prs_blocks(blocks) if prs else blocks
         return cls(carrier_hz, n_subcarriers=12 * blocks, spacing_hz=spacing_hz, tx_power_dbm=tx_power_dbm)
 
     @property

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Measurements']
 
-# %% ../../nbs/2_model/03_measurements.ipynb #32b9f768
+# %% ../../nbs/2_model/03_measurements.ipynb #a8166257
 import dataclasses
 import re
 from collections.abc import Callable
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 AXES = ("x_m", "y_m", "z_m")
+MAX_LABEL = 100  # characters
+_OF_A_BS = ("bs_clock_std_s", "bs_position_std_m")
 
 
 class RowError(InputError):
@@ -36,14 +38,19 @@ class RowError(InputError):
     def __str__(self) -> str:
         return f"{' and '.join(f'row {row}' for row in self.rows)}, {self.column}: {self.problem}"
 
-# %% ../../nbs/2_model/03_measurements.ipynb #8b03980a
+# %% ../../nbs/2_model/03_measurements.ipynb #cbd5f246
 def as_labels(name: str, values: ArrayLike) -> Array:
     labels = np.array(values)
     if labels.dtype.kind in "fM" and np.any(labels != labels):
         raise InputError(f"{name} has a label that is NaN")
     if labels.dtype.kind == "f" and np.all((labels == np.rint(labels)) & (np.abs(labels) < 2**53)):
         return labels.astype(np.int64)
-    return labels if labels.dtype.kind in "iufU" else labels.astype(str)
+    labels = labels if labels.dtype.kind in "iufU" else labels.astype(str)
+    if labels.dtype.kind == "U" and labels.size:  # what a file could not hold is refused here too
+        lengths = np.strings.str_len(np.strings.strip(labels))
+        if lengths.min() == 0 or lengths.max() > MAX_LABEL:
+            raise InputError(f"{name} has a label that is empty, or longer than the limit of {MAX_LABEL} characters")
+    return labels
 
 
 def ranked(labels: Array) -> tuple[Array, Ints]:
@@ -69,7 +76,7 @@ class RowIndex(NamedTuple):
     starts: Ints  # (n_epochs + 1,) where each epoch begins in `order`
     station: Ints  # each row's BS, as a number
 
-# %% ../../nbs/2_model/03_measurements.ipynb #ce2501bb
+# %% ../../nbs/2_model/03_measurements.ipynb #37b0ec1f
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Measurements(Tabular):
     """Ranges and carrier phases, one row for each epoch, BS and carrier. One value serves a whole column."""
@@ -78,7 +85,7 @@ class Measurements(Tabular):
     bs: Array  #: any labels
     bs_m: Floats  #: (rows, dims) the BS's position in that epoch
     carrier_hz: Floats
-    range_m: Floats  #: the delay times the speed of light, with the UE's clock bias in it
+    range_m: Floats  #: the delay times the speed of light, with the UE's clock bias in it; NaN on a phase-only link
     phase_cycles: Floats  #: grows with range; NaN on a delay-only link
     range_std_m: Floats
     phase_std_cycles: Floats
@@ -86,6 +93,11 @@ class Measurements(Tabular):
     clock_group: Array | None  #: ranges with the same label share a bias; one for all by default
     bs_clock_std_s: Floats  #: the BS's clock error, common to its ranges and phases in one epoch
     epochs: Array  #: the distinct epochs, in the order of `locate`'s results. May include epochs that have no link
+    bs_position_std_m: Floats  #: the error of the BS's position on each axis, common to its links
+    los_probability: Floats | None  #: the chance that the link has a direct path; NaN where nothing is known
+    time_s: Floats | None  #: the time of the epoch, for tracking
+    slip: Floats | None  #: if present, phases are accumulated, and keep their integers except where this is 1
+    crs: str | None  #: the coordinate reference system of `bs_m`; Cartesian metres by default
 
     def __init__(
         self,
@@ -93,8 +105,8 @@ class Measurements(Tabular):
         bs: ArrayLike,
         bs_m: ArrayLike,
         carrier_hz: ArrayLike,
-        range_m: ArrayLike,
-        range_std_m: ArrayLike,
+        range_m: ArrayLike = np.nan,
+        range_std_m: ArrayLike = np.nan,
         phase_cycles: ArrayLike = np.nan,
         phase_std_cycles: ArrayLike = np.nan,
         epoch: ArrayLike = 0,
@@ -102,28 +114,24 @@ class Measurements(Tabular):
         clock_group: ArrayLike | None = None,
         bs_clock_std_s: ArrayLike = 0.0,
         epochs: ArrayLike | None = None,
+        bs_position_std_m: ArrayLike = 0.0,
+        los_probability: ArrayLike | None = None,
+        time_s: ArrayLike | None = None,
+        slip: ArrayLike | None = None,
+        crs: str | None = None,
     ) -> None:
         positions = numbers("bs_m", bs_m)
         if positions.ndim != 2 or positions.shape[1] not in (2, 3) or not len(positions):
             raise InputError(f"bs_m must be (rows, 2) or (rows, 3), with at least one row; got shape {positions.shape}")
         check_limit("rows", len(positions), MAX_ROWS)
         labels = {"epoch": epoch, "bs": bs, "offset_group": offset_group, "clock_group": clock_group}
-        reals = {
-            "carrier_hz": carrier_hz,
-            "range_m": range_m,
-            "range_std_m": range_std_m,
-            "phase_cycles": phase_cycles,
-            "phase_std_cycles": phase_std_cycles,
-            "bs_clock_std_s": bs_clock_std_s,
-        }
-        columns = {name: as_labels(name, value) for name, value in labels.items() if value is not None}
-        columns |= {name: numbers(name, value, allow_nan=name.startswith("phase")) for name, value in reals.items()}
-        for name, column in columns.items():
-            if column.shape not in ((), (len(positions),)):
-                raise InputError(f"{name} has shape {column.shape}, but bs_m has {len(positions)} rows")
-            columns[name] = np.broadcast_to(column, len(positions))  # read-only
+        values = {"range_m": range_m, "range_std_m": range_std_m}
+        values |= {"phase_cycles": phase_cycles, "phase_std_cycles": phase_std_cycles}
+        facts = {"carrier_hz": carrier_hz, "bs_clock_std_s": bs_clock_std_s, "bs_position_std_m": bs_position_std_m}
+        extras = {"los_probability": los_probability, "time_s": time_s, "slip": slip}
+        columns = _columns(len(positions), labels, values | facts, extras)
         positions.flags.writeable = False
-        for name, value in (dict.fromkeys(labels) | columns | {"bs_m": positions}).items():
+        for name, value in (columns | {"bs_m": positions, "crs": None if crs is None else str(crs)}).items():
             object.__setattr__(self, name, value)
         _check_values(self)
         _warn_of_single_precision(
@@ -146,9 +154,7 @@ class Measurements(Tabular):
 
     def select(self, rows: ArrayLike) -> "Measurements":
         """The rows that a boolean mask or a list of indices picks, such as `links.carrier_hz < 6e9`."""
-        columns = {
-            field.name: getattr(self, field.name) for field in dataclasses.fields(self) if field.name != "epochs"
-        }
+        columns = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name not in ("epochs", "crs")}
         try:
             picked = np.arange(len(self))[np.asarray(rows)] if np.size(rows) else np.zeros(0, dtype=int)
         except IndexError as error:
@@ -160,12 +166,17 @@ class Measurements(Tabular):
         import pandas as pd
 
         names = ["carrier_hz", "range_m", "phase_cycles", "range_std_m", "phase_std_cycles"]
-        names += [name for name in ("offset_group", "clock_group") if getattr(self, name) is not None]
-        names += ["bs_clock_std_s"] if self.bs_clock_std_s.any() else []
+        optional = ("offset_group", "clock_group", "los_probability", "time_s", "slip", "crs")
+        names += [name for name in optional if getattr(self, name) is not None]
+        names += [name for name in _OF_A_BS if getattr(self, name).any()]
         where = {"epoch": self.epoch, "bs": self.bs} | dict(zip(AXES, self.bs_m.T, strict=False))
-        return pd.DataFrame(where | {name: getattr(self, name) for name in names})
+        frame = pd.DataFrame(where | {name: getattr(self, name) for name in names})
+        if len(empty := self.epochs[np.diff(index_of(self).starts) == 0]):  # each keeps a row with its label alone
+            frame = frame.astype({name: object for name in ("bs", *optional[:2]) if name in frame})
+            frame = pd.concat([frame, pd.DataFrame({"epoch": empty})], ignore_index=True)
+        return frame
 
-# %% ../../nbs/2_model/03_measurements.ipynb #6235144a
+# %% ../../nbs/2_model/03_measurements.ipynb #e27c501e
 def index_of(measurements: Measurements) -> RowIndex:
     if not isinstance(measurements, Measurements):
         raise InputError(
@@ -175,6 +186,38 @@ def index_of(measurements: Measurements) -> RowIndex:
     return index
 
 
+def remember_lines(measurements: Measurements, source: str, lines: Array) -> None:
+    """Let later messages name the line that a row came from."""
+    object.__setattr__(measurements, "_lines", (source, lines))
+
+
+def place_of(measurements: Measurements, row: int) -> str:
+    source, lines = vars(measurements).get("_lines", ("row", None))
+    return f"{source} {row if lines is None else lines[row]}"
+
+
+def epoch_numbers(measurements: Measurements) -> Ints:
+    """For each row, the place of its epoch in `epochs`."""
+    index, places = index_of(measurements), np.empty(len(measurements), dtype=np.int64)
+    places[index.order] = np.repeat(np.arange(len(measurements.epochs)), np.diff(index.starts))
+    return places
+
+
+def _columns(
+    n_rows: int, labels: dict[str, Any], reals: dict[str, Any], extras: dict[str, Any]
+) -> dict[str, Array | None]:
+    """Each argument as a read-only column, or None if it is optional and absent."""
+    columns = {name: as_labels(name, value) for name, value in labels.items() if value is not None}
+    for name, value in (reals | {name: v for name, v in extras.items() if v is not None}).items():
+        is_flag = name in ("slip", "los_probability") and np.asarray(value).dtype == bool
+        may_be_missing = name.startswith(("phase", "range", "los"))
+        columns[name] = numbers(name, np.asarray(value, float) if is_flag else value, allow_nan=may_be_missing)
+    for name, column in columns.items():
+        if column.shape not in ((), (n_rows,)):
+            raise InputError(f"{name} has shape {column.shape}, but bs_m has {n_rows} rows")
+    return dict.fromkeys([*labels, *extras]) | {name: np.broadcast_to(v, n_rows) for name, v in columns.items()}
+
+# %% ../../nbs/2_model/03_measurements.ipynb #74da5984
 def _check_values(m: Measurements) -> None:
     def refuse(name: str, bad: Array, problem: Callable[[Any], str]) -> None:
         if bad.any():
@@ -182,12 +225,19 @@ def _check_values(m: Measurements) -> None:
 
     def bad_std(value: float) -> str:
         if np.isnan(value):
-            return "a phase needs its standard deviation, which is NaN or empty"
+            return "a measurement needs its standard deviation, which is NaN or empty"
         return f"the standard deviation {value:g} is {'negative' if value < 0 else 'outside 1e-12 to 1e9'}"
 
-    has_phase = ~np.isnan(m.phase_cycles)
+    has_range, has_phase = ~np.isnan(m.range_m), ~np.isnan(m.phase_cycles)
+    refuse("range_m", ~has_range & ~has_phase, lambda _: "it is NaN, and the link has no phase either")
     refuse("carrier_hz", (m.carrier_hz < MIN_CARRIER_HZ) | (m.carrier_hz > MAX_CARRIER_HZ), carrier_problem)
-    refuse("range_std_m", (m.range_std_m < 1e-12) | (m.range_std_m > 1e9), bad_std)
+    refuse("range_std_m", has_range & ~((m.range_std_m >= 1e-12) & (m.range_std_m <= 1e9)), bad_std)
+    survey = m.bs_position_std_m
+    refuse("bs_position_std_m", (survey < 0) | (survey > 100), lambda v: f"{v:g} m is negative, or above 100 m")
+    if m.los_probability is not None:
+        refuse("los_probability", np.abs(m.los_probability - 0.5) > 0.5, lambda v: f"{v:g} is not between 0 and 1")
+    if m.slip is not None:
+        refuse("slip", (m.slip != 0) & (m.slip != 1), lambda v: f"{v:g} is neither 0 nor 1")
     refuse("phase_std_cycles", has_phase & ~((m.phase_std_cycles >= 1e-12) & (m.phase_std_cycles <= 1e9)), bad_std)
     refuse(
         "bs_clock_std_s",
@@ -221,7 +271,7 @@ def loses_digits(m: Measurements, name: str, step: Array) -> Array:
     }
     return np.asarray(step / np.sqrt(12) > noise[name])
 
-# %% ../../nbs/2_model/03_measurements.ipynb #30ab48df
+# %% ../../nbs/2_model/03_measurements.ipynb #94bbc103
 def _indexed(m: Measurements, epoch: Ints) -> RowIndex:
     counts = np.bincount(epoch, minlength=len(m.epochs))
     check_limit(f"links in epoch {m.epochs[counts.argmax()]}", int(counts.max()), MAX_LINKS)
@@ -232,6 +282,7 @@ def _indexed(m: Measurements, epoch: Ints) -> RowIndex:
     for name, clash, problem in [
         ("bs", m.carrier_hz[a] == m.carrier_hz[b], "is repeated on the same carrier"),
         ("bs_clock_std_s", m.bs_clock_std_s[a] != m.bs_clock_std_s[b], "has two different clock errors"),
+        ("bs_position_std_m", m.bs_position_std_m[a] != m.bs_position_std_m[b], "has two different survey errors"),
     ]:
         if (same_bs & clash).any():
             k = int((same_bs & clash).argmax())

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/2_model/07_nr.ipynb #17942c6f
+# %% ../../nbs/2_model/07_nr.ipynb #17cfc969
 from mbcpp.base.checks import InputError, number, whole
 
 # Table 5.4.2.1-1: the first channel number of each range, its frequency and the step, in kHz
@@ -13,9 +13,11 @@ _RASTER = [(2_016_667, 24_250_080, 60), (600_000, 3_000_000, 15), (0, 0, 5)]
 
 # Tables 5.3.2-1 and 5.3.2-2: spacing in kHz, then channel bandwidth in MHz, then resource blocks
 _FR1 = {
-    15: {5: 25, 10: 52, 15: 79, 20: 106, 25: 133, 30: 160, 40: 216, 50: 270},
-    30: {5: 11, 10: 24, 15: 38, 20: 51, 25: 65, 30: 78, 40: 106, 50: 133, 60: 162, 70: 189, 80: 217, 90: 245, 100: 273},
-    60: {10: 11, 15: 18, 20: 24, 25: 31, 30: 38, 40: 51, 50: 65, 60: 79, 70: 93, 80: 107, 90: 121, 100: 135},
+    15: {3: 15, 5: 25, 10: 52, 15: 79, 20: 106, 25: 133, 30: 160, 35: 188, 40: 216, 45: 242, 50: 270},
+    30: {5: 11, 10: 24, 15: 38, 20: 51, 25: 65, 30: 78, 35: 92, 40: 106, 45: 119, 50: 133}
+    | {60: 162, 70: 189, 80: 217, 90: 245, 100: 273},
+    60: {10: 11, 15: 18, 20: 24, 25: 31, 30: 38, 35: 44, 40: 51, 45: 58, 50: 65}
+    | {60: 79, 70: 93, 80: 107, 90: 121, 100: 135},
 }
 _FR2 = {60: {50: 66, 100: 132, 200: 264}, 120: {50: 32, 100: 66, 200: 132, 400: 264}}
 
@@ -40,3 +42,10 @@ def resource_blocks(carrier_hz: float, channel_bandwidth_hz: float, spacing_hz: 
             f"channel_bandwidth_hz is {mhz:g} MHz, but the table for {name} at {khz:g} kHz has {list(widths)} MHz"
         )
     return widths[int(mhz)]
+
+
+def prs_blocks(blocks: int) -> int:
+    """The widest positioning reference signal that a channel of this many blocks can hold."""
+    if blocks < 24:
+        raise InputError(f"a positioning reference signal needs 24 resource blocks, and this channel has {blocks}")
+    return min(blocks // 4 * 4, 272)

@@ -5,54 +5,180 @@
 # %% auto #0
 __all__ = ['subtract_reference']
 
-# %% ../../nbs/2_model/06_reference.ipynb #5fbbfa2b
+# %% ../../nbs/2_model/06_reference.ipynb #71f9956a
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any, NamedTuple, cast
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbcpp.base.checks import Array, InputError, listing, numbers, warn
+from mbcpp.base.checks import Bools, Floats, InputError, Ints, numbers, warn
+from mbcpp.base.groups import group_mean, group_median, group_phase, group_rank, group_sum, wrapped
 from mbcpp.model.bands import SPEED_OF_LIGHT
-from mbcpp.model.measurements import Measurements, index_of
+from mbcpp.model.matching import match_links, why_unmatched
+from mbcpp.model.measurements import Measurements, epoch_numbers, index_of
 from mbcpp.model.reports import joint_codes
 
-# %% ../../nbs/2_model/06_reference.ipynb #df78b86e
+
+class Corrections(NamedTuple):
+    """One entry for each of the UE's rows, and NaN where there is none."""
+
+    range_m: Floats
+    range_std_m: Floats
+    phase_cycles: Floats
+    phase_std_cycles: Floats
+    los: Floats  # the stated chance that the reference's path is direct
+
+
+def _corrections(reference: Measurements, position_m: Floats, rows: Ints) -> Corrections:
+    distance_m = np.linalg.norm(reference.bs_m - position_m, axis=1)
+    phase = reference.phase_cycles % 1 - distance_m * reference.carrier_hz / SPEED_OF_LIGHT
+    los = np.full(len(reference), np.nan) if reference.los_probability is None else reference.los_probability
+    columns = reference.range_m - distance_m, reference.range_std_m, phase, reference.phase_std_cycles, los
+    return Corrections(*(np.where(rows >= 0, column[rows], np.nan) for column in columns))
+
+
+def _without(c: Corrections, lost: Bools) -> Corrections:
+    return Corrections(*(np.where(lost, np.nan, column) for column in c))
+
+# %% ../../nbs/2_model/06_reference.ipynb #40707b11
+def _is_late(c: Corrections, group: Ints, pooled: bool) -> Bools:
+    edge = group_rank(group, c.range_m, lambda n: np.maximum(n // 3, 4) - 1)
+    spread = edge - group_rank(group, c.range_m, np.zeros_like)
+    usual = np.median(spread[~np.isnan(spread)]) if pooled and np.isfinite(spread).any() else 0.0
+    return np.asarray(c.range_m - edge > 4 * (np.maximum(spread, usual) + c.range_std_m))
+
+# %% ../../nbs/2_model/06_reference.ipynb #cd9f6538
+def _merged(a: Corrections, b: Corrections, group: Ints) -> Corrections:
+    likely = ~(a.los < 0.5) & ~(b.los < 0.5)
+    gap_m = np.where(likely | (group_sum(group, likely) == 0), b.range_m - a.range_m, np.nan)
+    alone = group_sum(group, ~np.isnan(a.range_std_m) | ~np.isnan(a.phase_std_cycles)) == 0
+    b = b._replace(range_m=b.range_m - np.where(alone, 0, group_median(group, gap_m)))
+    later = (b.range_m - a.range_m) / (5 * np.hypot(a.range_std_m, b.range_std_m))
+    agree = ~(np.abs(later) > 1)
+    a, b = (
+        _without(a, (later < -1) | (agree & (a.los < 0.5) & ~(b.los < 0.5))),
+        _without(b, (later > 1) | ((b.los < 0.5) & ~(a.los < 0.5) & agree & ~np.isnan(a.range_m))),
+    )
+    turn = group_phase(group, b.phase_cycles - a.phase_cycles, 1 / (a.phase_std_cycles**2 + b.phase_std_cycles**2))
+    phase = b.phase_cycles - np.where(alone, 0, turn)
+    phase = np.where(np.isnan(a.phase_cycles), phase, a.phase_cycles + wrapped(phase - a.phase_cycles))
+
+    def average(values: list[Floats], stds: list[Floats]) -> tuple[Floats, Floats]:
+        weights = np.where(np.isnan(values), 0, np.nan_to_num(np.power(stds, -2.0)))
+        total = np.where(weights.any(axis=0), weights.sum(axis=0), np.nan)
+        return np.nansum(weights * values, axis=0) / total, total**-0.5
+
+    ranges = average([a.range_m, b.range_m], [a.range_std_m, b.range_std_m])
+    phases = average([a.phase_cycles, phase], [a.phase_std_cycles, b.phase_std_cycles])
+    return Corrections(*ranges, *phases, np.fmax(a.los, b.los))
+
+# %% ../../nbs/2_model/06_reference.ipynb #2e8d5d16
+_SYNCHRONISED_M, _SYNCHRONISED_CYCLES, _ENOUGH_LINKS = 1.0, 0.05, 4
+
+
+def _filled(c: Corrections, group: Ints) -> Corrections:
+    columns, equal = [], np.ones(len(group))
+    for values, stds, is_phase in [(c.range_m, c.range_std_m, False), (c.phase_cycles, c.phase_std_cycles, True)]:
+        mean, count = (
+            (group_phase if is_phase else group_mean)(group, values, equal),
+            group_sum(group, ~np.isnan(values)),
+        )
+        variance = group_mean(group, (wrapped(values - mean) if is_phase else values - mean) ** 2, equal)
+        scatter = np.sqrt(
+            np.maximum(variance * (count + 1) / np.maximum(count - 1, 1), group_mean(group, stds**2, equal))
+        )
+        fill = (
+            np.isnan(values)
+            & (count >= _ENOUGH_LINKS)
+            & (scatter < (_SYNCHRONISED_CYCLES if is_phase else _SYNCHRONISED_M))
+        )
+        columns += [np.where(fill, mean, values), np.where(fill, scatter, stds)]
+    return Corrections(columns[0], columns[1], columns[2], columns[3], c.los)
+
+
+def reference_units(
+    reference: Measurements | Sequence[Measurements], position_m: ArrayLike
+) -> list[tuple[Measurements, Floats]]:
+    """Each unit's table and position."""
+    tables = list(reference) if isinstance(reference, list | tuple) else [reference]
+    positions = np.atleast_2d(numbers("reference_position_m", position_m))
+    if positions.ndim != 2 or len(positions) != len(tables):
+        raise InputError(
+            f"there are {len(tables)} reference tables, but reference_position_m has shape {positions.shape}"
+        )
+    for table in tables:
+        index_of(cast(Measurements, table))
+    return list(zip(cast(list[Measurements], tables), positions, strict=True))
+
+# %% ../../nbs/2_model/06_reference.ipynb #4072173d
 def subtract_reference(
-    measurements: Measurements, reference: Measurements, reference_position_m: ArrayLike
+    measurements: Measurements,
+    reference: Measurements | Sequence[Measurements],
+    reference_position_m: ArrayLike,
+    *,
+    tolerance_s: float | None = None,
+    learn: bool = True,
 ) -> Measurements:
     """Correct `measurements` with those of a receiver at `reference_position_m`, matched by epoch, BS and carrier.
 
-    The noise of both is carried through, and the BS clock errors cancel. Links that the reference lacks are left out,
-    with a warning.
+    For several reference units, give a list of tables and a list of positions. Epochs whose labels are numbers or times
+    match within `tolerance_s`. The noise of both sides is carried through, and the BS clock errors cancel. Links that
+    cannot be corrected are left out, with a warning. With `learn`, all epochs together say how well the BSs' clocks agree,
+    which helps to tell the reference's blocked links.
     """
-    index_of(measurements), index_of(reference)
-    position = numbers("reference_position_m", reference_position_m)
-    if not position.shape == reference.bs_m.shape[1:] == measurements.bs_m.shape[1:]:
-        dims = f"{measurements.bs_m.shape[1]}-D, the reference {reference.bs_m.shape[1]}-D"
-        raise InputError(f"the measurements are {dims}, and the reference position has shape {position.shape}")
-    labels = [np.concatenate([getattr(measurements, name), getattr(reference, name)]) for name in ("epoch", "bs")]
-    link = joint_codes(*labels, np.rint(np.concatenate([measurements.carrier_hz, reference.carrier_hz])))
-    _, ours, theirs = np.intersect1d(link[: len(measurements)], link[len(measurements) :], return_indices=True)
-    if not len(ours):
-        raise InputError("the reference has no link with the same epoch, BS and carrier as the measurements")
-    if len(lost := np.setdiff1d(np.arange(len(measurements)), ours)):
-        names = listing(f"BS {measurements.bs[k]} in epoch {measurements.epoch[k]}" for k in lost)
-        warn(f"{len(lost)} of {len(measurements)} links have no match in the reference and are left out: {names}")
-    ue, ref = measurements.select(ours), reference.select(theirs)
-    if np.array_equal(ue.range_m, ref.range_m):
-        warn("the reference has the very same ranges as the measurements. Was one file given twice?")
-    distance_m = np.linalg.norm(ref.bs_m - position, axis=1)
+    m, units, parts, matches = measurements, reference_units(reference, reference_position_m), [], []
+    group = joint_codes(epoch_numbers(m), m.carrier_hz)
+    for table, position in units:
+        if not position.shape == table.bs_m.shape[1:] == m.bs_m.shape[1:]:
+            dims = f"{m.bs_m.shape[1]}-D, the reference {table.bs_m.shape[1]}-D"
+            raise InputError(f"the measurements are {dims}, and the reference position has shape {position.shape}")
+        if {m.crs, table.crs} - {None, "local"}:
+            raise InputError("these tables have a crs. Give the reference to locate, which converts the coordinates")
+        matches.append(rows := match_links(m, table, tolerance_s))
+        if rows.max() < 0:
+            cause = why_unmatched(m, table, 0, tolerance_s)
+            raise InputError(
+                f"the reference has no link with the same epoch, BS and carrier as the measurements: {cause}"
+            )
+        if np.array_equal(m.range_m[rows >= 0], table.range_m[rows[rows >= 0]]):
+            warn("the reference has the very same ranges as the measurements. Was one file given twice?")
+        c = _corrections(table, position, rows)
+        parts.append(_without(c, _is_late(c, group, learn)))
+    c = _filled(reduce(lambda a, b: _merged(a, b, group), parts), group)
+    range_m, phase = m.range_m - c.range_m, (m.phase_cycles % 1 - c.phase_cycles) % 1
+    if not (kept := ~np.isnan(range_m) | ~np.isnan(phase)).all():
+        unmatched = np.flatnonzero(~kept & (np.max(matches, axis=0) < 0))
+        cause = why_unmatched(m, units[0][0], unmatched[0], tolerance_s) if len(unmatched) else "its path is blocked"
+        warn(f"{np.sum(~kept)} of {len(m)} links have no match in the reference and are left out. For one, {cause}")
+    columns = {"range_m": range_m, "range_std_m": np.hypot(m.range_std_m, c.range_std_m), "phase_cycles": phase}
+    columns |= {"phase_std_cycles": np.hypot(m.phase_std_cycles, c.phase_std_cycles)}
+    columns |= _carried_over(m, [table for table, _ in units], matches, c, phase)
+    changes = {name: column[kept] for name, column in columns.items()}
+    return m.select(kept).replace(**changes, bs_clock_std_s=0.0, epochs=m.epochs)
 
-    def offsets(m: Measurements) -> Array:
-        return m.carrier_hz if m.offset_group is None else m.offset_group
-
-    plain_clock = ue.clock_group is None and ref.clock_group is None
-    plain_offsets = ue.offset_group is None and ref.offset_group is None
-    return ue.replace(
-        range_m=ue.range_m - ref.range_m + distance_m,
-        phase_cycles=(ue.phase_cycles % 1 - ref.phase_cycles % 1 + distance_m * ref.carrier_hz / SPEED_OF_LIGHT) % 1,
-        range_std_m=np.hypot(ue.range_std_m, ref.range_std_m),
-        phase_std_cycles=np.hypot(ue.phase_std_cycles, ref.phase_std_cycles),
-        offset_group=None if plain_offsets else joint_codes(offsets(ue), offsets(ref)),
-        clock_group=None if plain_clock else joint_codes(ue.clock_group, ref.clock_group),
-        bs_clock_std_s=0.0,
-        epochs=measurements.epochs,
-    )
+# %% ../../nbs/2_model/06_reference.ipynb #2ff5486f
+def _carried_over(
+    m: Measurements, tables: list[Measurements], matches: list[Ints], c: Corrections, phase: Floats
+) -> dict[str, Any]:
+    columns: dict[str, Any] = {}
+    ref, rows = tables[0], matches[0]
+    if m.clock_group is not None or any(table.clock_group is not None for table in tables):
+        theirs = m.carrier_hz if len(tables) > 1 else None if ref.clock_group is None else ref.clock_group[rows]
+        columns["clock_group"] = joint_codes(np.zeros(len(m)), m.clock_group, theirs)
+    if m.offset_group is not None or ref.offset_group is not None:
+        shared = len(tables) == 1 and ref.offset_group is not None
+        theirs = ref.offset_group[rows] if shared and ref.offset_group is not None else m.carrier_hz
+        columns["offset_group"] = joint_codes(m.carrier_hz if m.offset_group is None else m.offset_group, theirs)
+    if not np.isnan(c.los).all():
+        own = np.nan if m.los_probability is None else m.los_probability
+        columns["los_probability"] = np.fmin(own, np.fmin(own * c.los, np.where(c.los < 0.5, c.los, np.nan)))
+    if m.slip is not None:
+        counted = ref.slip is not None and len(tables) == 1
+        whole_cycles = np.floor(m.phase_cycles) - np.floor(ref.phase_cycles[rows])
+        columns["phase_cycles"] = (
+            m.phase_cycles % 1 - c.phase_cycles + np.nan_to_num(whole_cycles) if counted else phase
+        )
+        columns["slip"] = np.maximum(m.slip, ref.slip[rows] if counted and ref.slip is not None else 1)
+    return columns

@@ -28,24 +28,27 @@ def _best_row(group: Ints, *preferences: Array) -> Ints:
     order = np.lexsort((*reversed(preferences), group))
     return np.asarray(order[np.searchsorted(group[order], group)], dtype=np.int64)
 
-# %% ../../nbs/2_model/08_reports.ipynb #509a61e0
+# %% ../../nbs/2_model/08_reports.ipynb #cd29711c
 def difference(
     measurements: Measurements,
     *,
     reference_bs: object = None,
     rstd_step_s: float | None = None,
     rscpd_step_deg: float | None = None,
+    per_carrier: bool = False,
 ) -> Measurements:
     """Express ranges and phases as differences to one BS, and round them to a report's steps.
 
     Ranges refer to that BS's lowest carrier, and phases to that BS on their own carrier. Where it is absent, and by
     default, the first BS serves. Rounding adds its variance, a twelfth of the squared step, to the rounded rows.
+    With `per_carrier`, each carrier is a report of its own, as in NR, and its ranges have their own bias.
     """
     m, station = measurements, index_of(measurements).station
     other = m.bs.astype(str) != str(reference_bs)
     if reference_bs is not None and other.all():
         raise InputError(f"reference_bs {reference_bs!r} is not among the BSs")
-    range_row = _best_row(joint_codes(m.epoch, m.clock_group), other, station, m.carrier_hz)
+    clocks = joint_codes(m.carrier_hz, m.clock_group) if per_carrier else m.clock_group
+    range_row = _best_row(joint_codes(m.epoch, clocks), np.isnan(m.range_m), other, station, m.carrier_hz)
     phase_row = _best_row(joint_codes(m.epoch, m.carrier_hz, m.offset_group), np.isnan(m.phase_cycles), other, station)
     columns = {}
     for name, std_name, row, step in [
@@ -57,4 +60,4 @@ def difference(
         columns[name] = np.rint(values / step) * step if step else values
         columns[std_name] = np.hypot(getattr(m, std_name), step / np.sqrt(12) * (row != np.arange(len(m))))
     groups = None if m.offset_group is None else joint_codes(m.carrier_hz, m.offset_group)
-    return m.replace(**columns, offset_group=groups)
+    return m.replace(**columns, offset_group=groups, clock_group=clocks)

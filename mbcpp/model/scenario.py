@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Scenario', 'default_scenario']
 
-# %% ../../nbs/2_model/02_scenario.ipynb #1e306302
+# %% ../../nbs/2_model/02_scenario.ipynb #1f22e59c
 import dataclasses
 import re
 from collections.abc import Sequence
@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_COORDINATE_M = 1e10
+_PER_BS = ("bs_clock_std_s", "bs_position_std_m")
 
 
 def checked_region(region_m: ArrayLike, dims: int, name: str = "region_m") -> Floats:
@@ -56,6 +57,15 @@ def _checked_assignment(assignment: ArrayLike | None, shape: tuple[int, int]) ->
     return table.astype(bool)
 
 
+def _for_each_bs(name: str, value: ArrayLike, n_bs: int, most: float, advice: str) -> Floats:
+    values = numbers(name, value)
+    if values.shape not in ((), (n_bs,)):
+        raise InputError(f"{name} must be one value, or one for each of the {n_bs} BSs")
+    if np.any(values < 0) or np.any(values > most):
+        raise InputError(f"{name} is negative, or above {advice}")
+    return np.broadcast_to(values, n_bs).copy()
+
+
 def _check_geometry(bs_m: Floats, ue_m: Floats, has_region: bool) -> None:
     dims = len(ue_m)
     if len(bs_m) <= dims:
@@ -66,7 +76,7 @@ def _check_geometry(bs_m: Floats, ue_m: Floats, has_region: bool) -> None:
     if extent[1] <= 1e-6 * extent[0] and not (dims == 2 and has_region):
         raise InputError("the BSs are collinear, so the UE cannot be told from its mirror image")
 
-# %% ../../nbs/2_model/02_scenario.ipynb #829aeaf0
+# %% ../../nbs/2_model/02_scenario.ipynb #069e2689
 @dataclass(frozen=True, init=False, eq=False)
 class Scenario(Tabular):
     """A deployment of M BSs on K bands, and one UE position. `dims` is 2 or 3."""
@@ -81,6 +91,7 @@ class Scenario(Tabular):
     noise_figure_db: float
     noise_density_dbm_hz: float
     region_m: Floats | None  #: (2, dims) corners of a box that holds the UE. Maps cover it, and sweeps tell `locate`
+    bs_position_std_m: Floats  #: (M,) standard deviation of each BS's survey error, on each axis; one value serves all
 
     def __init__(
         self,
@@ -95,8 +106,9 @@ class Scenario(Tabular):
         noise_figure_db: float = 13.0,
         noise_density_dbm_hz: float = -174.0,
         region_m: ArrayLike | None = None,
+        bs_position_std_m: ArrayLike = 0.0,
     ) -> None:
-        bs, ue, clock = numbers("bs_m", bs_m), numbers("ue_m", ue_m), numbers("bs_clock_std_s", bs_clock_std_s)
+        bs, ue = numbers("bs_m", bs_m), numbers("ue_m", ue_m)
         if ue.shape not in ((2,), (3,)) or bs.shape[1:] != ue.shape:
             raise InputError(
                 f"bs_m must be (M, dims) and ue_m (dims,), with dims 2 or 3; got {bs.shape} and {ue.shape}"
@@ -105,10 +117,8 @@ class Scenario(Tabular):
             raise InputError(f"bs_m and ue_m must stay within {MAX_COORDINATE_M:g} m of the origin")
         if not isinstance(bands, Sequence) or not bands or not all(isinstance(band, Band) for band in bands):
             raise InputError("bands must be a list of at least one Band")
-        if clock.shape not in ((), (len(bs),)):
-            raise InputError(f"bs_clock_std_s must be one value, or one for each of the {len(bs)} BSs")
-        if np.any(clock < 0) or np.any(clock > 1e-3):
-            raise InputError("bs_clock_std_s is negative, or above a millisecond. It is in seconds: 30 ps is 30e-12")
+        clock = _for_each_bs("bs_clock_std_s", bs_clock_std_s, len(bs), 1e-3, "1 ms. It is in seconds: 30 ps is 30e-12")
+        survey = _for_each_bs("bs_position_std_m", bs_position_std_m, len(bs), 100, "100 m")
         if assignment is None:
             check_limit("links", len(bs) * len(bands), MAX_LINKS)
         table = _checked_assignment(assignment, (len(bs), len(bands)))
@@ -123,11 +133,12 @@ class Scenario(Tabular):
             tuple(bands),
             table,
             choice("phase_offset", phase_offset, ["per_band", "shared"]),
-            np.broadcast_to(clock, len(bs)).copy(),
+            clock,
             choice("path_loss", path_loss, PATH_LOSSES),
             number("noise_figure_db", noise_figure_db, 0, 100),
             number("noise_density_dbm_hz", noise_density_dbm_hz, -250, 0),
             region,
+            survey,
         ]
         for field, value in zip(dataclasses.fields(self), values, strict=True):
             if isinstance(value, np.ndarray):
@@ -148,10 +159,9 @@ class Scenario(Tabular):
         `total_power_dbm` shares each BS's power equally between its bands.
         """
         arguments = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        if self.assignment.all():  # these two then fit any number of BSs and bands
+        if self.assignment.all():  # these then fit any number of BSs and bands
             arguments["assignment"] = None
-        if np.ptp(self.bs_clock_std_s) == 0:
-            arguments["bs_clock_std_s"] = self.bs_clock_std_s[0]
+        arguments |= {name: arguments[name][0] for name in _PER_BS if np.ptp(arguments[name]) == 0}
         for name in changes:
             rival = name.replace("total_power_dbm", "tx_power_dbm").replace("bandwidth_hz", "n_subcarriers")
             if rival != name and rival in changes:
@@ -212,7 +222,7 @@ def checked_scenario(scenario: object) -> Scenario:
         )
     return scenario
 
-# %% ../../nbs/2_model/02_scenario.ipynb #123d9885
+# %% ../../nbs/2_model/02_scenario.ipynb #6c300745
 class LinkBudget(NamedTuple):
     """One entry for each link, BS by BS."""
 
@@ -225,11 +235,12 @@ class LinkBudget(NamedTuple):
     phase_std_cycles: Floats
 
 
-def link_budget(scenario: Scenario) -> LinkBudget:
+def link_budget(scenario: Scenario, ue_m: Floats | None = None) -> LinkBudget:
+    """With other positions `ue_m`, (epochs, dims), the last four fields are (epochs, links)."""
     bs, band = np.nonzero(scenario.assignment)
     table = [(b.carrier_hz, b.spacing_hz, b.bandwidth_hz, b.tx_power_dbm) for b in scenario.bands]
     carrier_hz, spacing_hz, bandwidth_hz, power_dbm = np.array(table)[band].T
-    distance_m = np.linalg.norm(scenario.bs_m[bs] - scenario.ue_m, axis=1)
+    distance_m = np.linalg.norm(scenario.bs_m[bs] - (scenario.ue_m if ue_m is None else ue_m[:, None]), axis=-1)
     power_over_noise = 10 ** ((power_dbm - scenario.noise_density_dbm_hz - scenario.noise_figure_db) / 10)
     snr = power_over_noise / spacing_hz * path_gain(scenario.path_loss, distance_m, carrier_hz)
     return LinkBudget(bs, band, carrier_hz, distance_m, snr, range_std_m(snr, bandwidth_hz), phase_std_cycles(snr))

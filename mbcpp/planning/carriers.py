@@ -20,7 +20,8 @@ from mbcpp.base.checks import MAX_GRID_POINTS, Floats, InputError, check_limit, 
 from mbcpp.base.threads import in_threads, progress_counter
 from mbcpp.model.bands import Band
 from mbcpp.model.scenario import Scenario, checked_scenario
-from mbcpp.planning.maps import FIELDS, bounds_at, grid_over
+from mbcpp.planning.maps import FIELDS, MAP_SAMPLES, bounds_at, grid_over
+from mbcpp.positioning.bounds import BoundOptions
 from mbcpp.sweeps.trials import blas
 
 _POWER_RANGE_DBM = (-80.0, 60.0)
@@ -41,7 +42,7 @@ def _least_power(meets: Callable[[float], bool], start: float) -> float:
         low, high = (low, middle) if meets(middle := round((low + high) / 2, 1)) else (middle, high)
     return round(high, 1)
 
-# %% ../../nbs/planning/02_carriers.ipynb #16f55bc6
+# %% ../../nbs/planning/02_carriers.ipynb #07eac3aa
 def plan(
     scenario: Scenario,
     carriers: Sequence[float | Band],
@@ -52,6 +53,8 @@ def plan(
     percentile: float | None = None,
     area_m: ArrayLike | None = None,
     n_points: int | tuple[int, int] = 6,
+    height_m: float | None = None,
+    range_bias: str = "none",
     seed: int = 0,
     workers: int | None = None,
     progress: bool | Callable[[int, int], Any] = False,
@@ -59,13 +62,14 @@ def plan(
     """Rank every set of `choose` carriers, with each BS on all of them. One row for each set, the best first.
 
     The columns are `rank`, `carriers_hz`, `total_power_dbm`, the bounds at that power, and `least_power_dbm`: the least
-    total power at which the MICRB meets `target_m`, or NaN if 60 dBm does not.
+    total power at which the MICRB meets `target_m`, or NaN if 60 dBm does not. `peb_curved_m` is the MICRB for spherical
+    wavefronts. The rank and the least power go by the larger of the two.
 
     Args:
         carriers: Frequencies in Hz, which get the numerology of the scenario's first band, or `Band` objects.
         total_power_dbm: Each BS's power, shared equally by its bands. By default, the sum over the scenario's bands.
         percentile: Judge by this percentile over an area, and not at the UE.
-            `area_m` and `n_points` are as in `accuracy_map`.
+            `area_m` and `n_points` are as in `accuracy_map`, and so are `height_m` and `range_bias`.
     """
     template = checked_scenario(scenario).bands[0]
     if isinstance(carriers, str) or not np.iterable(carriers):
@@ -91,9 +95,10 @@ def plan(
         total_power_dbm = 10 * np.log10(sum(10 ** (band.tx_power_dbm / 10) for band in scenario.bands))
     power_dbm = number("total_power_dbm", total_power_dbm, *_POWER_RANGE_DBM)
 
-    def judged(chosen: Sequence[Band], power: float) -> Floats:
+    def judged(chosen: Sequence[Band], power: float, method: str = "tail") -> Floats:
+        options = BoundOptions(method, MAP_SAMPLES, seed, height_m=height_m, range_bias=range_bias)
         case = scenario.replace(bands=chosen, assignment=None, total_power_dbm=power)
-        values, warnings = zip(*(bounds_at(case, x, y, seed) for x, y in places), strict=True)
+        values, warnings = zip(*(bounds_at(case, x, y, options) for x, y in places), strict=True)
         if np.isnan(values).all():
             raise InputError("the geometry is singular wherever the UE was placed")
         notes.update(*warnings if power == power_dbm else ())
@@ -104,13 +109,17 @@ def plan(
         # Start near the given power, or higher if even the known-integer bound needs more.
         start = max(power_dbm + 20 * np.log10(values[1] / target_m), power_dbm - 6.4 * (values[2] <= target_m))
         least = _least_power(lambda power: bool(judged(chosen, power)[2] <= target_m), start)
+        if np.isfinite(least) and judged(chosen, least, "curved")[2] > target_m:
+            flat = least
+            least = _least_power(lambda p: p > flat and bool(judged(chosen, p, "curved")[2] <= target_m), flat)
         head = {"carriers_hz": [band.carrier_hz for band in chosen], "total_power_dbm": power_dbm}
-        return head | dict(zip(FIELDS, values.tolist(), strict=True)) | {"least_power_dbm": least}
+        tail = {"least_power_dbm": least, "peb_curved_m": float(judged(chosen, power_dbm, "curved")[2])}
+        return head | dict(zip(FIELDS, values.tolist(), strict=True)) | tail
 
     sets = list(itertools.combinations(sorted(bands, key=lambda band: band.carrier_hz), int(choose)))
     with blas().limit(limits=1), progress_counter(progress, len(sets), "set") as advance:
         rows = in_threads(row, sets, workers, advance)
-    table = pd.DataFrame(rows).sort_values("peb_mixed_m", kind="stable", ignore_index=True)
+    table = pd.DataFrame(sorted(rows, key=lambda row: max(row["peb_mixed_m"], row["peb_curved_m"])))
     for note in sorted(notes):
         warn(note)
     table.insert(0, "rank", np.arange(1, len(table) + 1))

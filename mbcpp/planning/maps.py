@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['AccuracyMap', 'accuracy_map']
 
-# %% ../../nbs/planning/01_maps.ipynb #a06902dd
+# %% ../../nbs/planning/01_maps.ipynb #4b3abf26
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -16,14 +16,15 @@ from numpy.typing import ArrayLike
 from mbcpp.base.checks import MAX_GRID_POINTS, Floats, InputError, check_limit, choice, number, warn, whole
 from mbcpp.base.display import Tabular
 from mbcpp.base.threads import in_threads, progress_counter
-from mbcpp.bounds.summary import compute_bounds
 from mbcpp.model.scenario import Scenario, checked_region, checked_scenario
+from mbcpp.positioning.bounds import BoundOptions, compute_bounds
 from mbcpp.sweeps.trials import blas
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+MAP_SAMPLES = 600
 FIELDS = ("peb_delay_m", "peb_known_m", "peb_mixed_m", "failure_rate")
 
 
@@ -46,20 +47,18 @@ def grid_over(scenario: Scenario, area_m: ArrayLike | None, n_points: int | tupl
     return np.linspace(area[0, 0], area[1, 0], counts[0]), np.linspace(area[0, 1], area[1, 1], counts[1])
 
 
-def bounds_at(scenario: Scenario, x: float, y: float, seed: int) -> tuple[list[float], list[str]]:
+def bounds_at(scenario: Scenario, x: float, y: float, options: BoundOptions) -> tuple[list[float], list[str]]:
     """The `FIELDS` with the UE at (x, y), or NaN where it is masked, and the warnings."""
     anywhere = None if scenario.region_m is None else np.outer([-np.inf, np.inf], np.ones(len(scenario.ue_m)))
     try:
-        bounds, notes, _ = compute_bounds(
-            scenario.replace(ue_m=[x, y, *scenario.ue_m[2:]], region_m=anywhere), "tail", 600, seed
-        )
+        bounds, notes, _ = compute_bounds(scenario.replace(ue_m=[x, y, *scenario.ue_m[2:]], region_m=anywhere), options)
     except InputError as error:
         if "singular" not in str(error) and "on top of" not in str(error):
             raise
         return [np.nan] * len(FIELDS), []
     return [getattr(bounds, name) for name in FIELDS], notes
 
-# %% ../../nbs/planning/01_maps.ipynb #52bc7f40
+# %% ../../nbs/planning/01_maps.ipynb #bc4b85ad
 @dataclass(frozen=True, eq=False, repr=False)
 class AccuracyMap(Tabular):
     """Bounds over a grid. Each is (len(y_m), len(x_m)), and NaN where it is masked."""
@@ -104,6 +103,9 @@ def accuracy_map(
     *,
     area_m: ArrayLike | None = None,
     n_points: int | tuple[int, int] = 50,
+    method: str = "tail",
+    height_m: float | None = None,
+    range_bias: str = "none",
     seed: int = 0,
     workers: int | None = None,
     progress: bool | Callable[[int, int], Any] = False,
@@ -111,10 +113,12 @@ def accuracy_map(
     """The bounds and the failure rate on a grid of `n_points` along each side, edges included.
 
     `area_m` is [[x_min, y_min], [x_max, y_max]]. By default it is the scenario's region, or the box around its BSs.
+    `method`, `height_m` and `range_bias` are as in `error_bounds`.
     """
+    options = BoundOptions(method, MAP_SAMPLES, seed, height_m=height_m, range_bias=range_bias)
     x_m, y_m = grid_over(scenario, area_m, n_points)
     with blas().limit(limits=1), progress_counter(progress, len(y_m), "row") as advance:
-        rows = in_threads(lambda y: [bounds_at(scenario, x, y, seed) for x in x_m], y_m.tolist(), workers, advance)
+        rows = in_threads(lambda y: [bounds_at(scenario, x, y, options) for x in x_m], y_m.tolist(), workers, advance)
     values = np.array([[cell for cell, _ in row] for row in rows])
     if np.isnan(values).all():
         raise InputError("the geometry is singular at every point of the area. Is the UE at the height of the BSs?")

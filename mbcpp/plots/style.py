@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/plots/01_style.ipynb #6d54c9d5
+# %% ../../nbs/plots/01_style.ipynb #eb8c621a
 import io
 from collections.abc import Callable
 from typing import Any
@@ -51,9 +51,11 @@ class Picture(Figure):
         return small.getvalue()
 
 
-def panels(n: int = 1, *, rows: int = 1, size: tuple[float, float] = (7.2, 4.0)) -> tuple[Picture, list[Axes]]:
-    """A figure of `size` inches, with `n` panels in each row."""
-    figure = Picture(figsize=size, layout="constrained")
+def panels(
+    n: int = 1, *, rows: int = 1, size: tuple[float, float] = (7.2, 4.0), figure: Any = None
+) -> tuple[Picture, list[Axes]]:
+    """A figure of `size` inches, with `n` panels in each row. They may also go into a given figure or subfigure."""
+    figure = figure or Picture(figsize=size, layout="constrained")
     axes = list(figure.subplots(rows, n, squeeze=False).flat)
     for ax in axes:
         ax.set_prop_cycle(color=PALETTE)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig06.ipynb #66d9c7c0
+# %% ../../nbs/6_results/fig06.ipynb #96e8087d
 from typing import Any
 
 import pandas as pd
@@ -35,10 +35,13 @@ def compute(run: Run, tx_power_dbm: float = 0.0, second_ghz: float = 12.0) -> pd
             settings = {"n_search": n_search, "n_trials": n_trials, "stop_early": run.preset != "full"}
             parts.append(
                 run.curves(
-                    points(series, **settings), ["rmse_two_stage"], surveyed=["rmse_two_stage"] * (n_search == 1)
+                    points(series, **settings),
+                    ["rmse_two_stage"],
+                    surveyed=["rmse_two_stage"] * (n_search == 1),
+                    with_plugins=False,
                 )
             )
-    return pd.concat([*parts, run.curves(points(CELLS), ["rmse_auto"])], ignore_index=True)
+    return pd.concat([*parts, run.curves(points(CELLS), ["rmse_auto"], with_plugins=False)], ignore_index=True)
 
 
 def _note(run: Run) -> str:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/00_studies.ipynb #816f7a74
+# %% ../../nbs/6_results/00_studies.ipynb #191c3303
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -16,15 +16,17 @@ import pandas as pd
 
 from mbcpp.model.bands import Band
 from mbcpp.model.scenario import Scenario, default_scenario
+from mbcpp.sweeps.plugins import Plugin
 from mbcpp.sweeps.sweep import sweep
 
 Value = TypeVar("Value")
 _layout = lru_cache(64)(default_scenario)
 BOUNDS = ("peb_delay", "peb_known", "peb_mixed")
+OWN = "rmse_of_"  # and the name of a user's estimator
 STAGES = ("rmse_delay", "rmse_two_stage")
 _METHODS = {"rmse_delay": "first_stage", "rmse_two_stage": "two_stage", "rmse_auto": "auto"}
 
-# %% ../../nbs/6_results/00_studies.ipynb #b3388e40
+# %% ../../nbs/6_results/00_studies.ipynb #2a231e9b
 @dataclass(frozen=True)
 class Run:
     """How thoroughly to compute, and where. Beside the three presets, a "preview" is for widgets."""
@@ -34,6 +36,7 @@ class Run:
     layout_seed: int = 90
     survey: bool = False  # one of many layouts: only the curves that are cheap
     where: Mapping[str, Any] = field(default_factory=dict)  # `sweep`'s executor, checkpoint_dir and progress
+    plugins: Sequence[Plugin] = ()  # users' estimators, to draw beside the paper's
 
     def pick(self, coarse: Value, fine: Value) -> Value:
         return coarse if self.preset in ("preview", "quick") else fine
@@ -53,36 +56,24 @@ class Run:
         quantities: Sequence[str],
         *,
         surveyed: Sequence[str] = BOUNDS,
+        with_plugins: bool = True,
     ) -> pd.DataFrame:
         """One row for each point and quantity. A point is its series, its x value and its settings for `sweep`."""
         wanted, frames = [q for q in quantities if q in surveyed or not self.survey], []
-        estimators = [q for q in wanted if q in _METHODS]
-        for bound_method, own in [
-            ("monte_carlo", [q for q in wanted if q != "peb_tail"]),
-            ("tail", [q for q in wanted if q == "peb_tail"]),
-        ]:
+        estimators: dict[str, str | Plugin] = {q: _METHODS[q] for q in wanted if q in _METHODS}
+        estimators |= {f"{OWN}{plugin.name}": plugin for plugin in self.plugins if with_plugins and not self.survey}
+        sampled = [q for q in wanted if q.startswith("peb") and q != "peb_tail"] + list(estimators)
+        for bound_method, own in [("monte_carlo", sampled), ("tail", [q for q in wanted if q == "peb_tail"])]:
             if not own:
                 continue
-            methods = [_METHODS[q] for q in estimators if q in own]
+            simulated = [q for q in own if q in estimators]
             # The plots need Algorithm 1's positions, and not the search that validates them.
-            common: dict[str, Any] = {
-                "max_cells": 50_000 if "auto" in methods else 1,
-                "methods": methods,
-                "n_trials": self.n_trials,
-            }
+            common: dict[str, Any] = {"max_cells": 50_000 if "rmse_auto" in own else 1, "n_trials": self.n_trials}
             common |= {"n_samples": 400} if bound_method == "tail" and self.preset == "preview" else {}
-            table = sweep(
-                default_scenario(),
-                [p[2] for p in points],
-                seed=self.seed,
-                bound_method=bound_method,
-                **common,
-                **self.where,
-            )
+            common |= {"methods": [estimators[q] for q in simulated], "seed": self.seed, "bound_method": bound_method}
+            table = sweep(default_scenario(), [p[2] for p in points], **common, **self.where)
             for quantity in own:
-                rows = table.iloc[
-                    methods.index(_METHODS[quantity]) if quantity in _METHODS else 0 :: max(len(methods), 1)
-                ]
+                rows = table.iloc[simulated.index(quantity) if quantity in simulated else 0 :: max(len(simulated), 1)]
                 frames.append(
                     _tidy(rows, quantity).assign(series=[p[0] for p in points], x=[float(p[1]) for p in points])
                 )
@@ -91,7 +82,7 @@ class Run:
 
 
 def _tidy(rows: pd.DataFrame, quantity: str) -> pd.DataFrame:
-    if quantity in _METHODS:
+    if quantity.startswith("rmse"):
         value, low, high, count = rows.rmse_m, rows.rmse_low_m, rows.rmse_high_m, rows.n_trials
     else:
         sampled = quantity in ("peb_mixed", "peb_tail")

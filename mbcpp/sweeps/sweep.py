@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['sweep']
 
-# %% ../../nbs/sweeps/03_sweep.ipynb #542af928
+# %% ../../nbs/sweeps/03_sweep.ipynb #b187a97d
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -17,10 +17,10 @@ import pandas as pd
 from mbcpp.base.checks import MAX_GRID_POINTS, MAX_SAMPLES, InputError, check_limit, choice, warn, whole
 from mbcpp.base.compiled import fingerprint
 from mbcpp.base.threads import progress_counter
-from mbcpp.bounds.summary import BOUND_METHODS
-from mbcpp.estimators.epochs import METHODS
 from mbcpp.files.output import PathLike, make_folder
 from mbcpp.model.scenario import PARAMETERS, Scenario, checked_scenario
+from mbcpp.positioning.bounds import BOUND_METHODS
+from mbcpp.sweeps.plugins import Estimator, checked_methods
 from mbcpp.sweeps.trials import OPTIONS, Point
 from mbcpp.sweeps.workers import run_points
 
@@ -48,9 +48,7 @@ def _point(scenario: Scenario, settings: dict[str, Any]) -> Point:
     for name in settings:
         choice("parameter", name.partition("].")[2] or name, [*OPTIONS, *PARAMETERS, "scenario"])
     options = {name: settings[name] for name in OPTIONS if name in settings}
-    methods = options["methods"]
-    methods = methods if np.iterable(methods) and not isinstance(methods, str) else [methods]
-    options["methods"] = methods = [choice("method", method, METHODS) for method in methods]
+    options["methods"] = methods = checked_methods(options["methods"])
     if methods and "two_stage" not in methods and options.get("n_search", 1) != 1:
         raise InputError(f"n_search belongs to method 'two_stage', and the methods are {methods}")
     options |= {
@@ -61,12 +59,12 @@ def _point(scenario: Scenario, settings: dict[str, Any]) -> Point:
     changes = {name: value for name, value in settings.items() if name not in (*OPTIONS, "scenario")}
     return Point(checked_scenario(settings.get("scenario", scenario)).replace(**changes), options, fingerprint())
 
-# %% ../../nbs/sweeps/03_sweep.ipynb #7adb930a
+# %% ../../nbs/sweeps/03_sweep.ipynb #af51a4e8
 def sweep(
     scenario: Scenario,
     grid: Grid,
     *,
-    methods: Sequence[str] = ("auto",),
+    methods: Sequence[str | Estimator] = ("auto",),
     n_trials: int = 1000,
     seed: int = 0,
     bound_method: str = "tail",
@@ -84,15 +82,17 @@ def sweep(
         grid: Names mapped to lists of values, for all their combinations, or a list of one mapping for each point. In
             place of a list of values, a mapping gives each a label for the table. A name is any that `Scenario.replace`
             takes, an option of `locate`, `scenario`, `methods`, `n_trials`, `seed`, `bound_method`, `n_samples`, or
-            `fused` for `fused_bounds`. With `waveform=True`, an echo option of `simulate_channels`, or `max_paths`,
-            `n_paths` or `refine`, the trials go through the waveform and `measure`.
-        methods: The estimators to run on the same trials. With an empty list, the table holds bounds alone.
+            `fused` for `fused_bounds`, `impairments` or one of its fields. With `waveform=True`, an echo option of
+            `simulate_channels`, or an option of `measure`, whose method is called `receiver` here, the trials go
+            through the waveform.
+        methods: The estimators to run on the same trials: methods of `locate`, or your own functions from
+            `Measurements` to positions (epochs, dims) or `Fixes`. With an empty list, the table holds bounds alone.
         executor: A `concurrent.futures` executor or a Dask client. By default, `workers` local threads.
         checkpoint_dir: A folder in which finished points are saved, and from which a repeated call resumes.
         progress: True for a bar on standard error, or a function of the number of points done and their total.
         settings: Any of the grid's names, with one value for all points.
     """
-    settings |= {"methods": methods, "n_trials": n_trials, "seed": seed, "bound_method": bound_method}
+    settings |= {"methods": checked_methods(methods), "n_trials": n_trials, "seed": seed, "bound_method": bound_method}
     if not (expanded := _expanded(grid)):
         raise InputError("the grid has no points")
     points = [_point(scenario, settings | {name: value for name, (_, value) in point.items()}) for point in expanded]

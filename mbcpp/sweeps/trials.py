@@ -5,50 +5,37 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/sweeps/01_trials.ipynb #5462135c
+# %% ../../nbs/sweeps/01_trials.ipynb #d90186fd
+import dataclasses
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from mbcpp.base.checks import Floats, InputError
+from mbcpp.base.checks import Bools, Floats, InputError
 from mbcpp.base.compiled import fingerprint
-from mbcpp.bounds.summary import compute_bounds, fuse, scalars
-from mbcpp.estimators.fixes import MIRROR
-from mbcpp.estimators.locate import locate_quietly
+from mbcpp.bounds.summary import scalars
+from mbcpp.model.impairments import Impairments
 from mbcpp.model.measurements import Measurements
 from mbcpp.model.scenario import Scenario
 from mbcpp.model.simulation import simulate
-from mbcpp.waveform.ranging import range_channels
+from mbcpp.positioning.bounds import BoundOptions, compute_bounds, compute_fused
+from mbcpp.positioning.locate import locate_quietly
+from mbcpp.positioning.options import Options
+from mbcpp.positioning.unwrapping import range_channels
+from mbcpp.positioning.verdicts import REASONS, Reason
+from mbcpp.sweeps.plugins import Plugin, name_of_method, run_plugin
 from mbcpp.waveform.signal import simulate_channels
 
-LOCATE_OPTIONS = (
-    "height_m",
-    "range_bias",
-    "max_failure_rate",
-    "exclude_faults",
-    "max_cells",
-    "n_iter",
-    "n_search",
-    "candidates",
-    "search_scale",
-    "stop_early",
-)
+# A sweep takes the region and the survey error from its scenario, and has its own seed and workers.
+_NOT_SWEPT = ("method", "reference", "calibration", "region_m", "bs_position_std_m", "seed", "workers", "progress")
+LOCATE_OPTIONS = tuple(name for name in vars(Options()) if not name.startswith(_NOT_SWEPT))
+IMPAIRMENTS = tuple(vars(Impairments()))
 CHANNEL_OPTIONS = ("echo_delays_s", "echo_powers_db", "echo_phases_cycles")
-MEASURE_OPTIONS = ("max_paths", "n_paths", "refine")
-OPTIONS = (
-    "methods",
-    "n_trials",
-    "seed",
-    "bound_method",
-    "n_samples",
-    "fused",
-    "waveform",
-    *LOCATE_OPTIONS,
-    *CHANNEL_OPTIONS,
-    *MEASURE_OPTIONS,
-)
+MEASURE_OPTIONS = ("receiver", "max_paths", "n_paths", "refine")
+_OWN_OPTIONS = ("methods", "n_trials", "seed", "bound_method", "n_samples", "fused", "waveform", "impairments")
+OPTIONS = (*_OWN_OPTIONS, *LOCATE_OPTIONS, *IMPAIRMENTS, *CHANNEL_OPTIONS, *MEASURE_OPTIONS)
 
 
 class Point(NamedTuple):
@@ -62,7 +49,7 @@ def blas() -> Any:
     """The linear algebra library's threads. They are held at one, or their number would change the last digits."""
     return ThreadpoolController()
 
-# %% ../../nbs/sweeps/01_trials.ipynb #dfc6608e
+# %% ../../nbs/sweeps/01_trials.ipynb #05a77c1e
 def _among(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
     return {name: options[name] for name in names if name in options}
 
@@ -72,16 +59,35 @@ def _needs_waveform(options: dict[str, Any]) -> bool:
 
 
 def _measurements(point: Point, n_trials: int, seed: int) -> Measurements:
-    if not _needs_waveform(point.options):
-        return simulate(point.scenario, n_trials, seed=seed)
-    channels = simulate_channels(
-        point.scenario, n_trials, seed=seed, clock_bias_s=0.0, **_among(point.options, CHANNEL_OPTIONS)
-    )
-    links = range_channels(channels, 1, **_among(point.options, MEASURE_OPTIONS))[0]
+    (scenario, options, _), errors = point, point.options.get("impairments")
+    if changes := _among(options, IMPAIRMENTS):
+        errors = dataclasses.replace(errors or Impairments(), **changes)
+    if not _needs_waveform(options):
+        links: Measurements = simulate(scenario, n_trials, seed=seed, impairments=errors)
+        return links
+    echoes, receiver = _among(options, CHANNEL_OPTIONS), _among(options, MEASURE_OPTIONS)
+    channels = simulate_channels(scenario, n_trials, seed=seed, clock_bias_s=0.0, impairments=errors, **echoes)
+    links = range_channels(channels, 1, method=receiver.pop("receiver", "auto"), **receiver)[0]
     return links.replace(
-        bs_clock_std_s=point.scenario.bs_clock_std_s[links.bs],
-        offset_group=0 if point.scenario.phase_offset == "shared" else None,
+        bs_clock_std_s=scenario.bs_clock_std_s[links.bs],
+        bs_position_std_m=scenario.bs_position_std_m[links.bs],
+        offset_group=0 if scenario.phase_offset == "shared" else None,
     )
+
+
+def _estimate(
+    method: str | Plugin, links: Measurements, point: Point, notes: list[str]
+) -> tuple[Floats, Floats, Bools]:
+    if isinstance(method, Plugin):
+        return run_plugin(method, links)
+    settings = _among(point.options, LOCATE_OPTIONS) | ({} if method == "two_stage" else {"n_search": 1})
+    settings |= {} if method == "auto" else {"error_model": None}
+    options = Options(
+        **settings, method=method, region_m=point.scenario.region_m, seed=point.options["seed"], workers=1
+    )
+    fixes, remarks = locate_quietly(links, options)
+    notes += [remark for remark in remarks if remark == REASONS[Reason.MIRROR]]
+    return fixes.position_m, fixes.std_m, fixes.status == "fixed"
 
 
 def _statistics(error: Floats, std: Floats, fixed: Floats, known_m: float) -> dict[str, float]:
@@ -101,32 +107,30 @@ def _statistics(error: Floats, std: Floats, fixed: Floats, known_m: float) -> di
     values |= {"wrong_fix_rate": np.mean(fixed * missed), "miss_rate": missed.mean(), "failed_rate": 1 - solved.mean()}
     return {name: float(value) for name, value in values.items()}
 
-# %% ../../nbs/sweeps/01_trials.ipynb #8a633b0e
+# %% ../../nbs/sweeps/01_trials.ipynb #b6515bae
 def evaluate(point: Point) -> dict[str, Any]:
     """The point's rows, one for each method, and its warnings."""
     if point.code != fingerprint():
         raise InputError("a worker has another version of mbcpp. Install the same one everywhere")
     scenario, options, seed = point.scenario, point.options, point.options["seed"]
     with blas().limit(limits=1):
-        arguments = scenario, options["bound_method"], options.get("n_samples"), seed
-        bounds, notes = fuse(*arguments) if options.get("fused") else compute_bounds(*arguments)[:2]
+        told = {"height_m": options.get("height_m")} if options.get("height_m") in scenario.ue_m[2:].tolist() else {}
+        told |= {"range_bias": "per_band"} if options.get("range_bias") == "per_band" else {}
+        asked = BoundOptions(options["bound_method"], options.get("n_samples"), seed, **told)
+        bounds, notes, _ = (compute_fused if options.get("fused") else compute_bounds)(scenario, asked)
         size = max(1, (1500 if _needs_waveform(options) else 200_000) // int(scenario.assignment.sum()))
-        results: dict[str, list[Floats]] = {method: [] for method in options["methods"]}
+        results: list[tuple[str | Plugin, list[Floats]]] = [(method, []) for method in options["methods"]]
         for start in range(0, options["n_trials"] if results else 0, size):  # in pieces, to bound the memory
             piece_seed = seed if start == 0 else int(np.random.SeedSequence([seed, start]).generate_state(1)[0])
             links = _measurements(point, min(size, options["n_trials"] - start), piece_seed)
-            for method, parts in results.items():
-                settings = _among(options, LOCATE_OPTIONS) | ({} if method == "two_stage" else {"n_search": 1})
-                settings |= {"method": method, "region_m": scenario.region_m, "seed": seed, "workers": 1}
-                fixes, remarks = locate_quietly(links, **settings)
-                notes += [MIRROR] * (MIRROR in remarks)
-                error = np.linalg.norm(fixes.position_m - scenario.ue_m, axis=1)
-                parts.append(np.array([error, fixes.std_m, fixes.status == "fixed"]))
+            for method, parts in results:
+                position_m, std, fixed = _estimate(method, links, point, notes)
+                parts.append(np.array([np.linalg.norm(position_m - scenario.ue_m, axis=1), std, fixed]))
     rows = []
-    for method, parts in results.items():
+    for method, parts in results:
         error, std, fixed = np.hstack(parts)
         rows.append(
-            {"method": method, "n_trials": options["n_trials"]}
+            {"method": name_of_method(method), "n_trials": options["n_trials"]}
             | scalars(bounds)
             | _statistics(error, std, fixed, bounds.peb_known_m)
         )

@@ -5,11 +5,22 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/sweeps/02_workers.ipynb #35326666
+# %% ../../nbs/sweeps/02_workers.ipynb #a0aaeb2d
+import dataclasses
 import hashlib
 import json
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
+import tempfile
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -24,11 +35,19 @@ from mbcpp.files.output import atomically
 from mbcpp.model.scenario import settings_of
 from mbcpp.sweeps.trials import Point, blas, evaluate
 
+PATIENCE_S = 30.0  # how long a Dask cluster may be without workers
+
 
 def _identity(point: Point) -> str:
     versions = [point.code, np.__version__, scipy.__version__, numba.__version__]
-    settings = {"format": 1, "versions": versions, "scenario": settings_of(point.scenario), "options": point.options}
-    return json.dumps(settings, sort_keys=True, default=lambda value: np.asarray(value).tolist())
+    methods = [
+        method if isinstance(method, str) else [method.name, method.digest] for method in point.options["methods"]
+    ]
+    options = point.options | {"methods": methods}
+    settings = {"format": 1, "versions": versions, "scenario": settings_of(point.scenario), "options": options}
+    return json.dumps(
+        settings, sort_keys=True, default=lambda v: vars(v) if dataclasses.is_dataclass(v) else np.asarray(v).tolist()
+    )
 
 
 def _file(folder: Path, identity: str) -> Path:
@@ -59,6 +78,25 @@ def _pool(executor: Any, workers: int | None) -> Iterator[Executor]:
         )
 
 
+def _finished(futures: Iterable[Future[Any]], executor: Any) -> Iterator[Future[Any]]:
+    """Each future as it finishes. A Dask cluster that has lost its scheduler, or all its workers, is an error."""
+    waiting, last_seen = set(futures), time.monotonic()
+    while waiting:
+        done, waiting = wait(waiting, timeout=1, return_when=FIRST_COMPLETED)
+        yield from sorted(done, key=lambda future: future.cancelled() or future.exception() is not None)
+        if not done and hasattr(executor, "nthreads"):
+            if executor.status != "running":
+                raise ConnectionError
+            last_seen = time.monotonic() if executor.nthreads() else last_seen
+            if time.monotonic() - last_seen > PATIENCE_S:
+                raise TimeoutError
+
+
+def _save(folder: Path, point: Point, result: dict[str, Any]) -> None:
+    with atomically(_file(folder, identity := _identity(point))) as file:
+        file.write(json.dumps({"settings": json.loads(identity)} | result).encode())
+
+# %% ../../nbs/sweeps/02_workers.ipynb #aacef006
 def run_points(
     points: list[Point], executor: Any, workers: int | None, folder: Path | None, report: Callable[[int], Any]
 ) -> list[dict[str, Any]]:
@@ -68,12 +106,27 @@ def run_points(
     with _pool(executor, workers) as pool:
         futures = {pool.submit(evaluate, point): k for k, point in enumerate(points) if k not in results}
         try:
-            for future in as_completed(futures):
+            for future in _finished(futures, executor):
                 results[k := futures[future]] = future.result()
                 if folder:
-                    with atomically(_file(folder, identity := _identity(points[k]))) as file:
-                        file.write(json.dumps({"settings": json.loads(identity)} | results[k]).encode())
+                    _save(folder, points[k], results[k])
                 report(len(results))
+        except Exception as error:
+            lost = isinstance(error, CancelledError | ConnectionError | TimeoutError | BrokenExecutor)
+            if executor is None or not (lost or type(error).__module__.startswith("distributed")):
+                raise
+            kept = folder or Path(tempfile.mkdtemp(prefix="mbcpp-points-"))
+            for k, result in results.items():
+                _save(kept, points[k], result)
+            cause = (
+                f"has had no workers for {PATIENCE_S:g} s"
+                if isinstance(error, TimeoutError)
+                else "has lost its scheduler or its workers"
+            )
+            raise InputError(
+                f"the cluster {cause}. {len(results)} of {len(points)} points are finished and kept: "
+                f"run again with checkpoint_dir={str(kept)!r} to resume"
+            ) from None
         finally:
             for future in futures:
                 future.cancel()

@@ -98,8 +98,8 @@ def _fits(y: Complexes, grid: Grid, method: str, most: int, fixed_order: bool, r
         results = [part for rows, fit in results for part in _grown(y, grid, rows, fit, most) if len(part[0])]
     return results
 
-# %% ../../nbs/waveform/04_paths.ipynb #e5cd86fd
-def _used_subcarriers(y: Array) -> Bools:
+# %% ../../nbs/waveform/04_paths.ipynb #1b8bf878
+def used_subcarriers(y: Array) -> Bools:
     used = np.isfinite(y) & (y != 0)
     n = y.shape[1] // 12 * 12
     if n < 48:
@@ -118,7 +118,22 @@ def _used_subcarriers(y: Array) -> Bools:
         best[better] = 1.05 * explained[better].max(axis=1)  # a tie goes to the denser comb
     return np.asarray(used & (np.arange(y.shape[1]) % combs[:, None] == offsets[:, None]))
 
-# %% ../../nbs/waveform/04_paths.ipynb #c4082a92
+
+def by_pattern(responses: Array, used: Bools) -> Iterator[tuple[Ints, Grid, Complexes, Floats, int]]:
+    """The responses that use the same subcarriers: their rows, grid, values at unit energy, scales and comb step."""
+    patterns = [row.tobytes() for row in used]
+    for pattern in dict.fromkeys(patterns):
+        rows, mask = np.flatnonzero([p == pattern for p in patterns]), np.frombuffer(pattern, bool)
+        if len(index := np.flatnonzero(mask)) >= _MIN_SUBCARRIERS:
+            step = int(np.gcd.reduce(np.diff(index)))
+            span = slice(index[0], index[-1] + 1, step)
+            grid = Grid((index[0] - (len(mask) - 1) / 2) / step, mask[span])
+            y = np.where(grid.used, responses[rows, span], 0).astype(complex)
+            peak = np.abs(y).max(axis=1)
+            scale = peak * np.linalg.norm(y / peak[:, None], axis=1)
+            yield rows, grid, y / scale[:, None], scale, step
+
+# %% ../../nbs/waveform/04_paths.ipynb #7ed9bbce
 @dataclass(frozen=True, eq=False, repr=False)
 class Paths(Tabular):
     """The paths of each response, earliest first, on the last axis. Places beyond `n_paths` hold NaN."""
@@ -142,7 +157,7 @@ class Paths(Tabular):
         }
         return pd.DataFrame(dict(zip(["response", "path"], np.nonzero(found), strict=True)) | columns)
 
-
+# %% ../../nbs/waveform/04_paths.ipynb #43886782
 def estimate_paths(
     response: ArrayLike,
     spacing_hz: float,
@@ -165,20 +180,9 @@ def estimate_paths(
     gain, (period, turn) = np.full((len(flat), most), np.nan + 0j), np.full((2, len(flat)), np.nan)
     size = max(1, 40_000 // flat.shape[1])
     for start in range(0, len(flat), size):
-        used = _used_subcarriers(flat[start : start + size])
-        patterns = [row.tobytes() for row in used]
-        for pattern in dict.fromkeys(patterns):
-            members = start + np.flatnonzero([p == pattern for p in patterns])
-            index = np.flatnonzero(np.frombuffer(pattern, bool))
-            if len(index) < _MIN_SUBCARRIERS:
-                continue
-            step = int(np.gcd.reduce(np.diff(index)))
-            span = slice(index[0], index[-1] + 1, step)
-            grid = Grid((index[0] - (flat.shape[1] - 1) / 2) / step, np.frombuffer(pattern, bool)[span])
-            y = np.where(grid.used, flat[members, span], 0).astype(complex)
-            peak = np.abs(y).max(axis=1)
-            scale = peak * np.linalg.norm(y / peak[:, None], axis=1)
-            y /= scale[:, None]
+        part = flat[start : start + size]
+        for members, grid, y, scale, step in by_pattern(part, used_subcarriers(part)):
+            members = start + members
             period[members], turn[members] = 1 / (step * spacing), -grid.first % 1
             for rows, fit in _fits(y, grid, method, most, n_paths is not None, refine):
                 k = fit.delays.shape[1]

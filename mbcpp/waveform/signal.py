@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Channels', 'simulate_channels']
 
-# %% ../../nbs/waveform/01_signal.ipynb #7f75ec8a
+# %% ../../nbs/waveform/01_signal.ipynb #23da2e69
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -26,9 +26,10 @@ from mbcpp.base.checks import (
 )
 from mbcpp.base.display import Tabular
 from mbcpp.model.bands import SPEED_OF_LIGHT
+from mbcpp.model.impairments import Impairments, draw_echoes, draw_faults
 from mbcpp.model.measurements import AXES, Measurements, RowError, as_labels
-from mbcpp.model.scenario import Scenario, checked_scenario, link_budget
-from mbcpp.model.simulation import draw_truth
+from mbcpp.model.scenario import Scenario, link_budget
+from mbcpp.model.simulation import draw_scene, ue_positions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,25 +55,62 @@ def checked_response(response: ArrayLike) -> Array:
     check_limit("subcarriers", array.shape[-1], MAX_SUBCARRIERS)
     return array
 
-# %% ../../nbs/waveform/01_signal.ipynb #2d1f3d0f
+
+def _checked_subcarriers(subcarrier_hz: ArrayLike, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The offsets of each link, and the spacing of the even grid that they lie on."""
+    offsets = numbers("subcarrier_hz", subcarrier_hz)
+    if offsets.shape not in (shape[1:], (1, shape[1]), shape) or shape[1] < 2:
+        raise InputError(
+            f"subcarrier_hz has shape {offsets.shape}, but response has {shape[0]} links of {shape[1]} entries"
+        )
+    offsets = np.broadcast_to(offsets, shape)
+    gaps, span = np.diff(np.sort(offsets, axis=1), axis=1), np.ptp(offsets, axis=1)
+    if gaps.min() < 999 or np.any(np.abs(offsets).min(axis=1) > 2 * span):
+        raise InputError("subcarrier_hz must hold distinct offsets from the carrier, in Hz and at least 1 kHz apart")
+    spacing = np.full(len(offsets), np.nan)
+    for parts in range(12, 0, -1):  # the least gap may itself be several steps
+        steps = np.rint(gaps / gaps.min(axis=1, keepdims=True) * parts)
+        step = span / steps.sum(axis=1)
+        spacing = np.where(np.abs(np.cumsum(gaps / step[:, None] - steps, axis=1)).max(axis=1) < 1e-3, step, spacing)
+    if np.isnan(spacing).any():
+        raise InputError("subcarrier_hz must lie on an even grid. It may have gaps, and be in any order")
+    check_limit("subcarriers, with the gaps", int((span / spacing).max()), MAX_SUBCARRIERS)
+    return offsets, spacing
+
+# %% ../../nbs/waveform/01_signal.ipynb #c3e10413
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Channels(Tabular):
     """Channel responses, and what each link is. One value of `carrier_hz` or `spacing_hz` serves all links."""
 
-    response: Array  #: (epochs, links, subcarriers), complex. Frequency rises, with the carrier in the middle
+    response: Array  #: (epochs, links, subcarriers), complex. By default frequency rises, around the carrier
     bs: Array  #: (links,) labels
     bs_m: Floats  #: (links, dims)
     carrier_hz: Floats  #: (links,)
-    spacing_hz: Floats  #: (links,) between neighbouring entries of `response`
+    spacing_hz: Floats  #: (links,) between neighbouring subcarriers. It may be left out if `subcarrier_hz` is given
+    subcarrier_hz: Floats | None = (
+        None  #: (links, subcarriers) each entry's offset from the carrier; one row serves all
+    )
 
     def __init__(
-        self, response: ArrayLike, *, bs: ArrayLike, bs_m: ArrayLike, carrier_hz: ArrayLike, spacing_hz: ArrayLike
+        self,
+        response: ArrayLike,
+        *,
+        bs: ArrayLike,
+        bs_m: ArrayLike,
+        carrier_hz: ArrayLike,
+        spacing_hz: ArrayLike | None = None,
+        subcarrier_hz: ArrayLike | None = None,
     ) -> None:
         array = checked_response(response)
         array = array[None] if array.ndim == 2 else array
         if array.ndim != 3:
             raise InputError(f"response must be (epochs, links, subcarriers); got shape {array.shape}")
         n_links, positions = array.shape[1], numbers("bs_m", bs_m)
+        if subcarrier_hz is not None:
+            offsets_hz, spacing_hz = _checked_subcarriers(subcarrier_hz, array.shape[1:])
+            object.__setattr__(self, "subcarrier_hz", offsets_hz)
+        if spacing_hz is None:
+            raise InputError("spacing_hz is missing. Give it, or subcarrier_hz")
         columns = {
             "bs": as_labels("bs", bs),
             "carrier_hz": numbers("carrier_hz", carrier_hz),
@@ -100,7 +138,7 @@ class Channels(Tabular):
         axes = dict(zip(AXES, self.bs_m.T, strict=False))
         return pd.DataFrame({"bs": self.bs} | axes | {"carrier_hz": self.carrier_hz, "spacing_hz": self.spacing_hz})
 
-
+# %% ../../nbs/waveform/01_signal.ipynb #3e279039
 def simulate_channels(
     scenario: Scenario,
     n_epochs: int = 1,
@@ -110,13 +148,17 @@ def simulate_channels(
     echo_delays_s: ArrayLike = (),
     echo_powers_db: ArrayLike = (),
     echo_phases_cycles: ArrayLike | None = None,
+    trajectory_m: ArrayLike | None = None,
+    impairments: Impairments | None = None,
 ) -> Channels:
     """Draw equation (1), scaled so that the noise has unit variance. Narrower bands are padded with zeros.
 
     Each echo has a delay, a power and a phase relative to the direct path, the same on all links. By default its phase
-    is random on each link and in each epoch.
+    is random on each link and in each epoch. `trajectory_m` and `impairments` are as in `simulate`. A blocked link has
+    only its random echoes, which begin after the detour. Without any, its one path takes the detour.
     """
-    links, n_epochs = link_budget(checked_scenario(scenario)), whole("n_epochs", n_epochs)
+    ue_m, seed = ue_positions(scenario, n_epochs, trajectory_m), whole("seed", seed, 0)
+    links, n_epochs = link_budget(scenario, ue_m), len(ue_m)
     delays = np.atleast_1d(numbers("echo_delays_s", echo_delays_s))
     powers = np.atleast_1d(numbers("echo_powers_db", echo_powers_db))
     given = delays if echo_phases_cycles is None else np.atleast_1d(numbers("echo_phases_cycles", echo_phases_cycles))
@@ -130,18 +172,25 @@ def simulate_channels(
     if len({size % 2 for size in sizes}) > 1:
         raise InputError(f"bands of {sizes} subcarriers cannot be centred in one array: make all even or all odd")
     check_limit("bytes of channel responses", 16 * n_epochs * len(links.bs) * max(sizes), MAX_CHANNEL_BYTES)
-    rng = np.random.default_rng(whole("seed", seed, 0))
-    range_m, phase_cycles = draw_truth(scenario, n_epochs, rng, clock_bias_s)
+    rng, faults = np.random.default_rng(seed), draw_faults(scenario, ue_m, impairments, seed)
+    scene, blocked = (
+        draw_scene(scenario, ue_m, rng, clock_bias_s, faults),
+        np.broadcast_to(faults.blocked, links.snr.shape),
+    )
     response, spacing_hz = np.zeros((n_epochs, len(links.bs), max(sizes)), complex), np.empty(len(links.bs))
     for k, (band, own) in enumerate(zip(links.band, rng.spawn(len(links.bs)), strict=True)):
         n, spacing_hz[k] = sizes[band], scenario.bands[band].spacing_hz
         signal = own.standard_normal((n_epochs, n, 2)).view(complex)[..., 0] / np.sqrt(2)
         extra = own.random((len(delays), n_epochs)) if echo_phases_cycles is None else given
-        for delay, power, phase in [(0.0, 0.0, 0.0), *zip(delays, powers, extra, strict=True)]:
-            amplitude = np.sqrt(links.snr[k] * 10 ** (power / 10) / n)
-            gain = amplitude * np.exp(-2j * np.pi * (phase_cycles[:, k] % 1 + phase))
-            fraction = (range_m[:, k] / SPEED_OF_LIGHT + delay) * spacing_hz[k]
-            signal += gain[:, None] * steering(fraction, -(n - 1) / 2, n)
+        lags_s, gains = draw_echoes(n_epochs, k, int(links.bs[k]), impairments or Impairments(), seed)
+        paths = [(0.0, ~blocked[:, k] | (len(lags_s.T) == 0)), *zip(lags_s.T, gains.T, strict=True)]
+        paths += [
+            (t, 10 ** (db / 20) * np.exp(-2j * np.pi * c)) for t, db, c in zip(delays, powers, extra, strict=True)
+        ]
+        first = np.sqrt(links.snr[:, k] / n) * np.exp(-2j * np.pi * (scene.phase_cycles[:, k] % 1))
+        for lag_s, gain in paths:
+            fraction = (scene.range_m[:, k] / SPEED_OF_LIGHT + lag_s) * spacing_hz[k]
+            signal += (first * gain)[:, None] * steering(fraction, -(n - 1) / 2, n)
         response[:, k, (max(sizes) - n) // 2 :][:, :n] = signal
     return Channels(
         response, bs=links.bs, bs_m=scenario.bs_m[links.bs], carrier_hz=links.carrier_hz, spacing_hz=spacing_hz
