@@ -1,17 +1,22 @@
 """What several test files share."""
 
+import io
 import json
 import os
 import subprocess
 import sys
+import warnings
+from collections import namedtuple
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import mbcpp
 
 ROOT = Path(__file__).parents[1]
+Score = namedtuple("Score", "fixed wrong p50 p80 honesty")
 MBCPP = str(Path(sys.executable).with_name("mbcpp"))
 
 
@@ -49,3 +54,23 @@ def errors(fixes, truth):
 
 def rms(values):
     return float(np.sqrt(np.mean(np.square(values))))
+
+
+def score(fixes, truth, wrong_m=0.03, dims=2):
+    """The shares that are fixed and that are fixed and wrong, the error's percentiles, and its RMSE over `std_m`."""
+    gap, fixed = fixes.position_m - truth, fixes.status == "fixed"
+    error = np.nan_to_num(np.linalg.norm(gap[:, :dims], axis=1), nan=1e9)
+    honesty = rms(np.linalg.norm(gap[fixed], axis=1)) / rms(fixes.std_m[fixed]) if fixed.any() else np.nan
+    return Score(fixed.mean(), np.mean(fixed & (error > wrong_m)), *np.percentile(error, [50, 80]), honesty)
+
+
+def with_warnings(function, *arguments, **options):
+    """The result, and all its warnings as one text."""
+    with warnings.catch_warnings(record=True, action="always", category=mbcpp.InputWarning) as caught:
+        return function(*arguments, **options), "\n".join(str(warning.message) for warning in caught)
+
+
+def read(content, **options):
+    """Measurements from a file with this text, these bytes or this table."""
+    content = content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content
+    return mbcpp.read_measurements(io.BytesIO(content.encode() if isinstance(content, str) else content), **options)

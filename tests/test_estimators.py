@@ -121,7 +121,9 @@ def test_a_range_bias_per_band():
     biased = links.replace(range_m=links.range_m + 300 * (links.carrier_hz > 5e9))
     fixes = locate(biased, range_bias="per_band")
     assert np.mean(fixes.status == "fixed") > 0.97 and errors(fixes, 0).max() < 1e-3
-    assert not (locate(biased.select(biased.epoch < 5)).status == "fixed").any()
+    assert not (locate(biased.select(biased.epoch < 5), range_bias="none").status == "fixed").any()
+    found = locate(biased)
+    assert np.mean(found.status == "fixed") > 0.97 and errors(found, 0).max() < 1e-3
 
 
 def test_a_mirror_image_is_never_fixed_and_a_region_picks_a_side():
@@ -132,6 +134,7 @@ def test_a_mirror_image_is_never_fixed_and_a_region_picks_a_side():
     assert errors(locate(links, region_m=[[0, 0, 8], [120, 60, np.inf]]), [44, 27, 14.5]).max() < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:two positions fit")
 @pytest.mark.parametrize("width_hz", [1e6, 4e6, 100e6])
 @pytest.mark.parametrize("scatter_m", [1e-3, 0.03])
 def test_a_mirror_image_with_the_same_integers_is_a_rival(width_hz, scatter_m):
@@ -166,6 +169,7 @@ def test_two_exact_solutions_are_both_covered():
     assert np.all(errors(fixes, scenario.ue_m) < 2 * fixes.std_m)
 
 
+@pytest.mark.filterwarnings("ignore:two positions fit")
 @pytest.mark.parametrize("ue_m", [[-8, -0.3], [-3, -1], [-20, -20]])
 def test_two_roots_with_the_same_integers_are_rivals(ue_m):
     bands = [mbcpp.Band(f, n_subcarriers=200, tx_power_dbm=10) for f in (7.5e9, 17.1e9, 5.75e9)]

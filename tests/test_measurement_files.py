@@ -1,12 +1,14 @@
 """Every ordinary form of a file gives the clean file's positions. An ambiguous one gives a message."""
 
 import contextlib
+import gzip
 import io
 import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import read
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 
@@ -19,11 +21,6 @@ TABLE = LINKS.to_frame()
 TEXT = TABLE.to_csv(index=False, lineterminator="\n")
 HEADER, *LINES = TEXT.splitlines()
 C = 299_792_458
-
-
-def read(content, **options):
-    content = content.to_csv(index=False) if isinstance(content, pd.DataFrame) else content
-    return read_measurements(io.BytesIO(content.encode() if isinstance(content, str) else content), **options)
 
 
 def assert_same(links, expected=LINKS, **options):
@@ -109,16 +106,11 @@ def cell(column, value, row=3):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (cell("range_m", "NaN"), "line 5, column range_m: 'NaN' is not a finite number"),
-        (cell("phase_cycles", "nan"), "line 5, column phase_cycles.*empty"),
-        (cell("x_m", ""), "line 5, column x_m: the cell is empty"),
         (cell("y_m", "12 m"), "line 5, column y_m"),
         (cell("y_m", "1e999"), "line 5, column y_m"),
         (cell("range_std_m", "-0.2"), "line 5, column range_std_m.*negative"),
-        (cell("phase_std_cycles", ""), "line 5, column phase_std_cycles"),
         (cell("carrier_hz", "3.5"), "line 5, column carrier_hz.*3.5 GHz"),
         (cell("range_m", "1,5"), "line 5, column range_m.*different decimal marks"),
-        (cell("bs", " "), "line 5, column bs"),
         (TEXT + LINES[4], "line 6 and line 38, column bs: BS 2 is repeated"),
         (TABLE.drop(columns="epoch"), "no column named epoch"),
         (TEXT[: -len(LINES[-1]) // 2], "line 37: .* cells"),
@@ -309,3 +301,23 @@ def test_labels_written_by_savetxt_match_plain_ones():
 def test_writing_to_an_open_file():
     mbcpp.write_csv(LINKS, file := io.StringIO())
     assert file.getvalue() == TEXT
+
+
+@pytest.mark.parametrize("missing", ["", "NaN", "N/A"])
+@pytest.mark.parametrize(("column", "n_links"), [("range_m", 36), ("phase_std_cycles", 36), ("x_m", 35)])
+def test_a_missing_value_costs_only_itself(column, n_links, missing):
+    with pytest.warns(mbcpp.InputWarning, match="line 5, column") as caught:
+        links = read(cell(column, missing))
+    assert len(caught) == 1 and len(links) == n_links and set(locate(links).status) == {"fixed"}
+
+
+def test_gzip_a_row_of_units_and_time_differences():
+    assert_same(read(gzip.compress(TEXT.encode())))
+    assert_same(read("\n".join([HEADER, ",,m,m,Hz,m,cycles,m,cycles", *LINES])))
+    table = TABLE.assign(tdoa_ns=1e9 * (TABLE.range_m - TABLE.groupby("epoch").range_m.transform("first")) / C)
+    assert_same(read(table.drop(columns="range_m")))
+
+
+def test_too_many_rows_are_refused_before_they_are_parsed():
+    with pytest.raises(mbcpp.InputError, match="20,000,000"):
+        read(HEADER.encode() + b"\n" + b"0,0,0,0,1,1,0,1,1\n" * 20_000_001)

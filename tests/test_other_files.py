@@ -103,7 +103,7 @@ def test_matlab_habits():
     arrays = ARRAYS | {"response": ARRAYS["response"][0], "bs": names[:, None], "spacing_hz": 30e3, "notes": {"day": 2}}
     channels = mbcpp.read_channels(io.BytesIO(saved(savemat, arrays)))
     assert channels.bs.tolist() == names.tolist() and np.array_equal(channels.response, ARRAYS["response"])
-    with pytest.raises(ValueError, match="-v7"):
+    with pytest.raises(ValueError, match="damaged"):
         mbcpp.read_channels(io.BytesIO(b"MATLAB 7.3 MAT-file" + bytes(200)))
 
 

@@ -53,7 +53,12 @@ def test_the_least_power_is_the_least():
     for row in mbcpp.plan(SQUARE, [3.5e9, 3.6e9, 26e9], target_m=0.005).itertuples():
         chosen = SQUARE.replace(bands=[mbcpp.Band(f) for f in row.carriers_hz])
         below, above = (
-            mbcpp.error_bounds(chosen.replace(total_power_dbm=row.least_power_dbm + step)).peb_mixed_m
+            max(
+                mbcpp.error_bounds(
+                    chosen.replace(total_power_dbm=row.least_power_dbm + step), method=method
+                ).peb_mixed_m
+                for method in ("tail", "curved")
+            )
             for step in (-0.3, 0.2)
         )
         assert above < 0.005 < below
@@ -71,3 +76,10 @@ def test_a_plan_over_an_area_agrees_with_the_map():
 
 def test_a_target_below_the_clock_errors_is_out_of_reach():
     assert mbcpp.plan(SQUARE.replace(bs_clock_std_s=1e-10), [3.5e9, 12e9], target_m=0.001).least_power_dbm.isna().all()
+
+
+def test_a_plan_holds_in_simulation():
+    scenario = mbcpp.default_scenario()
+    for row in mbcpp.plan(scenario, [3.5e9, 7e9, 28e9], target_m=0.01).itertuples():
+        chosen = scenario.replace(bands=[mbcpp.Band(f) for f in row.carriers_hz], total_power_dbm=row.least_power_dbm)
+        assert mbcpp.sweep(chosen, {}, n_trials=20_000).rmse_low_m[0] < 0.01

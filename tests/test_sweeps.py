@@ -18,6 +18,8 @@ import mbcpp
 SCENARIO = mbcpp.default_scenario()
 GRID = {"tx_power_dbm": [-12, -11, -10, -9, -8, -7], "bands[1].carrier_hz": [3.6e9, 12e9]}
 OPTIONS = {"methods": ["two_stage", "auto"], "n_trials": 200}
+LOOPBACK = {"host": "127.0.0.1", "scheduler_port": 0}
+LOOPBACK |= {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
 
 
 def run(**options):
@@ -39,13 +41,7 @@ def test_threads_processes_and_the_grid_around_a_point_change_nothing(local):
 
 
 def test_dask_survives_a_killed_worker(local, tmp_path):
-    options = {
-        "host": "127.0.0.1",
-        "scheduler_port": 0,
-        "dashboard_address": "127.0.0.1:0",
-        "worker_dashboard_address": "127.0.0.1:0",
-    }
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster, Client(cluster) as client:
         pids = list(client.run(os.getpid).values())
 
         def kill_one(done, total):
@@ -123,3 +119,38 @@ def test_bad_grids(grid, message):
 def test_an_axis_is_never_ignored(grid, settings, message):
     with pytest.raises(mbcpp.InputError, match=message):
         mbcpp.sweep(mbcpp.default_scenario(), grid, **settings)
+
+
+def shifted_by(step_m):
+    def estimator(links):
+        return mbcpp.locate(links, method="delay").position_m + step_m
+
+    return estimator
+
+
+def test_a_users_estimator_sees_the_same_trials_and_has_its_own_checkpoints(tmp_path):
+    table = run(methods=["delay", shifted_by(0.0)], checkpoint_dir=tmp_path)
+    assert table.rmse_m[::2].tolist() == table.rmse_m[1::2].tolist() and set(table.method) == {"delay", "estimator"}
+    assert run(methods=["delay", shifted_by(5.0)], checkpoint_dir=tmp_path).rmse_m[1::2].min() > 6
+    with pytest.raises(mbcpp.InputError, match="shape"):
+        run(methods=[lambda links: links.range_m])
+
+
+@pytest.mark.parametrize(("lost", "message"), [("workers", "no workers"), ("scheduler", "lost its scheduler")])
+def test_a_lost_cluster_is_reported_and_its_points_are_kept(lost, message, tmp_path, monkeypatch):
+    monkeypatch.setattr("mbcpp.sweeps.workers.PATIENCE_S", 2.0)
+    options = {"methods": [shifted_by(0.0)], "n_trials": 20_000, "checkpoint_dir": tmp_path}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **LOOPBACK) as cluster,
+        Client(cluster) as client,
+    ):
+
+        def lose(done, total):
+            if done == 2:
+                cluster.scale(0) if lost == "workers" else cluster.sync(cluster.scheduler.close)
+
+        with pytest.raises(mbcpp.InputError, match=f"{message}.*of 12 points are finished and kept"):
+            run(executor=client, progress=lose, **options)
+    counts = []
+    run(progress=lambda done, total: counts.append(done), **options)
+    assert 2 <= counts[0] < 12

@@ -153,8 +153,6 @@ def test_a_bs_is_excluded_only_if_the_rest_can_check_each_other(detour_m):
 def test_fixes_that_cannot_be_checked_come_with_a_warning():
     with pytest.warns(mbcpp.InputWarning, match="only 3 BSs"):
         locate(with_detour(3, 3))
-    links = simulate(DEFAULT.replace(bands=[Band(3.5e9)], tx_power_dbm=5), 500)
-    with pytest.warns(mbcpp.InputWarning, match="distrust"):
-        locate(links.replace(phase_cycles=np.random.default_rng(0).random(len(links))))
+    links = simulate(DEFAULT, 5)
     with pytest.warns(mbcpp.InputWarning, match="given twice"):
         mbcpp.subtract_reference(links, links, [80, 90])

@@ -5,18 +5,19 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/01_views.ipynb #8b3532c0
+# %% ../../nbs/app/01_views.ipynb #a4ca13e2
 import html
 import inspect
 import io
-import warnings
-from collections.abc import Callable, Mapping
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import ipywidgets as widgets
 from matplotlib.figure import Figure
 
-from mbcpp.base.checks import InputError, InputWarning
+from mbcpp.base.checks import COLLECTED, InputError
 from mbcpp.results.drawing import draw
 from mbcpp.results.studies import Run, Study
 
@@ -30,52 +31,85 @@ def slider(label: str, value: float, low: float, high: float, step: float) -> An
     return kind(value, min=low, max=high, step=step, description=label, continuous_update=False, **digits, **LOOK)
 
 
+def dropdown(label: str, options: Sequence[Any]) -> Any:
+    return widgets.Dropdown(options=options, description=label, **LOOK)
+
+
 def layout_slider() -> Any:
     return slider("Layout seed", 90, 0, 149, 1)
 
-# %% ../../nbs/app/01_views.ipynb #6e0a61ca
-class View(widgets.VBox):  # type: ignore[misc]
-    """`render` takes a progress function and each control's value by name."""
+# %% ../../nbs/app/01_views.ipynb #7707236e
+_DRAWING = threading.Lock()  # matplotlib lays out one figure at a time
 
-    def __init__(self, render: Callable[..., Figure], controls: Mapping[str, Any]) -> None:
-        self.render, self.controls, self.problem, self.paused = render, controls, "", False
-        self.picture = widgets.Image(format="png", layout={"max_width": "100%", "width": "900px"})
-        self.message = widgets.HTML()
-        self.bar = widgets.FloatProgress(max=1, description="Computing", **LOOK)
+
+class _Superseded(Exception):
+    """A newer request has come."""
+
+
+class View(widgets.VBox):  # type: ignore[misc]
+    """`render` takes a progress function and each control's value by name. It starts `pause_s` after a change."""
+
+    def __init__(
+        self, render: Callable[..., Figure], controls: Mapping[str, Any], hint: str = "", pause_s: float = 0
+    ) -> None:
+        self.render, self.controls, self.pause_s, self.newest = render, controls, pause_s, threading.Thread()
+        self.failure: Exception | None = None
+        self.picture = widgets.Image(format="png", layout={"max_width": "100%", "display": "none"})
+        self.message, self.bar = widgets.HTML(), widgets.FloatProgress(max=1, description="Computing", **LOOK)
         self.message.add_class("tex2jax_ignore").add_class("mathjax_ignore")
-        panel = widgets.HBox(list(controls.values()), layout={"flex_flow": "row wrap"})
-        super().__init__([panel, self.bar, self.message, self.picture])
+        self.panel = widgets.HBox(list(controls.values()), layout={"flex_flow": "row wrap"})
+        advice = widgets.HTML(
+            f'<p style="line-height:1.4"><b>What to look for.</b> {html.escape(hint)}</p>' * bool(hint)
+        )
+        super().__init__([advice, self.panel, self.bar, self.message, self.picture])
         for control in controls.values():
             control.observe(self.redraw, "value")
         self.redraw()
 
+    def redraw(self, _: object = None) -> None:
+        self.bar.value, self.bar.layout.visibility = 0.05, "visible"
+        self.newest = threading.Thread(target=self._work, args=[{k: c.value for k, c in self.controls.items()}])
+        self.newest.start()
+
     def _progress(self, done: int, total: int) -> None:
+        if threading.current_thread() is not self.newest:
+            raise _Superseded
         self.bar.value = max(done / total, 0.05)
 
-    def redraw(self, _: object = None) -> None:
-        if self.paused:
-            return
-        self.bar.value, self.bar.layout.visibility, self.problem, png = 0.05, "visible", "", io.BytesIO()
-        with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
-            try:
-                figure = self.render(self._progress, **{name: control.value for name, control in self.controls.items()})
+    def _work(self, values: Mapping[str, Any]) -> None:
+        png, notes, failure = io.BytesIO(), list[str](), None
+        COLLECTED.set(notes)
+        try:
+            time.sleep(self.pause_s)
+            self._progress(0, 1)
+            figure = self.render(self._progress, **values)
+            with _DRAWING:
+                self._progress(1, 1)
                 figure.savefig(png, format="png", dpi=115)
-            except InputError as error:
-                self.problem = f"This setting is impossible: {error}"
-            finally:
-                self.bar.layout.visibility = "hidden"
-        notes = (
-            [self.problem]
-            if self.problem
-            else dict.fromkeys(f"Note: {w.message}" for w in caught or () if w.category is InputWarning)
-        )
-        self.message.value = "".join(f'<p style="color:#B34700">{html.escape(note)}</p>' for note in notes)
-        self.picture.value, self.picture.layout.display = png.getvalue(), "none" if self.problem else None
+            notes, self.picture.layout.width = (
+                [f"Note: {note}" for note in notes],
+                f"{100 * figure.get_figwidth():.0f}px",
+            )
+        except Exception as error:  # a thread has no caller to raise it to, so `problem` does that
+            cause = "This setting is impossible" if isinstance(error, InputError) else type(error).__name__
+            failure, notes = error, [f"{cause}: {error}"]
+        if threading.current_thread() is self.newest:
+            self.message.value = "".join(f'<p style="color:#B34700">{html.escape(n)}</p>' for n in dict.fromkeys(notes))
+            self.picture.value, self.picture.layout.display = png.getvalue(), "none" if failure else None
+            self.failure, self.bar.layout.visibility = failure, "hidden"
+
+    @property
+    def problem(self) -> str:
+        """Wait for the newest drawing, and say why it was impossible, if it was."""
+        self.newest.join()
+        if self.failure and not isinstance(self.failure, InputError):
+            raise self.failure
+        return str(self.failure or "")
 
     def __repr__(self) -> str:
         return "Interactive: run this notebook, or `mbcpp explore`."
 
-# %% ../../nbs/app/01_views.ipynb #55d26487
+# %% ../../nbs/app/01_views.ipynb #8e47e875
 def study_view(study: Study) -> View:
     """One of the paper's figures, with a coarse axis and few trials unless more are asked for."""
     defaults = inspect.signature(study.compute).parameters
@@ -83,13 +117,10 @@ def study_view(study: Study) -> View:
         name: slider(label, defaults[name].default, *limits) for name, (label, *limits) in study.controls.items()
     }
     efforts = [("Preview", "preview"), ("Quick", "quick"), ("The paper's 1000 trials", "default")]
-    controls |= {
-        "layout_seed": layout_slider(),
-        "preset": widgets.Dropdown(options=efforts, description="Effort", **LOOK),
-    }
+    controls |= {"layout_seed": layout_slider(), "preset": dropdown("Effort", efforts)}
 
     def render(progress: Progress, preset: str, layout_seed: int, **parameters: float) -> Figure:
         run = Run(preset, layout_seed=layout_seed, where={"progress": progress})
         return draw(study, study.compute(run, **parameters), run)
 
-    return View(render, controls)
+    return View(render, controls, study.hint)

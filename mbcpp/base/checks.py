@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['InputError', 'InputWarning']
 
-# %% ../../nbs/base/01_checks.ipynb #61968123
+# %% ../../nbs/base/01_checks.ipynb #23ce588e
 import operator
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -46,10 +47,16 @@ def check_limit(what: str, amount: int, limit: int) -> None:
     if amount > limit:
         raise InputError(f"too many {what}: {amount:,}, and the limit is {limit:,}")
 
-# %% ../../nbs/base/01_checks.ipynb #c3603a7a
+# %% ../../nbs/base/01_checks.ipynb #26df9acb
+COLLECTED: ContextVar[list[str] | None] = ContextVar("warnings", default=None)  # a thread may gather its own
+
+
 def warn(message: str) -> None:
     """Issue an `InputWarning` that points at the caller's own line."""
     import inspect
+
+    if (collected := COLLECTED.get()) is not None:
+        return collected.append(message)
 
     package, frame, level = str(Path(warn.__code__.co_filename).parents[1]), inspect.currentframe(), 1
     while frame is not None and frame.f_back is not None and frame.f_code.co_filename.startswith(package):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/base/04_display.ipynb #6fbf9d73
+# %% ../../nbs/base/04_display.ipynb #28d394d2
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
@@ -27,3 +27,8 @@ class Tabular(ABC):
     def _repr_html_(self) -> str:
         table = self._shown().to_html(max_rows=12, index=False, float_format="{:.6g}".format, border=0)
         return f'<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">{table}</div>'
+
+
+def length(metres: float) -> str:
+    """A length in the unit that suits it."""
+    return f"{metres:,.0f} m" if metres >= 1000 else f"{metres:.4g} m" if metres >= 0.1 else f"{1e3 * metres:.4g} mm"

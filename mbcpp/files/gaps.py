@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/07_gaps.ipynb #67abc3cc
+# %% ../../nbs/files/07_gaps.ipynb #52039162
 import numpy as np
 
 from mbcpp.base.checks import Bools, Floats, warn
@@ -55,8 +55,8 @@ def warn_of_gaps(table: Table, losses: list[tuple[int, str]], n_dropped: int) ->
         line, column = min(losses)
         count = len({line for line, _ in losses})
         warn(
-            f"{table.place(column, line)}: a value is missing. That is so in {count} {table.rows.unit}s: "
-            f"{n_dropped} links were dropped, and the others lost their delay or their phase"
+            f"{table.place(column, line)}: a value is missing. In all, {count} {table.rows.unit}(s) lack a value: "
+            f"{n_dropped} lost the whole link, and {max(count - n_dropped, 0)} only the delay or the phase"
         )
 
 # %% ../../nbs/files/07_gaps.ipynb #8d98dde9

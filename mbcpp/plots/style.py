@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/plots/01_style.ipynb #eb8c621a
+# %% ../../nbs/plots/01_style.ipynb #f0a10cba
 import io
 from collections.abc import Callable
 from typing import Any
@@ -27,12 +27,12 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK, GREY = (
     "#777777",
 )
 PALETTE = [BLUE, RED, GREEN, ORANGE, PURPLE, SKY, BLACK]
-_MARKER: dict[str, Any] = {"linestyle": "none", "markersize": 5, "markerfacecolor": "none"}
+_MARKER: dict[str, Any] = {"linestyle": "none", "markersize": 7, "markerfacecolor": "none", "markeredgewidth": 1.4}
 QUANTITIES: dict[str, tuple[str, dict[str, Any]]] = {
-    "peb_delay": ("Delay-only bound", {"linestyle": "-.", "linewidth": 1.1}),
-    "peb_known": ("Known-integer bound", {"linestyle": ":", "linewidth": 1.5}),
-    "peb_mixed": ("MICRB, sampled (paper)", {"linestyle": "-", "linewidth": 1.4}),
-    "peb_tail": ("MICRB, tail-accurate (ours)", {"linestyle": "--", "linewidth": 1.1}),
+    "peb_delay": ("Delay-only bound", {"linestyle": "-.", "linewidth": 1.4}),
+    "peb_known": ("Known-integer bound", {"linestyle": ":", "linewidth": 2.0}),
+    "peb_mixed": ("MICRB, sampled (paper)", {"linestyle": "-", "linewidth": 2.0}),
+    "peb_tail": ("MICRB, tail-accurate (ours)", {"linestyle": "--", "linewidth": 1.4}),
     "rmse_delay": ("RMSE, first stage", {**_MARKER, "marker": "s"}),
     "rmse_two_stage": ("RMSE, Algorithm 1 (paper)", {**_MARKER, "marker": "o"}),
     "rmse_auto": ("RMSE, cell search (ours)", {**_MARKER, "marker": "x"}),

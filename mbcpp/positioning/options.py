@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/01_options.ipynb #bdfa4c32
+# %% ../../nbs/positioning/01_options.ipynb #530dc8bb
 import dataclasses
 import inspect
 from collections.abc import Callable, Sequence
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from mbcpp.multipath.likelihood import ErrorModel
 
 METHODS = ("auto", "two_stage", "delay", "first_stage")
+ACCELERATION_STD_M_S2 = 2.0  # the default of `track`
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

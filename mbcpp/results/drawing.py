@@ -5,18 +5,22 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/01_drawing.ipynb #1366c2ac
+# %% ../../nbs/6_results/01_drawing.ipynb #9496aa2f
+import itertools
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.transforms import offset_copy
 
-from mbcpp.plots.style import BLACK, GREY, QUANTITIES, Picture, legend_beside, panels
-from mbcpp.results.studies import Run, Study
+from mbcpp.plots.style import BLACK, QUANTITIES, Picture, panels
+from mbcpp.results.studies import OWN, Run, Study
 
 
 def _footnote(study: Study, curves: pd.DataFrame, run: Run) -> str:
@@ -32,40 +36,74 @@ def _footnote(study: Study, curves: pd.DataFrame, run: Run) -> str:
     return " ".join([*parts, study.note(run) if study.note else ""])
 
 
-def draw(study: Study, curves: pd.DataFrame, run: Run) -> Picture:
-    figure, (ax,) = panels(size=(8.0, 4.4))
-    for quantity, rows in curves.groupby("quantity", sort=False):
+def _looks(curves: pd.DataFrame) -> dict[str, tuple[str, dict[str, Any]]]:
+    """The label and the line style of each quantity in `curves`. Users' estimators get filled markers."""
+    own = [name for name in curves.quantity.unique() if name.startswith(OWN)]
+    looks = {name: look for name, look in QUANTITIES.items() if name in set(curves.quantity)}
+    for name, marker in zip(own, itertools.cycle("DP*v^"), strict=False):
+        looks[name] = f"RMSE, {name.removeprefix(OWN)}", {"linestyle": "none", "marker": marker, "markersize": 6}
+    return looks
+
+
+def _draw_curves(ax: Axes, study: Study, curves: pd.DataFrame) -> None:
+    for quantity, (_, look) in _looks(curves).items():
+        rows = curves[curves.quantity == quantity]
         by_series = rows.pivot(index="x", columns="series", values="value_m")
-        shared = quantity == "peb_delay" and np.allclose(by_series.max(axis=1), by_series.min(axis=1), rtol=1e-3)
-        if shared:
-            ax.plot(by_series.max(axis=1), color=BLACK, **QUANTITIES[str(quantity)][1])
-        for series, own in rows.groupby("series", sort=False) if not shared else ():
-            style = QUANTITIES[str(quantity)][1] | {"color": study.colours[str(series)]}
-            if "marker" in style:  # later series have smaller markers, so that those that coincide all show
-                sizes = np.linspace(7, 3.5, max(len(study.colours), 2))
-                style["markersize"] = sizes[list(study.colours).index(str(series))]
-                ax.plot(own.x, own.value_m, color=style["color"], linewidth=0.6, alpha=0.35)
+        if quantity == "peb_delay" and np.allclose(by_series.max(axis=1), by_series.min(axis=1), rtol=1e-3):
+            ax.plot(by_series.max(axis=1), color=BLACK, **look)
+            continue
+        ax.update_datalim(rows[["x", "value_m"]].dropna().to_numpy())
+        groups = rows.groupby("series", sort=False)
+        room = min(7.0, 0.6 * 290 / len(ax.figure.axes) / len(by_series) / len(groups))  # in points
+        for k, (series, own) in enumerate(groups):
+            style = look | {"color": study.colours[str(series)]}
+            if "marker" in style:
+                aside = offset_copy(
+                    ax.transData, ax.get_figure(root=True), room * (k - (len(groups) - 1) / 2), 0, "points"
+                )
+                style |= {"transform": aside, "linestyle": "-", "linewidth": 1.0}
             ax.plot(own.x, own.value_m, **style)
-    ax.set(yscale="log", xscale="log" if study.log_x else "linear", ylabel="Position error (m)")
-    ax.set_xlabel(study.x_label)
-    ax.set_title(f"Fig. {study.name[3:]}. {study.title}", fontsize=11, loc="left")
-    if study.log_x:
-        ax.xaxis.set_major_locator(LogLocator(subs=(1,) if curves.x.max() > 500 * curves.x.min() else (1, 2, 5)))
-        ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        ax.xaxis.set_minor_formatter(NullFormatter())
-    else:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    handles: list[Any] = [
-        Patch(color=colour, label=series) for series, colour in study.colours.items() if series in set(curves.series)
+
+# %% ../../nbs/6_results/01_drawing.ipynb #0f8ffc2a
+def _legend_entries(study: Study, curves: pd.DataFrame) -> Sequence[Any]:
+    names = {colour: name for name, colour in reversed(list(study.colours.items())) if name in set(curves.series)}
+    left: list[Any] = [
+        Patch(color=colour, label=name) for name, colour in study.colours.items() if names.get(colour) == name
     ]
-    handles += [Line2D([], [], linestyle="none", label=" ")]
-    handles += [
-        Line2D([], [], color=BLACK, label=label, **style)
-        for name, (label, style) in QUANTITIES.items()
-        if name in set(curves.quantity)
-    ]
-    legend_beside(figure, handles)
-    figure.supxlabel(textwrap.fill(_footnote(study, curves, run), 140), fontsize=7.5, color=GREY, x=0.01, ha="left")
+    right = [Line2D([], [], color=BLACK, label=label, **style) for label, style in _looks(curves).values()]
+    blanks = [Line2D([], [], linestyle="none", label=" ")] * abs(len(left) - len(right))
+    return [*left, *blanks, *right] if len(left) < len(right) else [*left, *right, *blanks]
+
+
+def draw(study: Study, curves: pd.DataFrame, run: Run) -> Picture:
+    entries, parts = _legend_entries(study, curves), study.panels or {"": list(study.colours)}
+    footnote = textwrap.wrap(_footnote(study, curves, run), 80)
+    legend_inches, footnote_inches = 0.21 * len(entries) / 2 + 0.1, 0.16 * len(footnote)
+    height = 3.7 + legend_inches + footnote_inches
+    figure, axes = panels(len(parts), size=(5.2, height))
+    figure.set_layout_engine("constrained", rect=(0, 1 - 3.7 / height, 1, 3.7 / height))
+    for ax, (title, series) in zip(axes, parts.items(), strict=True):
+        ax.set(yscale="log", xscale="log" if study.log_x else "linear")
+        ax.set_title(title, fontsize=10)
+        ax.tick_params(labelsize=10)
+        _draw_curves(ax, study, curves[curves.series.isin(series)])
+        if study.log_x:
+            ax.xaxis.set_major_locator(LogLocator(subs=(1,) if curves.x.max() > 500 * curves.x.min() else (1, 2, 5)))
+            ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            ax.xaxis.set_minor_formatter(NullFormatter())
+        else:
+            ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        ax.set_xlabel(study.x_label, fontsize=11)
+        ax.set_ylim(curves.value_m.min() / 1.6, curves.value_m.max() * 1.6)
+        ax.autoscale_view(scaley=False)
+        ax.label_outer()
+    axes[0].set_ylabel("Position error (m)", fontsize=11)
+    figure.suptitle(f"Fig. {study.name[3:]}. {study.title}", fontsize=11, x=0.01, ha="left")
+    place = {"loc": "lower center", "bbox_to_anchor": (0.5, footnote_inches / height), "borderaxespad": 0.1}
+    legend = figure.legend(handles=entries, ncols=2, frameon=False, fontsize=10, columnspacing=1, **place)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    figure.text(0.01, 0.005, "\n".join(footnote), fontsize=8.5, color="0.3", va="bottom")
     return figure
 
 # %% ../../nbs/6_results/01_drawing.ipynb #0ef82eef

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig10a.ipynb #a035f9e6
+# %% ../../nbs/6_results/fig10a.ipynb #655e78f1
 import pandas as pd
 
 from mbcpp.plots.style import BLUE, RED
@@ -55,4 +55,5 @@ STUDY = Study(
     [_useful(TWO, "up to 100 ps", True), _useful(ONE, "not up to 100 ps", False)],
     {"total_power_dbm": ("Total power (dBm)", -6, 20, 1), "n_bs": ("BSs", 4, 12, 1)},
     log_x=True,
+    hint="Clock errors of a few picoseconds ruin one band. Two bands share each error, and hold out much longer.",
 )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig10b.ipynb #a57359f7
+# %% ../../nbs/6_results/fig10b.ipynb #c03ae9de
 import pandas as pd
 
 from mbcpp.plots.style import BLUE, ORANGE, RED, SKY
@@ -13,44 +13,51 @@ from mbcpp.results.fig10a import ONE, SETS, TWO
 from mbcpp.results.studies import STAGES, Claim, Run, Study, amount, curve, holds_from, near
 
 CLEAR = {name: f"{name}, no echo" for name in SETS}
-COLOURS = {ONE: BLUE, TWO: RED, CLEAR[ONE]: SKY, CLEAR[TWO]: ORANGE}
+RESOLVED = {name: f"{name}, echo resolved" for name in SETS}
+COLOURS = {ONE: BLUE, TWO: RED, CLEAR[ONE]: SKY, CLEAR[TWO]: ORANGE, RESOLVED[ONE]: BLUE, RESOLVED[TWO]: RED}
+PANELS = {"One path fitted": [*SETS, *CLEAR.values()], "Echo resolved": [*RESOLVED.values(), *CLEAR.values()]}
 
 
 def echo_curves(run: Run, total_power_dbm: float, echoes: dict[float, tuple[float, float]]) -> pd.DataFrame:
     """`echoes` maps each x value to a delay in ns and a power in dB."""
-    common = {"max_paths": 2, "refine": False, "n_trials": {"preview": 15, "quick": 50}.get(run.preset, 1000)}
-    settings = {
-        name: common | {"scenario": run.scenario(carriers, total_power_dbm=total_power_dbm)}
-        for name, carriers in SETS.items()
-    }
-    points = [
-        (name, x, own | {"echo_delays_s": [1e-9 * ns], "echo_powers_db": [db]})
-        for name, own in settings.items()
-        for x, (ns, db) in echoes.items()
-    ]
-    clear = run.curves([(CLEAR[name], 0, own) for name, own in settings.items()], STAGES)
-    return pd.concat([run.curves(points, STAGES), *(clear.assign(x=float(x)) for x in echoes)], ignore_index=True)
+    n_trials = 100 if run.survey else {"preview": 15, "quick": 50}.get(run.preset, 1000)
+    single, resolving = {"receiver": "single_path"}, {"receiver": "esprit", "max_paths": 2, "refine": False}
+    points, clear = [], []
+    for name, carriers in SETS.items():
+        common = {"scenario": run.scenario(carriers, total_power_dbm=total_power_dbm), "n_trials": n_trials}
+        clear.append((CLEAR[name], 0, common | single))
+        for x, (ns, db) in echoes.items():
+            echo = common | {"echo_delays_s": [1e-9 * ns], "echo_powers_db": [db]}
+            points += [(name, x, echo | single)] + [(RESOLVED[name], x, echo | resolving)] * (not run.survey)
+    with_echo, without = run.curves(points, STAGES, surveyed=STAGES), run.curves(clear, STAGES, surveyed=STAGES)
+    return pd.concat([with_echo, *(without.assign(x=float(x)) for x in echoes)], ignore_index=True)
 
 
 def compute(run: Run, echo_power_db: float = -6.0, total_power_dbm: float = 3.0) -> pd.DataFrame:
     delays_ns = run.pick([50, 75, 100, 200, 500, 1000], [50, 60, 75, 100, 150, 200, 300, 500, 1000])
     return echo_curves(run, total_power_dbm, {ns: (ns, echo_power_db) for ns in delays_ns})
 
+# %% ../../nbs/6_results/fig10b.ipynb #a079c872
+def _good_from(curves: pd.DataFrame, series: str) -> float:
+    return holds_from(curve(curves, series, "rmse_two_stage") < 0.01)
+
 
 def _stable(curves: pd.DataFrame) -> tuple[str, bool]:
-    rmse = curve(curves, TWO, "rmse_two_stage")
-    text = f"under 10 mm from {amount(holds_from(rmse < 0.01), 'ns')}; at worst {1e3 * rmse.max():.3g} mm"
-    return text, bool(rmse.max() < 0.01)
+    worst = curve(curves, TWO, "rmse_two_stage").max()
+    text = f"under 10 mm from {amount(_good_from(curves, TWO), 'ns')}; at worst {1e3 * worst:.0f} mm"
+    return f"{text}. With the echo resolved, from {amount(_good_from(curves, RESOLVED[TWO]), 'ns')}", bool(worst < 0.01)
 
 
 def _millimetre(curves: pd.DataFrame) -> tuple[str, bool]:
     rmse = 1e3 * curve(curves, TWO, "rmse_two_stage").loc[:199.0]
-    return ", ".join(f"{mm:.3g} mm at {ns:g} ns" for ns, mm in rmse.items()), bool(rmse.between(1 / 3, 3).all())
+    return ", ".join(f"{mm:.1f} mm at {ns:g} ns" for ns, mm in rmse.items()), bool(rmse.between(1 / 3, 3).all())
 
 
 def _poor(curves: pd.DataFrame) -> tuple[str, bool]:
-    good_from = holds_from(curve(curves, ONE, "rmse_two_stage") < 0.01)
-    return f"under 10 mm from {amount(good_from, 'ns')}", near(good_from, 500, "ns")
+    single, resolved = (amount(_good_from(curves, series), "ns") for series in (ONE, RESOLVED[ONE]))
+    return f"under 10 mm from {single}. With the echo resolved, from {resolved}", near(
+        _good_from(curves, ONE), 500, "ns"
+    )
 
 
 STUDY = Study(
@@ -61,10 +68,19 @@ STUDY = Study(
     compute,
     COLOURS,
     [
-        Claim("Two bands are stable at every echo delay", "throughout", _stable),
-        Claim("Two bands give about a millimetre below 200 ns", "about 1 mm", _millimetre),
-        Claim("One band is poor at short echo delays", "below 500 ns", _poor),
+        Claim("Two bands are stable at every echo delay", "throughout", _stable, lambda c: _good_from(c, TWO), "ns"),
+        Claim(
+            "Two bands give about a millimetre below 200 ns",
+            "about 1 mm",
+            _millimetre,
+            lambda curves: 1e3 * curve(curves, TWO, "rmse_two_stage")[150.0],
+            "mm at 150 ns",
+        ),
+        Claim("One band is poor at short echo delays", "below 500 ns", _poor, lambda c: _good_from(c, ONE), "ns"),
     ],
     {"echo_power_db": ("Echo power (dB)", -30, 0, 1), "total_power_dbm": ("Total power (dBm)", -3, 20, 1)},
     log_x=True,
+    panels=PANELS,
+    n_layouts=20,
+    hint="On the left, two bands survive closer echoes than one. On the right, cancelling the echo helps both.",
 )

@@ -5,37 +5,42 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig10c.ipynb #a8d777a0
+# %% ../../nbs/6_results/fig10c.ipynb #6f7019ba
 import pandas as pd
 
 from mbcpp.results.fig10a import ONE, TWO
-from mbcpp.results.fig10b import CLEAR, COLOURS, echo_curves
+from mbcpp.results.fig10b import CLEAR, COLOURS, PANELS, RESOLVED, echo_curves
 from mbcpp.results.studies import Claim, Run, Study, amount, curve, holds_from, near
 
 
 def compute(run: Run, echo_delay_ns: float = 100.0, total_power_dbm: float = 3.0) -> pd.DataFrame:
-    powers_db = run.pick([-30, -20, -10, -5, 0, 5], [-30, -25, -20, -15, -10, -5, 0, 5])
+    powers_db = run.pick([-30, -20, -15, -10, -5, 0, 5], [-30, -25, -20, -15, -10, -5, 0, 5])
     return echo_curves(run, total_power_dbm, {db: (echo_delay_ns, db) for db in powers_db})
 
 
 def _beats_delay(name: str, paper_db: float) -> Claim:
-    def judge(curves: pd.DataFrame) -> tuple[str, bool]:
-        limit = holds_from(
-            curve(curves, name, "rmse_two_stage") < curve(curves, CLEAR[name], "rmse_delay"), downwards=True
-        )
-        text = f"up to {amount(limit, 'dB')}" + ", the strongest tried" * (limit == float(curves.x.max()))
-        return text, near(limit, paper_db, "dB")
+    def limit(curves: pd.DataFrame, series: str = name) -> float:
+        better = curve(curves, series, "rmse_two_stage") < curve(curves, CLEAR[name], "rmse_delay")
+        return holds_from(better, downwards=True)
 
-    return Claim(f"{name} beats the delay-only RMSE without an echo", f"up to {paper_db} dB", judge)
+    def judge(curves: pd.DataFrame) -> tuple[str, bool]:
+        single, resolved = limit(curves), limit(curves, RESOLVED[name])
+        text = f"up to {amount(single, 'dB')}. With the echo resolved, up to {amount(resolved, 'dB')}"
+        return text + ", the strongest tried" * (resolved == float(curves.x.max())), near(single, paper_db, "dB")
+
+    return Claim(f"{name} beats the delay-only RMSE without an echo", f"up to {paper_db} dB", judge, limit, "dB")
 
 
 STUDY = Study(
     "fig10c",
     "Power of an echo",
     "echo_power_db",
-    "Echo power over the direct path's (dB)",
+    "Echo power (dB)",
     compute,
     COLOURS,
     [_beats_delay(ONE, -20), _beats_delay(TWO, -5)],
     {"echo_delay_ns": ("Echo delay (ns)", 20, 1000, 10), "total_power_dbm": ("Total power (dBm)", -3, 20, 1)},
+    panels=PANELS,
+    n_layouts=20,
+    hint="On the left, one band fails at a far weaker echo than two. Shorten the delay, and the right panel fails too.",
 )

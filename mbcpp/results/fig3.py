@@ -39,7 +39,7 @@ def compute(run: Run, tx_power_dbm: float = 0.0, n_bs: int = 6) -> pd.DataFrame:
     ]
     return run.curves(points, [*BOUNDS, "peb_tail"])
 
-# %% ../../nbs/6_results/fig03.ipynb #b54824a0
+# %% ../../nbs/6_results/fig03.ipynb #49c52ced
 def _limit(series: str, paper_ghz: float) -> Claim:
     def limit(curves: pd.DataFrame, quantity: str = "peb_mixed") -> float:
         return converged(curves, series, quantity, downwards=True)
@@ -91,4 +91,5 @@ STUDY = Study(
     ],
     {"tx_power_dbm": ("Power per band (dBm)", -10, 15, 1), "n_bs": ("BSs", 4, 10, 1)},
     log_x=True,
+    hint="One band leaves its dotted bound as the carrier rises. Two bands stay on theirs.",
 )

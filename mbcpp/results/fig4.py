@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig04.ipynb #c15eb89e
+# %% ../../nbs/6_results/fig04.ipynb #0ebe55a0
 import numpy as np
 import pandas as pd
 
@@ -60,4 +60,5 @@ STUDY = Study(
         Claim("Higher carriers give tighter bounds", "FR2, then FR3, then FR1", _tighter),
     ],
     {"total_power_dbm": ("Total power (dBm)", -8, 10, 1), "n_bs": ("BSs", 4, 8, 1)},
+    hint="See how far apart two carriers must be before the solid line drops to the dotted one.",
 )

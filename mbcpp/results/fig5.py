@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig05.ipynb #0f471603
+# %% ../../nbs/6_results/fig05.ipynb #b4f853b6
 import numpy as np
 import pandas as pd
 
@@ -53,4 +53,5 @@ STUDY = Study(
         ),
     ],
     {"tx_power_dbm": ("Power per band (dBm)", -10, 10, 1), "second_ghz": ("Second carrier (GHz)", 3.6, 40, 0.1)},
+    hint="Compare bands that are solved together with bands that are solved apart and then averaged.",
 )

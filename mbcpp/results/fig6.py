@@ -51,7 +51,7 @@ def _note(run: Run) -> str:
     )
     return trials + " Searches stop at the first start that fits." * (run.preset != "full")
 
-# %% ../../nbs/6_results/fig06.ipynb #d4af0fa7
+# %% ../../nbs/6_results/fig06.ipynb #6d91bee1
 def _from(curves: pd.DataFrame, series: str) -> float:
     quantity, bound = ("rmse_delay", "peb_delay") if series == STAGE else ("rmse_two_stage", "peb_known")
     return holds_from(
@@ -90,4 +90,5 @@ STUDY = Study(
     {"tx_power_dbm": ("Power per band (dBm)", -3, 15, 1), "second_ghz": ("Second carrier (GHz)", 3.6, 40, 0.1)},
     log_x=True,
     note=_note,
+    hint="Each kind of search falls to the dotted bound at another bandwidth. Lower the power, and they all need more.",
 )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig07.ipynb #106ca9b5
+# %% ../../nbs/6_results/fig07.ipynb #a879a4fc
 import pandas as pd
 
 from mbcpp.plots.style import BLUE, GREEN, PURPLE, RED
@@ -51,4 +51,5 @@ STUDY = Study(
         _claim("One band reaches it from the third", "3", list(_SETS)[:1], (3,)),
     ],
     {"total_power_dbm": ("Total power (dBm)", -6, 12, 1), "n_subcarriers": ("Subcarriers", 120, 1200, 12)},
+    hint="The markers reach the solid bound after two iterations, unless a trial has found wrong integers.",
 )

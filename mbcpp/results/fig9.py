@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig09.ipynb #1f3c4ca4
+# %% ../../nbs/6_results/fig09.ipynb #b9d28010
 import pandas as pd
 
 from mbcpp.assignment.patterns import PATTERNS, pattern_scenario
@@ -68,4 +68,5 @@ STUDY = Study(
         _order("1b-6BS/b", "3b-2BS/b", "6b-1BS/b"),
     ],
     {"n_subcarriers": ("Subcarriers", 612, 3276, 12), "n_iter": ("Iterations", 1, 5, 1)},
+    hint="The fewer BSs share a band, the more power the integers need.",
 )

@@ -26,7 +26,7 @@ OWN = "rmse_of_"  # and the name of a user's estimator
 STAGES = ("rmse_delay", "rmse_two_stage")
 _METHODS = {"rmse_delay": "first_stage", "rmse_two_stage": "two_stage", "rmse_auto": "auto"}
 
-# %% ../../nbs/6_results/00_studies.ipynb #2a231e9b
+# %% ../../nbs/6_results/00_studies.ipynb #808136d6
 @dataclass(frozen=True)
 class Run:
     """How thoroughly to compute, and where. Beside the three presets, a "preview" is for widgets."""
@@ -37,6 +37,7 @@ class Run:
     survey: bool = False  # one of many layouts: only the curves that are cheap
     where: Mapping[str, Any] = field(default_factory=dict)  # `sweep`'s executor, checkpoint_dir and progress
     plugins: Sequence[Plugin] = ()  # users' estimators, to draw beside the paper's
+    tally: list[int] | None = None  # if given, nothing is computed, and the size of each sweep is noted here
 
     def pick(self, coarse: Value, fine: Value) -> Value:
         return coarse if self.preset in ("preview", "quick") else fine
@@ -64,7 +65,9 @@ class Run:
         estimators |= {f"{OWN}{plugin.name}": plugin for plugin in self.plugins if with_plugins and not self.survey}
         sampled = [q for q in wanted if q.startswith("peb") and q != "peb_tail"] + list(estimators)
         for bound_method, own in [("monte_carlo", sampled), ("tail", [q for q in wanted if q == "peb_tail"])]:
-            if not own:
+            if own and self.tally is not None:
+                self.tally.append(len(points))
+            if not own or self.tally is not None:
                 continue
             simulated = [q for q in own if q in estimators]
             # The plots need Algorithm 1's positions, and not the search that validates them.
@@ -91,7 +94,7 @@ def _tidy(rows: pd.DataFrame, quantity: str) -> pd.DataFrame:
         low, high = value / spread, value * spread
     return pd.DataFrame({"quantity": quantity, "value_m": value, "low_m": low, "high_m": high, "n_trials": count})
 
-# %% ../../nbs/6_results/00_studies.ipynb #d3bd61f0
+# %% ../../nbs/6_results/00_studies.ipynb #9c443b44
 class Claim(NamedTuple):
     text: str
     paper: str
@@ -111,6 +114,9 @@ class Study(NamedTuple):
     controls: Mapping[str, tuple[str, float, float, float]]  # label, least value, greatest value, step
     log_x: bool = False
     note: Callable[[Run], str] | None = None
+    hint: str = ""  # what to look for
+    panels: Mapping[str, Sequence[str]] | None = None  # the title and the series of each panel, if there are several
+    n_layouts: int = 100  # on which its claims are surveyed
 
 
 def curve(curves: pd.DataFrame, series: str, quantity: str, column: str = "value_m") -> "pd.Series[float]":

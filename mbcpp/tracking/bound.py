@@ -15,6 +15,7 @@ from mbcpp.bounds.classical import covariance_from, triangle
 from mbcpp.model.linear import linear_model
 from mbcpp.model.scenario import Scenario
 from mbcpp.model.simulation import epoch_times, ue_positions
+from mbcpp.positioning.options import ACCELERATION_STD_M_S2
 from mbcpp.tracking.plain import motion
 
 START_SPEED_M_S = 10.0  # the standard deviation of each component of an unknown velocity
@@ -26,7 +27,7 @@ def tracking_bound(
     *,
     time_s: ArrayLike | None = None,
     interval_s: float | None = None,
-    acceleration_std_m_s2: float = 2.0,
+    acceleration_std_m_s2: float = ACCELERATION_STD_M_S2,
     known_height: bool = False,
 ) -> pd.DataFrame:
     """The posterior Cramér-Rao bound with known integers, along a trajectory of shape (epochs, dims).

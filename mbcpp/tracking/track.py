@@ -29,7 +29,7 @@ from mbcpp.positioning.calibrated import calibration_covariance, stale_warning
 from mbcpp.positioning.fixes import Fixes, fixes_of
 from mbcpp.positioning.learning import Batch, evenly, robust_batch
 from mbcpp.positioning.locate import warn_of_failures
-from mbcpp.positioning.options import Options
+from mbcpp.positioning.options import ACCELERATION_STD_M_S2, Options
 from mbcpp.positioning.preparing import Prepared, in_users_frame, levelled, prepare
 from mbcpp.positioning.solving import Solution, solve_table
 from mbcpp.positioning.verdicts import (
@@ -229,7 +229,7 @@ def _smoothed(forward: _Pass, backward: _Pass, m: Measurements) -> _Pass:
 def track(
     measurements: Measurements,
     *,
-    acceleration_std_m_s2: float = 2.0,
+    acceleration_std_m_s2: float = ACCELERATION_STD_M_S2,
     smooth: bool = False,
     interval_s: float | None = None,
     **options: Any,
@@ -280,7 +280,9 @@ def _notes(prepared: Prepared, found: _Pass, options: Options) -> list[str]:
 class Tracker:
     """`track` for live use. The arguments are the same, without `smooth`."""
 
-    def __init__(self, *, acceleration_std_m_s2: float = 2.0, interval_s: float | None = None, **options: Any) -> None:
+    def __init__(
+        self, *, acceleration_std_m_s2: float = ACCELERATION_STD_M_S2, interval_s: float | None = None, **options: Any
+    ) -> None:
         self._options, self._interval_s = _tracking_options(options), interval_s
         self._acceleration = number("acceleration_std_m_s2", acceleration_std_m_s2, 1e-6, 1e4)
         self._filter: _Filter | None = None

@@ -44,7 +44,7 @@ def evenly_spaced(channels: Channels, link: int) -> tuple[Array, float]:
     response[:, places] = channels.response[:, link]
     return response, float(offsets.min() + offsets.max()) / 2
 
-# %% ../../nbs/waveform/06_grids.ipynb #34723655
+# %% ../../nbs/waveform/06_grids.ipynb #0d908404
 _STEP_UP = 1.8  # of the mean power, at the end of a guard band
 
 
@@ -60,7 +60,8 @@ def _edge(profile: Floats, n_rows: int) -> int:
     )
     end = int(ends[np.argmax(gain * (outer < inner))])
     sudden = profile[end : end + 2].min() > _STEP_UP * max(profile[:end].mean(), profile[max(end - 2, 0) : end].mean())
-    return end * bool(sudden and gain[end - 1] > 15)
+    comb = np.percentile(profile[len(ends) : -len(ends)], 8) < 1.2 * profile[:end].mean()  # noise in the middle too
+    return end * bool(sudden and gain[end - 1] > 15 and not comb)
 
 
 def guard_bands(responses: Array) -> Bools:

@@ -1,0 +1,115 @@
+"""Halls, networks and walks with their truth, for the tests and the benchmarks."""
+
+import runpy
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from helpers import outside_data, outside_json
+
+import mbcpp
+
+C = 299_792_458.0
+CEILING_M = mbcpp.read_scenario("factory_small").bs_m
+SIX_M = np.array([[0, 40], [35, -20], [-35, -20], [60, 55], [-50, 45], [10, -60]], float)
+
+
+def links_at(bs_m, ue_m, carriers=(3.5e9, 12e9), noise=(0.1, 0.005), n_blocked=0, seed=0, tail_dof=None):
+    """The measurement model, written without `simulate`. `ue_m` has a row for each epoch."""
+    rng, f, (n, n_bs) = np.random.default_rng(seed), np.array(carriers), (len(ue_m), len(bs_m))
+    distance, shape = np.linalg.norm(np.asarray(ue_m)[:, None] - bs_m, axis=2)[..., None], (n, n_bs, len(f))
+    blocked = rng.permuted(np.tile(np.arange(n_bs) < n_blocked, (n, 1)), axis=1)[..., None]
+    errors = rng.standard_t(tail_dof, (2, *shape)) if tail_dof else rng.standard_normal((2, *shape))
+    late = blocked * rng.exponential(10, distance.shape) + rng.uniform(-100, 100, (n, 1, 1))
+    phase = distance * f / C + rng.random((n, 1, len(f))) + blocked * rng.random(shape) + noise[1] * errors[1]
+    epoch, bs, band = np.indices(shape).reshape(3, -1)
+    return mbcpp.Measurements(
+        epoch=epoch,
+        bs=bs,
+        bs_m=np.asarray(bs_m)[bs],
+        carrier_hz=f[band],
+        range_m=(distance + late + noise[0] * errors[0]).ravel(),
+        phase_cycles=phase.ravel() % 1,
+        range_std_m=noise[0],
+        phase_std_cycles=noise[1],
+    )
+
+
+def hall_places(n, seed=0):
+    return np.random.default_rng([seed, 9]).uniform([0, 0, 1.5], [120, 60, 1.5], (n, 3))
+
+
+def hall(n, n_blocked=0, seed=0, carriers=(3.5e9, 3.8e9), **options):
+    """Devices under 18 ceiling BSs, with noise of 0.15 m and 0.01 cycle."""
+    places = hall_places(n, seed)
+    return links_at(CEILING_M, places, carriers, (0.15, 0.01), n_blocked, seed, **options), places
+
+
+def factory_channels(name, seed=0):
+    paths = np.load(outside_data(f"factory/{name}.npz"))
+    return runpy.run_path(str(outside_data("factory/to_channels.py")))["channels"](paths, seed)
+
+
+@cache
+def factory(name):
+    """The measured links of 3GPP's "sparse" or "dense" factory, and the devices' places."""
+    channels = factory_channels(name)
+    return mbcpp.measure(channels), channels["true_ue_m"]
+
+
+def in_a_poor_network(links, survey_m, delay_s=0.0, phase_cycles=0.0, seed=0):
+    """The same links with a survey error, cut at two standard deviations, and constant delays and phases."""
+    rng, bs, band = np.random.default_rng([seed, 7]), pd.factorize(links.bs)[0], pd.factorize(links.carrier_hz)[0]
+    draws = rng.standard_normal(10_000)
+    shift_m = survey_m * draws[np.abs(draws) < 2][: 3 * (bs.max() + 1)].reshape(-1, 3)
+    delay, phase = rng.standard_normal((bs.max() + 1, band.max() + 1)), rng.random((bs.max() + 1, band.max() + 1))
+    return links.replace(
+        bs_m=links.bs_m + shift_m[bs],
+        range_m=links.range_m + C * delay_s * delay[bs, band],
+        phase_cycles=links.phase_cycles + phase_cycles * phase[bs, band],
+    )
+
+
+def calibrated(links, places, survey_m, n_known=0):
+    """Calibrate on the first half of the devices. Returns the fixes of the others, and their places."""
+    half = len(places) // 2
+    known = {k: places[k] for k in range(n_known)} or None
+    calibration = mbcpp.calibrate(
+        links.select(links.epoch < half), height_m=1.5, bs_position_std_m=survey_m, known=known
+    )
+    return mbcpp.locate(links.select(links.epoch >= half), height_m=1.5, calibration=calibration), places[half:]
+
+
+def walk(seed, sharp=False, n=600):
+    """A curved walk at 1 m/s and 20 Hz. A sharp one has three sudden turns and a stop."""
+    rng, time_s, speed = np.random.default_rng(seed), 0.05 * np.arange(n), np.ones(n)
+    turning = rng.uniform(0.1, 0.4) + 0.3 * np.sin(time_s / 3 + rng.uniform(0, 6))
+    heading = rng.uniform(0, 2 * np.pi) + np.cumsum(0.05 * turning)
+    for k in rng.integers(50, 550, 3 * sharp):
+        heading[k:] += rng.choice([-1, 1]) * rng.uniform(1, 3)
+    stop = rng.integers(50, 500)
+    speed[stop : stop + 60 * sharp] = 0
+    return time_s, np.cumsum(0.05 * speed[:, None] * np.c_[np.cos(heading), np.sin(heading)], axis=0)
+
+
+def weak_walk(layout_seed, seed, sharp=False):
+    """One band, at the power where the integers fail 2 times in 3. One BS is lost for 3 s, and all for 1 s."""
+    scenario = mbcpp.default_scenario(layout_seed=layout_seed).replace(bands=[mbcpp.Band(3.5e9)])
+    (time_s, path_m), low, high = walk(seed, sharp), -30, 20
+    for _ in range(7):
+        scenario = scenario.replace(tx_power_dbm=(power := (low + high) / 2), ue_m=path_m[300])
+        too_weak = mbcpp.error_bounds(scenario, method="monte_carlo").failure_rate > 2 / 3
+        low, high = (power, high) if too_weak else (low, power)
+    links = mbcpp.simulate(scenario, trajectory_m=path_m, time_s=time_s, seed=seed)
+    lost = ((links.bs == 1) & (links.time_s >= 8) & (links.time_s < 11)) | ((links.time_s >= 18) & (links.time_s < 19))
+    return scenario, links.select(~lost), path_m
+
+
+def drive():
+    """The real drive: its links, its truth, and the options that subtract the reference."""
+    rover, reference = (mbcpp.read_measurements(outside_data(f"gnss_drive/{n}.csv")) for n in ("rover", "reference"))
+    options = {
+        "reference": reference,
+        "reference_position_m": outside_json("gnss_drive/truth.json")["reference_ecef_m"],
+    }
+    return rover, pd.read_csv(outside_data("gnss_drive/truth.csv")).to_numpy()[:, 1:], options

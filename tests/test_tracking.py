@@ -1,0 +1,115 @@
+"""Following a device: the gain, the trust, and what the input may look like."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import C, CEILING_M, SIX_M, drive, links_at, walk, weak_walk
+from helpers import cli, errors, read, rms, score, with_warnings
+from hypothesis import given, settings, strategies as st
+from numpy.testing import assert_allclose
+
+import mbcpp
+from mbcpp import track
+
+TIME_S, PATH_M = walk(0, n=200)
+
+
+def timed(links, time_s=TIME_S):
+    return links.replace(time_s=time_s[links.epoch])
+
+
+def test_a_walk_that_no_epoch_fixes_alone():
+    scenario, links, path_m = weak_walk(90, 0)
+    assert not np.any(mbcpp.locate(links.select(links.epoch % 10 == 0)).status == "fixed")
+    bound = rms(mbcpp.tracking_bound(scenario, path_m[::10], interval_s=0.5).peb_known_m)
+    for smooth, share in [(False, 0.8), (True, 0.97)]:
+        fixes = track(links, smooth=smooth)
+        fixed = fixes.status == "fixed"
+        assert fixed.mean() >= share and rms(errors(fixes, path_m[fixes.epoch])[fixed]) < 1.1 * bound
+        assert_allclose(np.median(np.linalg.norm(fixes.velocity_m_s[fixed], axis=1)), 1, atol=0.05)
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 10**4))
+def test_any_walk_is_tracked_honestly(seed):
+    _, links, path_m = weak_walk(seed, seed, sharp=seed % 2)
+    fixes = with_warnings(track, links)[0]
+    error, fixed = errors(fixes, path_m[fixes.epoch]), fixes.status == "fixed"
+    assert np.all(error[fixed] < 6 * fixes.std_m[fixed]) and np.mean(error < 4 * fixes.std_m) > 0.97
+
+
+def test_no_result_uses_a_later_epoch():
+    links = weak_walk(90, 1)[1]
+    whole, part = track(links), track(links.select(links.epoch < 150))
+    assert np.array_equal(whole.position_m[:150], part.position_m) and np.array_equal(whole.status[:150], part.status)
+
+
+def test_the_drive():
+    links, truth, options = drive()
+    three = score(track(links, **options), truth, 0.15, 3)
+    one = score(with_warnings(track, links.select(links.carrier_hz == 1575.42e6), **options)[0], truth, 0.15, 3)
+    assert three.fixed >= 0.97 and not three.wrong and not one.wrong and one.p50 < 0.14
+
+
+@pytest.mark.parametrize("speed", [1, 25])
+def test_carriers_that_alternate_at_uneven_steps(speed):
+    time_s = np.cumsum(np.random.default_rng(0).uniform(0.02, 0.08, 100))
+    path_m = np.c_[speed * (time_s - 2.5), np.sin(time_s)]
+    links = timed(links_at(SIX_M, path_m, (3.5e9, 3.8e9)), time_s)
+    result = score(track(links.select((links.carrier_hz > 3.6e9) == links.epoch % 2)), path_m, 0.01)
+    assert result.fixed > 0.85 and not result.wrong
+
+
+def test_a_jump_is_not_held():
+    path_m = PATH_M + np.outer(np.arange(200) >= 100, [0.9, -2.3])
+    fixes = track(timed(links_at(SIX_M, path_m, (3.5e9,))))
+    assert not score(fixes, path_m, 0.01).wrong and np.mean(fixes.status[130:] == "fixed") > 0.9
+
+
+def test_blocked_links_in_a_hall():
+    path_m = np.c_[PATH_M + [44, 27], np.full(200, 1.5)]
+    links = timed(links_at(CEILING_M, path_m, (3.5e9,), (0.15, 0.01), n_blocked=5))
+    result = score(track(links, height_m=1.5), path_m, 0.01)
+    assert result.fixed > 0.9 and not result.wrong
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_errors_that_persist_are_not_fresh_evidence(seed):
+    rng, still = np.random.default_rng(seed), np.tile([5.0, 10], (200, 1))
+    links = links_at(SIX_M, still, (3.5e9,), (0.03, 0.002), seed=seed)
+    echo_m, echo_cycles = rng.normal(0, 0.5, 6)[links.bs], rng.normal(0, 0.02, 6)[links.bs]
+    changes = {"range_m": links.range_m + echo_m, "phase_cycles": links.phase_cycles + echo_cycles}
+    fixes = with_warnings(track, timed(links.replace(**changes, range_std_m=0.5, phase_std_cycles=0.02)))[0]
+    assert not score(fixes, still).wrong and errors(fixes, still)[-1] < 4 * fixes.std_m[-1]
+
+
+def test_slips_with_and_without_a_flag():
+    links, rng = timed(links_at(SIX_M, PATH_M, (3.5e9, 3.8e9))), np.random.default_rng(0)
+    cycles = np.linalg.norm(PATH_M[links.epoch] - links.bs_m, axis=1) * links.carrier_hz / C
+    cycles += rng.normal(0, 0.005, len(links)) + 1000 * links.bs + 0.37 * links.epoch
+    cycles += 7 * ((links.bs == 2) & (links.epoch >= 60)) - 1 * ((links.bs == 4) & (links.epoch >= 120))
+    fixes = track(links.replace(phase_cycles=cycles, slip=1 * ((links.bs == 2) & (links.epoch == 60))))
+    result = score(fixes, PATH_M, 0.01)
+    assert result.fixed > 0.9 and not result.wrong
+
+
+def test_where_the_time_comes_from(tmp_path):
+    table = links_at(SIX_M, PATH_M[:20]).to_frame()
+    stamps = (pd.Timestamp("2026-03-01 23:59:59.5") + pd.to_timedelta(50 * table.epoch, "ms")).astype(str)
+    expected = track(read(table), interval_s=0.05).position_m
+    for variant in (
+        table.assign(time_s=0.05 * table.epoch),
+        table.assign(timestamp=stamps),
+        table.assign(epoch=stamps),
+    ):
+        assert_allclose(track(read(variant)).position_m, expected, rtol=0, atol=1e-6)
+    with pytest.raises(mbcpp.InputError, match="interval"):
+        track(read(table))
+    for at_s, problem in [(0.2, "repeats"), (0.1, "backwards")]:
+        with pytest.raises(mbcpp.InputError, match=f"line 62.*{problem}"):
+            track(read(table.assign(time_s=np.where(table.epoch == 5, at_s, 0.05 * table.epoch))))
+    done = cli("track", "-", "--interval-s", 0.05, "--links-out", tmp_path / "l.csv", input=table.to_csv(index=False))
+    assert_allclose(pd.read_csv(io.StringIO(done.stdout))[["x_m", "y_m"]], expected, rtol=0, atol=1e-9)
+    assert "vx_m_s" in done.stdout and len(pd.read_csv(tmp_path / "l.csv")) == len(table)
