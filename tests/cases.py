@@ -105,6 +105,12 @@ def weak_walk(layout_seed, seed, sharp=False):
     return scenario, links.select(~lost), path_m
 
 
+def known_integer_bounds(links, path_m):
+    """The known-integer bound of each epoch, with the links that it has."""
+    models = (mbcpp.linear_model(links.select(links.epoch == e), at_m=path_m[e]) for e in links.epochs)
+    return np.array([np.sqrt(np.trace(np.linalg.inv(model.fisher)[:2, :2])) for model in models])
+
+
 def drive():
     """The real drive: its links, its truth, and the options that subtract the reference."""
     rover, reference = (mbcpp.read_measurements(outside_data(f"gnss_drive/{n}.csv")) for n in ("rover", "reference"))

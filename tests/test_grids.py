@@ -74,6 +74,6 @@ def test_a_matlab_file_of_version_7_3(tmp_path):
 
 
 def test_a_label_is_refused_by_measure_if_it_would_be_by_locate():
-    for label in ("", "a\nb", "x" * 10_000):
+    for label in ("", " ", "x" * 10_000):
         with pytest.raises(mbcpp.InputError, match="bs"):
             mbcpp.measure(channels(LAYOUTS["nr"]) | {"bs": np.repeat([label, *"bcdef"], 2)})

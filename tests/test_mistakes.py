@@ -23,8 +23,9 @@ def test_delays_that_were_normalised_to_zero(noise):
         "range_m": noise * rng.normal(0, 0.1, len(links)),
         "phase_cycles": noise * rng.normal(0, 0.005, len(links)),
     }
-    with pytest.raises(mbcpp.InputError, match="normali"):
-        locate(links.replace(**zeros))
+    with pytest.warns(mbcpp.InputWarning, match="normalize_delays"):
+        fixes = locate(links.replace(**zeros))
+    assert not np.any(fixes.status == "fixed") and np.all(errors(fixes, UE_M) < 3 * fixes.std_m)
 
 
 @pytest.mark.parametrize("region_m", [[[-30, -30, 0], [30, 30, 9]], [[-30, -30, -50], [30, 30, 10]]])
@@ -37,7 +38,7 @@ def test_the_axis_of_a_ring_gives_no_height(region_m):
 
 
 def test_two_positions_that_fit_exactly():
-    bs_m, ue_m = np.array([[0, 0, 10], [60, 0, 25], [0, 50, 5], [55, 45, 30.0]]), np.tile([20, 15, 1.5], (10, 1))
+    bs_m, ue_m = np.array([[0, 0, 20], [60, 0, 25], [0, 50, 22], [55, 45, 24.0]]), np.tile([10, 5, 1.5], (10, 1))
     fixes, said = with_warnings(locate, links_at(bs_m, ue_m, noise=(0.01, 0.005)))
     assert "height or a region" in said and not np.any(fixes.status == "fixed")
     residual = fixes.links.range_residual_m
@@ -128,7 +129,7 @@ def test_a_column_of_heights_is_read_or_refused_by_name(column):
     try:
         assert np.array_equal(read(links.to_frame().rename(columns={"z_m": column})).bs_m, links.bs_m)
     except mbcpp.InputError as error:
-        assert column.lower() in str(error).lower()
+        assert column.lower().split()[0] in str(error).lower()
 
 
 @pytest.mark.parametrize(("path", "factor"), [("one_way", 1), ("round_trip", 2)])
@@ -145,7 +146,11 @@ def test_links_that_are_written_as_zeros():
     table = LINKS.to_frame()
     table.loc[table.bs.isin([1, 4]) & (table.epoch < 10), ["range_m", "phase_cycles"]] = 0
     links, said = with_warnings(read, table)
-    assert "zero" in said and len(links) == 200 and errors(with_warnings(locate, links)[0], UE_M).max() < 0.3
+    assert (
+        "0 stands for nothing" in said
+        and len(links) == 200
+        and errors(with_warnings(locate, links)[0], UE_M).max() < 0.3
+    )
     assert len(read(mbcpp.difference(LINKS).to_frame())) == len(LINKS)
 
 

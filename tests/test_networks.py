@@ -92,4 +92,4 @@ def test_reference_units_with_blocked_links(n_units):
     fixes = with_warnings(locate, links, height_m=1.5, reference=units, reference_position_m=spots)[0]
     result = score(fixes, places)
     assert result.fixed > 0.95 and not result.wrong
-    assert_allclose(fixes.links.used.mean(), (16 / 18) * (2 / 3 if n_units == 1 else 1), atol=0.04)
+    assert_allclose(fixes.links.used.mean(), 16 / 18, atol=0.02)  # only the device's own blocked links are lost

@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from cases import C, CEILING_M, SIX_M, drive, links_at, walk, weak_walk
+from cases import C, CEILING_M, SIX_M, drive, known_integer_bounds, links_at, walk, weak_walk
 from helpers import cli, errors, read, rms, score, with_warnings
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
@@ -21,13 +21,13 @@ def timed(links, time_s=TIME_S):
 
 
 def test_a_walk_that_no_epoch_fixes_alone():
-    scenario, links, path_m = weak_walk(90, 0)
+    _, links, path_m = weak_walk(90, 0)
     assert not np.any(mbcpp.locate(links.select(links.epoch % 10 == 0)).status == "fixed")
-    bound = rms(mbcpp.tracking_bound(scenario, path_m[::10], interval_s=0.5).peb_known_m)
+    bound = known_integer_bounds(links, path_m)
     for smooth, share in [(False, 0.8), (True, 0.97)]:
         fixes = track(links, smooth=smooth)
         fixed = fixes.status == "fixed"
-        assert fixed.mean() >= share and rms(errors(fixes, path_m[fixes.epoch])[fixed]) < 1.1 * bound
+        assert fixed.mean() >= share and rms(errors(fixes, path_m[fixes.epoch])[fixed]) < 1.1 * rms(bound[fixed])
         assert_allclose(np.median(np.linalg.norm(fixes.velocity_m_s[fixed], axis=1)), 1, atol=0.05)
 
 

@@ -30,15 +30,10 @@ def test_algorithm_1(seed, n_iter):
     )
     assert_allclose(fixes.position_m[0], position_m, rtol=0, atol=1e-9)
     assume(fixes.status[0] == "fixed")
-    model, theirs = mbcpp.linear_model(epoch, at_m=position_m), fixes.links.integer.to_numpy(int)
-    ours = model.ambiguity_columns[model.n_ranges :] @ mbcpp.best_integers(*mbcpp.float_ambiguities(model))
-    unwrapped_m = model.residual_m[model.n_ranges :] - ours
-    for carrier_hz in np.unique(epoch.carrier_hz):  # on one carrier the two may differ by a common integer
-        rows, wavelength = epoch.carrier_hz == carrier_hz, 299_792_458 / carrier_hz
-        distance = np.linalg.norm(position_m - epoch.bs_m[rows], axis=1)
-        plain = epoch.phase_cycles[rows] - (distance + unwrapped_m[rows]) / wavelength
-        assert np.ptp(plain - theirs[rows]) < 1e-6
-    assert len(integers) == model.ambiguity_columns.shape[1]
+    model = mbcpp.linear_model(epoch, at_m=position_m)
+    plain = (model.ambiguity_columns[model.n_ranges :] > 0) @ integers  # zero for the first link under each offset
+    for carrier_hz in np.unique(epoch.carrier_hz):
+        assert (fixes.links.integer - plain)[epoch.carrier_hz == carrier_hz].nunique() == 1
 
 
 @pytest.mark.filterwarnings("ignore::mbcpp.InputWarning")

@@ -156,7 +156,7 @@ def other_root(problem: Problem, x: Point, table: Array) -> Point:
     a, b = along(near, x, -1.0), along(far, x, -1.0)
     return near if dot(a, a) > dot(b, b) else far
 
-# %% ../../nbs/engine/03_first_stage.ipynb #46ddd684
+# %% ../../nbs/engine/03_first_stage.ipynb #1e997046
 @compiled
 def _remoteness(site: Site, x: Point) -> float:
     offset = along(x, site.centre, -1.0)
@@ -168,8 +168,10 @@ def correct(problem: Problem, near: Point, far: Point) -> tuple[Point, Point]:
     """The first stage's estimate, and the root that lost."""
     links, shape, system, site = problem
     best, loser, least = near, far, np.inf
+    prior = weak_prior(site)
+    prior = prior if site.flat else along(prior, prior, -0.999)  # so faint that the plain first stage has none
     for x in (near, far):
-        cost = triangularise(links, shape, system, x, DELAY, weak_prior(site), False)
+        cost = triangularise(links, shape, system, x, DELAY, prior, False)
         cost += explained(system, shape) + _remoteness(site, x)
         if cost < least:
             step = solve(system, shape, shape.position, shape.n_real, shape.n_real)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/08_advice.ipynb #5bd24d18
+# %% ../../nbs/positioning/08_advice.ipynb #367bce2c
 import dataclasses
 import itertools
 import warnings
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbcpp.base.checks import Array, Bools, Floats, InputError, InputWarning, listing
+from mbcpp.base.checks import Array, Bools, Floats, InputError, InputWarning, Ints, listing
 from mbcpp.base.groups import group_mean
 from mbcpp.engine.epochs import rows_of
 from mbcpp.model.bands import SPEED_OF_LIGHT
@@ -84,7 +84,7 @@ def _swaps(m: Measurements, suspects: Array) -> Iterator[tuple[str, Change]]:
     for a, b in itertools.combinations(suspects.tolist() if len(suspects) <= 12 else [], 2):
         yield f"BS {a} and BS {b} swapped their positions", swap(a, b)
 
-# %% ../../nbs/positioning/08_advice.ipynb #9fa74d6a
+# %% ../../nbs/positioning/08_advice.ipynb #e6a04c08
 _MOST_OFFSET_HZ, _MOST_OFFSETS = 60e6, 600
 
 
@@ -96,9 +96,8 @@ def _carrier_changes(m: Measurements, options: Options) -> Iterator[tuple[str, C
         or (size_m := np.ptp(epoch.bs_m, axis=0).max()) > 1e4
     ):
         return
-    std = np.nanmedian(epoch.phase_std_cycles)
-    step_hz = max(3 * std * SPEED_OF_LIGHT / size_m, 7.5e3)
-    coarse_hz = max(step_hz, _MOST_OFFSET_HZ / _MOST_OFFSETS)
+    coarse_hz = max(3 * np.nanmedian(epoch.phase_std_cycles) * SPEED_OF_LIGHT / size_m, _MOST_OFFSET_HZ / _MOST_OFFSETS)
+    slack_cycles = coarse_hz * size_m / SPEED_OF_LIGHT / 6  # what half a step of the scan does to a phase
     offsets_hz = np.unique(np.r_[7.5e3 * 2 ** np.arange(7), np.arange(coarse_hz, _MOST_OFFSET_HZ, coarse_hz)])
     offsets_hz, carriers = np.ravel([offsets_hz, -offsets_hz], "F"), np.unique(epoch.carrier_hz)
     for chosen in [carriers, *carriers[: len(carriers) * (1 < len(carriers) < 4), None]]:
@@ -107,16 +106,20 @@ def _carrier_changes(m: Measurements, options: Options) -> Iterator[tuple[str, C
             len(chosen) < len(carriers) and np.diff(carriers).min() < _MOST_OFFSET_HZ
         ):
             continue
-        loosened = np.hypot(epoch.phase_std_cycles, std * coarse_hz / step_hz / 2)
+        loosened = np.hypot(epoch.phase_std_cycles, slack_cycles)
         copies = versions_of(epoch, carrier_hz=epoch.carrier_hz + shifts, phase_std_cycles=loosened + 0 * shifts)
         v = solve_table(copies, options.replace(max_cells=30), only_to_fix=True)[1].verdicts
         fitting = offsets_hz[~v["misfit"] & (v["wrong"] < 1)][:6]  # the smallest first
         for offset_hz in [*fitting, *(fitting + coarse_hz / 3), *(fitting - coarse_hz / 3)]:
-            yield _offset_wording(chosen, offset_hz), _shifted(chosen, offset_hz)
+            clear = np.abs(fitting).min() > 5 * coarse_hz  # otherwise the slack itself might be what helps
+            yield _offset_wording(chosen, offset_hz), _shifted(chosen, offset_hz, slack_cycles * clear)
 
 
-def _shifted(carriers: Floats, offset_hz: float) -> Change:
-    return lambda m: m.replace(carrier_hz=m.carrier_hz + offset_hz * np.isin(m.carrier_hz, carriers))
+def _shifted(carriers: Floats, offset_hz: float, slack_cycles: float) -> Change:
+    return lambda m: m.replace(
+        carrier_hz=m.carrier_hz + offset_hz * np.isin(m.carrier_hz, carriers),
+        phase_std_cycles=np.hypot(m.phase_std_cycles, slack_cycles),
+    )
 
 
 def _offset_wording(carriers: Floats, offset_hz: float) -> str:
@@ -140,7 +143,7 @@ def versions_of(epoch: Measurements, **columns: Floats) -> Measurements:
         **same | {"epoch": np.repeat(np.arange(count), len(epoch))} | {name: c.ravel() for name, c in columns.items()}
     )
 
-# %% ../../nbs/positioning/08_advice.ipynb #da66b7ae
+# %% ../../nbs/positioning/08_advice.ipynb #5712c512
 class Advice(NamedTuple):
     text: str = ""
     withdraw: bool = False  # the fixes that were made are due to chance
@@ -167,64 +170,69 @@ def _reference_advice(prepared: Prepared) -> Advice:
     return Advice("check the reference position, which must be right to a few millimetres")
 
 
-def advise(prepared: Prepared, m: Measurements, solution: Solution) -> Advice:
-    """`m` is the table that was solved."""
-    v = solution.verdicts
-    solved = np.flatnonzero(v["reason"] < Reason.TOO_FEW)
-    few_fix, misfit = np.mean(v["reason"][solved] == Reason.FIXED) < 0.5, np.mean(v["misfit"][solved]) > 0.3
-    if (
-        not (misfit or few_fix)
-        or np.isin(v["reason"][solved], [Reason.MIRROR, Reason.BLIND, Reason.TWO_ROOTS, Reason.BIASED]).mean() > 0.5
-    ):
-        return Advice()
-    sample = prepared.raw.select(np.isin(epoch_numbers(prepared.raw), evenly(solved, _SAMPLE_EPOCHS)))
-    units = [
-        (table.select(np.unique(rows[rows >= 0])), position)
-        for table, position in prepared.units
-        if (rows := match_links(sample, table, prepared.options.reference_tolerance_s)).max() >= 0
-    ]
-    options = prepared.options.replace(
-        method="auto",
-        n_search=1,
-        progress=False,
-        workers=1,
-        error_model=None,
-        max_cells=min(prepared.options.max_cells, _TRIAL_CELLS),
-    )
-    options = options.replace(range_bias="per_band" if v["per_band"].mean() > 0.5 else "none")
+class _Trials:
+    """Solves a sample of the epochs with a change made to it."""
 
-    def share_fixed(change: Change, robust: bool) -> float:
+    def __init__(self, prepared: Prepared, epochs: Ints, per_band: bool) -> None:
+        asked, raw = prepared.options, prepared.raw
+        self.sample = raw.select(np.isin(epoch_numbers(raw), evenly(epochs, _SAMPLE_EPOCHS)))
+        matches = [match_links(self.sample, table, asked.reference_tolerance_s) for table, _ in prepared.units]
+        self.units = [
+            (table.select(np.unique(rows[rows >= 0])), position)
+            for (table, position), rows in zip(prepared.units, matches, strict=True)
+            if rows.max() >= 0
+        ]
+        options = asked.replace(method="auto", n_search=1, progress=False, workers=1, error_model=None)
+        budget = min(asked.max_cells, _TRIAL_CELLS)
+        self.options = options.replace(max_cells=budget, range_bias="per_band" if per_band else "none")
+
+    def share_fixed(self, change: Change, robust: bool = False) -> float:
+        options = self.options.replace(error_model=_TRIAL_MODEL if robust else None)
         try:
             with warnings.catch_warnings(action="ignore", category=InputWarning):  # they have been given already
-                trial = with_references(change(sample), [(change(t), p) for t, p in units], options)
-            chosen = options.replace(error_model=_TRIAL_MODEL if robust else None)
-            return float(np.mean(solve_table(trial, chosen, not robust)[1].verdicts["reason"] == Reason.FIXED))
+                trial = with_references(change(self.sample), [(change(t), p) for t, p in self.units], self.options)
+            for part in [trial.select(epoch_numbers(trial) < 2)] * robust + [trial]:  # a wrong guess is slow to refute
+                if not (share := np.mean(solve_table(part, options, not robust)[1].verdicts["reason"] == Reason.FIXED)):
+                    break
         except InputError:
             return 0.0
+        return float(share)
 
-    def first_that_works(changes: Iterable[tuple[str, Change]], withdraw: bool = True, robust: bool = False) -> Advice:
+    def first_that_works(
+        self, changes: Iterable[tuple[str, Change]], withdraw: bool = True, robust: bool = False
+    ) -> Advice:
         for text, change in changes:
-            if (share := share_fixed(change, robust)) > 0.5:
+            if (share := self.share_fixed(change, robust)) > 0.5:
                 return Advice(f"{share:.0%} of a sample would fit and fix if {text}", withdraw)
         return Advice()
 
-    delays_fit, usual = v["delay_misfit"][solved].mean() < 0.5, np.unique(sample.bs)
+# %% ../../nbs/positioning/08_advice.ipynb #06ded99a
+_EXPLAINED = [Reason.MIRROR, Reason.BLIND, Reason.TWO_ROOTS, Reason.BIASED]
+
+
+def advise(prepared: Prepared, m: Measurements, solution: Solution) -> Advice:
+    """`m` is the table that was solved."""
+    solved = np.flatnonzero(solution.verdicts["reason"] < Reason.TOO_FEW)
+    v = solution.verdicts[solved]
+    few_fix, misfit = np.mean(v["reason"] == Reason.FIXED) < 0.5, np.mean(v["misfit"]) > 0.3
+    if not (misfit or few_fix) or np.isin(v["reason"], _EXPLAINED).mean() > 0.5:
+        return Advice()
+    trials = _Trials(prepared, solved, bool(v["per_band"].mean() > 0.5))
+    if trials.share_fixed(lambda table: table) >= 0.5:
+        return Advice()
+    sample, works, delays_fit = trials.sample, trials.first_that_works, v["delay_misfit"].mean() < 0.5
+    suspects, signs_and_units = np.unique(sample.bs), [*itertools.islice(_phase_changes(sample), 5), *_range_changes()]
     if not few_fix and solution.beliefs is not None:  # then only BSs that are always left out can have been swapped
         share = group_mean(index_of(m).station, left_out(solution.beliefs)[0], np.ones(len(m)))
-        usual = np.unique(m.bs[share > 0.8])
+        suspects = np.unique(m.bs[share > 0.8])
     attempts: list[tuple[bool, Callable[[], Advice]]] = [
-        (delays_fit, lambda: first_that_works(_phase_changes(sample))),
-        (few_fix and not delays_fit, lambda: first_that_works(_range_changes())),
-        (misfit, lambda: first_that_works(_swaps(sample, usual), withdraw=few_fix)),
-        (misfit and delays_fit and not units, lambda: first_that_works(_carrier_changes(sample, options))),
-        (
-            few_fix and solution.beliefs is not None,
-            lambda: first_that_works([*itertools.islice(_phase_changes(sample), 5), *_range_changes()], robust=True),
-        ),
-        (misfit and bool(units), lambda: _reference_advice(prepared)),
+        (delays_fit, lambda: works(_phase_changes(sample))),
+        (few_fix and not delays_fit, lambda: works(_range_changes())),
+        (misfit, lambda: works(_swaps(sample, suspects), withdraw=few_fix)),
+        (misfit and delays_fit and not trials.units, lambda: works(_carrier_changes(sample, trials.options))),
+        (few_fix and solution.beliefs is not None, lambda: works(signs_and_units, robust=True)),
+        (misfit and bool(trials.units), lambda: _reference_advice(prepared)),
     ]
-    if share_fixed(lambda table: table, False) >= 0.5:
-        return Advice()
     advice = next((found for wanted, attempt in attempts if wanted and (found := attempt()).text), Advice())
     return advice if few_fix or advice.withdraw or "swapped" in advice.text else Advice()
 
