@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/07_explore.ipynb #d9eeb37b
+# %% ../../nbs/app/07_explore.ipynb #0dac52cb
 import json
 import os
 import signal
@@ -19,6 +19,8 @@ from pathlib import Path
 
 import ipywidgets as widgets
 
+from mbcpp.app.beyond import calibration_view, hall_view, tracking_view
+from mbcpp.app.network import network_view
 from mbcpp.app.planning import map_view, plan_view
 from mbcpp.app.playground import playground_view
 from mbcpp.app.views import LOOK, View, study_view

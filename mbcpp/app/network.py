@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/05_network.ipynb #0aa03ec5
+# %% ../../nbs/app/05_network.ipynb #bfb828c0
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ _SETS = {
     "3.5 and 3.8 GHz": ([3.5, 3.8], RED),
     "3.5, 3.8 and 4.9 GHz": ([3.5, 3.8, 4.9], GREEN),
 }
-_POWERS_DBM = [-8, -2, 4, 10, 16, 22]
+_POWERS_DBM = [-14, -8, -2, 4, 10, 16, 22]
 ERRORS = {  # each error's setting for `sweep`, and the value of one unit
     "Survey error (mm)": ("bs_position_std_m", 1e-3),
     "BS clock error (ps)": ("bs_clock_std_s", 1e-12),

@@ -38,7 +38,7 @@ def dropdown(label: str, options: Sequence[Any]) -> Any:
 def layout_slider() -> Any:
     return slider("Layout seed", 90, 0, 149, 1)
 
-# %% ../../nbs/app/01_views.ipynb #7707236e
+# %% ../../nbs/app/01_views.ipynb #3a5807bc
 _DRAWING = threading.Lock()  # matplotlib lays out one figure at a time
 
 
@@ -68,7 +68,9 @@ class View(widgets.VBox):  # type: ignore[misc]
 
     def redraw(self, _: object = None) -> None:
         self.bar.value, self.bar.layout.visibility = 0.05, "visible"
-        self.newest = threading.Thread(target=self._work, args=[{k: c.value for k, c in self.controls.items()}])
+        self.newest = threading.Thread(
+            target=self._work, args=[{k: c.value for k, c in self.controls.items()}], daemon=True
+        )
         self.newest.start()
 
     def _progress(self, done: int, total: int) -> None:

@@ -41,7 +41,7 @@ def cell_candidates(model: LinearModel, r: Floats, limit: float, most: int) -> t
     positions[:, : model.n_coordinates] += unknowns[: model.n_coordinates].T
     return integers, positions
 
-# %% ../../nbs/search/01_cell_search.ipynb #8f963c5b
+# %% ../../nbs/search/01_cell_search.ipynb #6ebab0ae
 class Peaks(NamedTuple):
     position_m: Floats  # (peaks, dims)
     residual: Floats  # (peaks, rows), whitened. A peak's cost is the sum of its squares
@@ -57,10 +57,10 @@ def polish(links: Links, model: LinearModel, integers: Floats, positions: Floats
     for _ in range(4):
         distance = np.linalg.norm(positions[:, None] - bs_m, axis=2)
         residual = (measured - distance) @ whitening.T
-        q, r = np.linalg.qr(whitening @ ((positions[:, None] - bs_m) / distance[..., None])[..., :n])
-        explained = q.swapaxes(1, 2) @ residual[..., None]
-        positions[:, :n] += np.linalg.solve(r, explained)[..., 0]
-    return Peaks(positions, residual - (q @ explained)[..., 0])
+        slopes = whitening @ ((positions[:, None] - bs_m) / distance[..., None])[..., :n]
+        step = np.linalg.solve(slopes.mT @ slopes + 1e-9 * np.eye(n), slopes.mT @ residual[..., None])
+        positions[:, :n] += step[..., 0]
+    return Peaks(positions, residual - (slopes @ step)[..., 0])
 
 # %% ../../nbs/search/01_cell_search.ipynb #a8557f8a
 def search_by_cells(

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/search/03_curved_bound.ipynb #ce951b94
+# %% ../../nbs/search/03_curved_bound.ipynb #9b2a8c32
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp, softmax
+from scipy.special import log_ndtr, ndtr, ndtri_exp, softmax
 
 from mbcpp.base.checks import Floats, Ints
 from mbcpp.bounds.classical import peb
@@ -15,7 +15,8 @@ from mbcpp.bounds.summary import Bounds, Computed, Deployment, with_mixed
 from mbcpp.search.cells import Peaks, joined, search_by_cells
 
 _MOST_PEAKS, _MOST_CELLS = 3000, 3000
-_COMMON, _NEGLIGIBLE_COST = 0.2, 16.0
+_COMMON = 0.2  # a failure rate above which the places of single peaks no longer matter
+_FIRST_LIMIT, _LIMIT_STEP, _MARGIN = 50.0, 16.0, 30.0  # costs
 
 
 def picked_peaks(false_peaks: Peaks, step_m: Floats, n_samples: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
@@ -29,11 +30,8 @@ def picked_peaks(false_peaks: Peaks, step_m: Floats, n_samples: int, rng: np.ran
     excess = length**2 + 2 * noise @ false_peaks.residual.T
     return excess.argmin(axis=1), 1 / ((excess < 1e-9) @ (chance / np.exp(log_p)))
 
-# %% ../../nbs/search/03_curved_bound.ipynb #851e4866
-def false_peaks_of(deployment: Deployment, flat: Bounds) -> Peaks | None:
-    """The peaks beside the truth that matter, or None if they are too many."""
-    matters = flat.peb_delay_m**2 / flat.peb_mixed_m**2
-    limit = 8 * np.log(max(matters, 1)) + _NEGLIGIBLE_COST + 24
+# %% ../../nbs/search/03_curved_bound.ipynb #c9386d0e
+def _peaks_under(deployment: Deployment, flat: Bounds, limit: float) -> Peaks | None:
     half_m = 1.2 * np.sqrt(limit * flat.covariance_delay_m2.diagonal())
     parts, count = [], 0
     for _, _, peaks in search_by_cells(deployment.links, deployment.ue_m, half_m, limit, most=300):
@@ -46,13 +44,22 @@ def false_peaks_of(deployment: Deployment, flat: Bounds) -> Peaks | None:
     return Peaks(position_m[kept], residual[kept])
 
 
+def false_peaks_of(deployment: Deployment, flat: Bounds) -> Peaks | None:
+    """The peaks beside the truth that matter, or None if they are too many."""
+    limit = _FIRST_LIMIT
+    while (peaks := _peaks_under(deployment, flat, limit)) is not None:
+        chance = ndtr(-np.linalg.norm(peaks.residual, axis=1) / 2)
+        error_m2 = flat.peb_known_m**2 + chance @ np.sum((peaks.position_m - deployment.ue_m) ** 2, axis=1)
+        if (enough := 8 * np.log(flat.peb_delay_m**2 / error_m2) + _MARGIN) <= limit:
+            break
+        limit = min(enough, limit + _LIMIT_STEP)
+    return peaks
+
+
 def curved_bounds(deployment: Deployment, flat: Computed, n_samples: int | None, seed: int) -> Computed:
     """`flat` is the result for flat wavefronts, which gives the classical bounds."""
-    if (
-        flat.bounds.failure_rate > _COMMON
-        and len(set(deployment.links.offset_group)) > 1
-        or not flat.bounds.ambiguity_covariance.size
-    ):
+    fails_often = flat.bounds.failure_rate > _COMMON and len(set(deployment.links.offset_group)) > 1
+    if fails_often or not flat.bounds.ambiguity_covariance.size:
         return flat
     if (peaks := false_peaks_of(deployment, flat.bounds)) is None:
         note = "there are too many false peaks to list, so the bound is that for flat wavefronts"
