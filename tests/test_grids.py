@@ -3,7 +3,7 @@
 import h5py
 import numpy as np
 import pytest
-from cases import C, SIX_M
+from cases import SIX_M, C
 from helpers import errors, with_warnings
 from hypothesis import given, settings, strategies as st
 

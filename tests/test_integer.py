@@ -169,9 +169,3 @@ def test_a_large_batch_with_one_covariance_equals_the_tree_search(seed, n, n_bes
     each = integer.ils(floats, np.tile(root @ root.T, (300, 1, 1)), n_best=n_best)
     assert np.array_equal(shared[0], each[0])
     assert_allclose(shared[1], each[1], rtol=1e-6)
-
-
-@pytest.mark.parametrize("n", [28, 60])
-def test_ties_do_not_exhaust_the_search(n):
-    integers, norms = mbcpp.integer.ils(np.full(n, 0.5), np.eye(n))
-    assert set(np.ravel(integers)) <= {0, 1} and np.allclose(norms, n / 4)

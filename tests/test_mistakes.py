@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 import pytest
-from cases import C, SIX_M, links_at
+from cases import SIX_M, C, links_at
 from helpers import errors, read, with_warnings
 from numpy.testing import assert_allclose
 

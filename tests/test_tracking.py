@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from cases import C, CEILING_M, SIX_M, drive, known_integer_bounds, links_at, walk, weak_walk
+from cases import CEILING_M, SIX_M, C, drive, known_integer_bounds, links_at, walk, weak_walk
 from helpers import cli, errors, read, rms, score, with_warnings
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose

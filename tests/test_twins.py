@@ -6,6 +6,9 @@ from hypothesis import assume, given, settings, strategies as st
 from numpy.testing import assert_allclose
 
 import mbcpp
+from mbcpp.engine.listing import list_peaks_fast
+from mbcpp.model.linear import links_of
+from mbcpp.search.cells import list_peaks
 
 
 def deployment(seed):
@@ -64,3 +67,12 @@ def test_the_linear_model_gives_the_known_integer_bound():
     assert_allclose(model.fisher, model.jacobian.T @ np.linalg.solve(model.covariance, model.jacobian), rtol=1e-6)
     assert_allclose(np.linalg.inv(model.fisher)[:2, :2], mbcpp.error_bounds(scenario).covariance_known_m2, rtol=1e-5)
     assert model.jacobian.shape == (len(model.rows), len(model.columns)) == (24, 5)
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**6), st.booleans())
+def test_the_list_of_peaks(seed, known_height):
+    scenario = deployment(seed).replace(tx_power_dbm=-2)
+    half_m = np.array([0.4, 0.4, 0.2 * (not known_height)])[: len(scenario.ue_m)]
+    plain, fast = (lister(links_of(scenario), scenario.ue_m, half_m, 40.0) for lister in (list_peaks, list_peaks_fast))
+    assert_allclose(np.sort(fast.position_m, axis=0), np.sort(plain.position_m, axis=0), rtol=0, atol=1e-9)

@@ -47,7 +47,7 @@ def _draw_errors(ax: Axes, fixes: Fixes, truth_m: Floats, name: str) -> None:
     )
     ax.set(xscale="log", xlabel="Position error (m)", ylabel="Share of the devices")
 
-# %% ../../nbs/app/06_beyond.ipynb #31debf1a
+# %% ../../nbs/app/06_beyond.ipynb #48e85c5c
 def draw_hall(progress: Progress, blocked_percent: int = 30, k_factor_db: float = 7.0, n_bands: int = 2) -> Picture:
     scenario, places_m = _hall(60)
     errors = Impairments(blocked_share=blocked_percent / 100, n_echoes=20, k_factor_db=k_factor_db)
@@ -69,7 +69,7 @@ def hall_view() -> View:
         "k_factor_db": slider("K factor (dB)", 7.0, -5, 25, 1),
         "n_bands": dropdown("Carriers", [("3.5 and 3.8 GHz", 2), ("3.5 GHz", 1)]),
     }
-    hint = "Algorithm 1 trusts every link, and is off by metres. See how many links can be blocked before locate stops fixing."
+    hint = "Algorithm 1 trusts every link, and is off by metres. See how much blockage locate can bear."
     return View(draw_hall, controls, hint)
 
 # %% ../../nbs/app/06_beyond.ipynb #a5f6cc51
@@ -102,7 +102,7 @@ def calibration_view() -> View:
     hint = "Without known spots the whole frame may be shifted, by a part of the survey error. Add three or four spots."
     return View(draw_calibration, controls, hint)
 
-# %% ../../nbs/app/06_beyond.ipynb #016b1a30
+# %% ../../nbs/app/06_beyond.ipynb #cb295bf0
 def _half_fixed_dbm(powers_dbm: Floats, shares: list[float]) -> float:
     rising = np.maximum.accumulate(shares) + 1e-9 * np.arange(len(shares))
     return float(np.interp(0.5, rising, powers_dbm, left=np.nan, right=np.nan))
@@ -134,7 +134,7 @@ def draw_tracking(
     errors.set(
         xlabel="Time (s)", ylabel="Error (m)", title=f"First fix after {first[0]:.2f} s" if len(first) else "No fix"
     )
-    gain_db = np.subtract(*(_half_fixed_dbm(powers_dbm, own) for own in shares.values()))
+    gain_db = _half_fixed_dbm(powers_dbm, shares["Each epoch alone"]) - _half_fixed_dbm(powers_dbm, shares["Tracked"])
     title = f"Gain: {gain_db:.0f} dB" if np.isfinite(gain_db) else "The gain is off this axis"
     gain.set(xlabel="Power (dBm)", ylabel="Fixed (%)", title=title)
     legend_beside(figure, below=5)

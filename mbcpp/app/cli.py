@@ -114,7 +114,7 @@ def reproduce(
     counts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(claims.verdict).items())
     print(f"The figures, their data and claims.csv are in {out}. Verdicts: {counts}.")
 
-# %% ../../nbs/app/10_cli.ipynb #fc629c0f
+# %% ../../nbs/app/10_cli.ipynb #a0fb4316
 @app.command("map")
 def map_area(
     scenario: flags.ScenarioName = "paper",
@@ -144,7 +144,7 @@ def map_area(
     share = result.share(target_m)
     print(f"{share:.1%} of the area meets {length(target_m)}. map.csv, map.png and cdf.png are in {out}.")
 
-
+# %% ../../nbs/app/10_cli.ipynb #2960effb
 @app.command()
 def plan(
     carriers: Annotated[str, Option(help="The carriers to choose from, such as 3.5GHz,3.6GHz,12GHz.")],

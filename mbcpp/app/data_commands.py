@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/09_data_commands.ipynb #baeed9b8
+# %% ../../nbs/app/09_data_commands.ipynb #4a6980a6
 import sys
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from typer import Argument, Option
 
@@ -50,7 +50,7 @@ def measure(
     receiver: dict[str, Any] = {"method": method, "max_paths": max_paths, "n_paths": n_paths, "refine": refine}
     mbcpp.write_csv(mbcpp.measure(channels, grid=grid, conjugate=conjugate, **receiver), output)
 
-# %% ../../nbs/app/09_data_commands.ipynb #7d865b7e
+# %% ../../nbs/app/09_data_commands.ipynb #2dcf2e04
 def _picture_format(path: str | None) -> str:
     if (kind := Path(path or "none.png").suffix[1:].lower()) not in ("png", "pdf", "svg"):
         raise mbcpp.InputError(f"--plot must name a .png, .pdf or .svg file; got {path!r}")
@@ -93,7 +93,7 @@ def _solve(solver: Callable[..., "mbcpp.Fixes"], given: dict[str, Any]) -> None:
         from mbcpp.plots.style import Picture
 
         figure = Picture(figsize=(8.4, 8.8), layout="constrained")
-        above, below = figure.subfigures(2, height_ratios=[4.0, 4.8])
+        above, below = cast(Any, figure.subfigures(2, height_ratios=[4.0, 4.8]))
         fixes.plot(figure=above)
         fixes.plot_residuals(figure=below)
         _save_picture(figure, plot)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/07_explore.ipynb #0dac52cb
+# %% ../../nbs/app/07_explore.ipynb #9e71b099
 import json
 import os
 import signal
@@ -41,7 +41,9 @@ VIEWS: dict[str, Callable[[], View]] = {
     "Tracking": tracking_view,
 }
 _TEMPLATE = """{% extends 'voila/templates/lab/index.html.j2' %}
-{% block notebook_css %}{{ super() | replace('<link rel="stylesheet" href="https:', '<meta data-unused="') }}{% endblock %}"""
+{% block notebook_css %}
+{{ super() | replace('<link rel="stylesheet" href="https:', '<meta data-unused="') }}
+{% endblock %}"""
 
 
 def dashboard() -> widgets.VBox:
@@ -56,7 +58,7 @@ def dashboard() -> widgets.VBox:
     show()
     return widgets.VBox([widgets.HTML("<h2>mbcpp: multi-band carrier phase positioning</h2>"), menu, body])
 
-
+# %% ../../nbs/app/07_explore.ipynb #46f192d0
 def serve(port: int, open_browser: bool) -> int:
     """Run Voila until it is interrupted, and return its exit code."""
     if not find_spec("voila") or not find_spec("ipykernel"):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/05_network.ipynb #bfb828c0
+# %% ../../nbs/app/05_network.ipynb #cb429995
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,7 @@ ERRORS = {  # each error's setting for `sweep`, and the value of one unit
 
 
 def network_curves(error: str, size: float, layout_seed: int = 90, progress: Any = False) -> pd.DataFrame:
-    """60 trials at each total power and set of bands. The estimator is told the first two errors, and learns the rest."""
+    """60 trials at each power and set of bands. `locate` is told the first two errors, and learns the rest."""
     layout, (name, unit) = default_scenario(layout_seed=layout_seed), ERRORS[error]
     cases = {label: layout.replace(bands=[Band(1e9 * f) for f in carriers]) for label, (carriers, _) in _SETS.items()}
     settings: dict[str, Any] = {name: size * unit, "n_trials": 60, "n_samples": 300, "max_cells": 1000}

@@ -49,7 +49,7 @@ def _carriers_hz(text: str) -> list[float]:
 def _carriers_box(value: str) -> object:
     return widgets.Text(value, description="Carriers (GHz)", continuous_update=False, **LOOK)
 
-# %% ../../nbs/app/04_planning.ipynb #14aa8df9
+# %% ../../nbs/app/04_planning.ipynb #12ad04f2
 def map_view() -> View:
     def render(
         progress: Progress,
@@ -73,10 +73,10 @@ def map_view() -> View:
         render,
         _common_controls()
         | {"carriers": _carriers_box("3.5, 12"), "n_points": slider("Points along a side", 12, 5, 50, 1)},
-        "Where the failure rate is high, the mixed-integer bound leaves the known-integer one. Add a carrier to shrink those places.",
+        "Where the integers fail, the mixed-integer bound is large. Add a carrier to shrink those places.",
     )
 
-# %% ../../nbs/app/04_planning.ipynb #a298cb98
+# %% ../../nbs/app/04_planning.ipynb #fcfda5f6
 def plan_view() -> View:
     def render(
         progress: Progress,
@@ -110,5 +110,5 @@ def plan_view() -> View:
     return View(
         render,
         _common_controls() | {"carriers": _carriers_box("3.5, 3.6, 12, 28"), "choose": slider("Choose", 2, 1, 4, 1)},
-        "The best sets are at the top. Carriers far apart usually need less power than close ones, until the path loss wins.",
+        "The best sets are at the top. Compare the power that close carriers need with that of distant ones.",
     )

@@ -33,7 +33,7 @@ from mbcpp.search.cells import joined, search_by_cells
 _CARRIERS_GHZ = (3.5, 3.6, 12.0, 28.0)
 _DEEPEST, _MOST_CELLS = 50.0, 400  # a peak that costs this much wins twice in 10,000 epochs
 
-# %% ../../nbs/app/03_playground.ipynb #6dd76c9d
+# %% ../../nbs/app/03_playground.ipynb #10da5833
 def draw_peaks(ax: Axes, scenario: Scenario, half_m: float, progress: Progress = lambda done, total: None) -> Any:
     """Dots at the peaks within `half_m` of the UE, which is at the origin. Returns them, for a colour bar."""
     parts = []
@@ -47,8 +47,8 @@ def draw_peaks(ax: Axes, scenario: Scenario, half_m: float, progress: Progress =
     height = -0.5 * np.sum(residual**2, axis=1)
     order, limits = np.argsort(height), (-half_m, half_m)
     ax.set(xlim=limits, ylim=limits, aspect="equal")
-    look = {"cmap": "Blues", "vmin": -0.6 * _DEEPEST, "vmax": 0, "s": 45 if len(order) < 500 else 12, "linewidths": 0}
-    return ax.scatter(*(position_m - scenario.ue_m)[order].T, c=height[order], **look)
+    (x, y), size = (position_m - scenario.ue_m)[order].T, 45 if len(order) < 500 else 12
+    return ax.scatter(x, y, s=size, c=height[order], cmap="Blues", vmin=-0.6 * _DEEPEST, vmax=0, linewidths=0)
 
 
 def _without(scenario: Scenario, blocked: list[int]) -> Scenario:

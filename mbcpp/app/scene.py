@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/02_scene.ipynb #e87eed7b
+# %% ../../nbs/app/02_scene.ipynb #0c3d44e8
 import anywidget
 import traitlets
 
@@ -27,11 +27,12 @@ function draw(board, scene, half) {
     svg("text", { x: x + 2, y: SIZE - 4, "font-size": 11, fill: "#666" }, board).textContent = `${metres} m`;
   }
   scene.bs.forEach(([east, north, blocked]) => {
-    const [x, y] = pixels([east, north]), dashes = blocked ? "4 4" : "none";
-    svg("path", { d: `M${x} ${y}L${ux} ${uy}`, stroke: blocked ? "#D55E00" : "#9cc", "stroke-dasharray": dashes }, board);
+    const [x, y] = pixels([east, north]), dashes = blocked ? "4 4" : "none", stroke = blocked ? "#D55E00" : "#9cc";
+    svg("path", { d: `M${x} ${y}L${ux} ${uy}`, stroke, "stroke-dasharray": dashes }, board);
   });
   scene.bs.forEach(([east, north, blocked], index) => {
-    const group = svg("g", { transform: `translate(${pixels([east, north])})`, "data-point": index, cursor: "grab" }, board);
+    const transform = `translate(${pixels([east, north])})`;
+    const group = svg("g", { transform, "data-point": index, cursor: "grab" }, board);
     svg("path", { d: "M0 -15L14 10H-14Z", fill: blocked ? "#D55E00" : "#0072B2" }, group);
     svg("text", { y: 7, "text-anchor": "middle", "font-size": 12, fill: "white" }, group).textContent = index + 1;
   });
@@ -40,7 +41,7 @@ function draw(board, scene, half) {
 }
 """
 
-# %% ../../nbs/app/02_scene.ipynb #450d6f09
+# %% ../../nbs/app/02_scene.ipynb #8a47c094
 _INTERACT = """
 function render({ model, el }) {
   el.style.cssText = "display:flex; flex-wrap:wrap; gap:20px";
@@ -97,8 +98,8 @@ function render({ model, el }) {
 export default { render };
 """
 
-
-class Scene(anywidget.AnyWidget):
+# %% ../../nbs/app/02_scene.ipynb #83fc5c72
+class Scene(anywidget.AnyWidget):  # type: ignore[misc]
     """`value` is {"ue": [x, y], "bs": [[x, y, blocked], ...]}, in metres. The board spans `half_m` to each side."""
 
     _esm = _DRAW + _INTERACT

@@ -47,7 +47,7 @@ def check_limit(what: str, amount: int, limit: int) -> None:
     if amount > limit:
         raise InputError(f"too many {what}: {amount:,}, and the limit is {limit:,}")
 
-# %% ../../nbs/base/01_checks.ipynb #26df9acb
+# %% ../../nbs/base/01_checks.ipynb #fa93551d
 COLLECTED: ContextVar[list[str] | None] = ContextVar("warnings", default=None)  # a thread may gather its own
 
 
@@ -105,7 +105,7 @@ def whole(name: str, value: Any, low: int = 1, high: int = 2**63 - 1) -> int:
         raise InputError(f"{name} is {value:,}, and the limit is {high:,}")
     return operator.index(value)
 
-
+# %% ../../nbs/base/01_checks.ipynb #8fb07e62
 def suggestion(word: object, known: Iterable[str]) -> str:
     names = list(known)
     near = get_close_matches(str(word), names, n=1, cutoff=0.6)

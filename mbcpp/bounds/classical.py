@@ -31,14 +31,22 @@ def peb(covariance: Floats) -> float:
     """The position error bound, from a covariance of the position and, last, the clock."""
     return float(np.sqrt(np.trace(covariance[:-1, :-1])))
 
-# %% ../../nbs/3_bounds/01_classical.ipynb #6115d127
+# %% ../../nbs/3_bounds/01_classical.ipynb #bbd359f0
 def ranges_only(model: LinearModel) -> LinearModel:
     """The model without its phases."""
     n = model.n_ranges
-    k = np.count_nonzero(model.jacobian[:n].any(axis=0)[model.n_coordinates :]) + model.n_coordinates
-    rows = {name: getattr(model, name)[:n] for name in ("residual_m", "noise_std_m", "shared_noise_m", "rows")}
-    columns = {"jacobian": model.jacobian[:n, :k], "columns": model.columns[:k]}
-    return dataclasses.replace(model, **rows, **columns, ambiguity_columns=np.zeros((n, 0)), ambiguities=[])
+    k = sum(not name.startswith("offset") for name in model.columns)  # the offsets come last
+    return dataclasses.replace(
+        model,
+        residual_m=model.residual_m[:n],
+        jacobian=model.jacobian[:n, :k],
+        ambiguity_columns=np.zeros((n, 0)),
+        noise_std_m=model.noise_std_m[:n],
+        shared_noise_m=model.shared_noise_m[:n],
+        rows=model.rows[:n],
+        columns=model.columns[:k],
+        ambiguities=[],
+    )
 
 
 def delay_covariance(model: LinearModel) -> Floats:
@@ -46,7 +54,7 @@ def delay_covariance(model: LinearModel) -> Floats:
     ranges = ranges_only(model)
     return covariance_from(triangle(ranges, ranges.jacobian))
 
-# %% ../../nbs/3_bounds/01_classical.ipynb #991b7619
+# %% ../../nbs/3_bounds/01_classical.ipynb #73d0b666
 class Classical(NamedTuple):
     """The three covariances, each of the position and then the clock, and what the mixed-integer bound needs."""
 
@@ -73,6 +81,6 @@ def classical_bounds(model: LinearModel) -> Classical:
         relaxed=relaxed[kept, kept],
         known=covariance_from(r_aa)[kept, kept],
         ambiguities=relaxed[n_real:, n_real:],
-        bias=-np.linalg.solve(r_aa, r_ab)[kept],
+        bias=-np.linalg.solve(r_aa, r_ab)[kept].astype(float),
         lattice=lattice_from_root(r_bb),
     )

@@ -47,7 +47,7 @@ class Bounds(Tabular):
 
         return pd.DataFrame([scalars(self)])
 
-# %% ../../nbs/3_bounds/04_error_bounds.ipynb #edd9b086
+# %% ../../nbs/3_bounds/04_error_bounds.ipynb #1eaff312
 def scalars(bounds: Bounds) -> dict[str, float]:
     return {name: value for name, value in vars(bounds).items() if "covariance" not in name}
 
@@ -100,29 +100,35 @@ def flat_bounds(
     covariances = np.array([classical.delay, classical.known, mixed])
     order = np.argsort(links.band[model.ambiguity_columns[model.n_ranges :].any(axis=1)], kind="stable")
     bounds = Bounds(
-        *(peb(covariance) for covariance in (classical.delay, classical.relaxed, classical.known, mixed)),
-        float(bias_error / (2 * peb(mixed))),
-        min(float(rate), 1.0),
-        float(rate_error),
-        tally.n_samples,
-        *(_of_position(covariance, len(ue_m)) for covariance in covariances),
-        classical.ambiguities[np.ix_(order, order)],
+        peb_delay_m=peb(classical.delay),
+        peb_relaxed_m=peb(classical.relaxed),
+        peb_known_m=peb(classical.known),
+        peb_mixed_m=peb(mixed),
+        peb_mixed_std_m=float(bias_error / (2 * peb(mixed))),
+        failure_rate=min(float(rate), 1.0),
+        failure_rate_std=float(rate_error),
+        n_samples=tally.n_samples,
+        covariance_delay_m2=_of_position(classical.delay, len(ue_m)),
+        covariance_known_m2=_of_position(classical.known, len(ue_m)),
+        covariance_mixed_m2=_of_position(mixed, len(ue_m)),
+        ambiguity_covariance=classical.ambiguities[np.ix_(order, order)],
     )
     return Computed(bounds, notes, covariances)
 
-# %% ../../nbs/3_bounds/04_error_bounds.ipynb #106fb055
+# %% ../../nbs/3_bounds/04_error_bounds.ipynb #88066980
 def fuse(parts: list[Computed]) -> Computed:
     """Combine the bounds of independent bands."""
     each, information = [part.bounds for part in parts], [np.linalg.inv(part.covariances) for part in parts]
     delay, known, mixed = covariances = np.linalg.inv(np.sum(information, axis=0))
     shares = np.array([peb(mixed @ own[2] @ mixed) ** 2 / peb(mixed) for own in information])
+    dims = len(each[0].covariance_known_m2)
     fused = Bounds(
-        *(peb(covariance) for covariance in (delay, delay, known, mixed)),
+        *(peb(delay), peb(delay), peb(known), peb(mixed)),
         float(np.linalg.norm(shares * [band.peb_mixed_std_m / band.peb_mixed_m for band in each])),
         float(-np.expm1(np.sum(np.log1p([-min(band.failure_rate, 1 - 1e-16) for band in each])))),
         float(np.linalg.norm([band.failure_rate_std for band in each])),
         sum(band.n_samples for band in each),
-        *(_of_position(covariance, len(each[0].covariance_known_m2)) for covariance in covariances),
+        *(_of_position(delay, dims), _of_position(known, dims), _of_position(mixed, dims)),
         np.asarray(block_diag(*[band.ambiguity_covariance for band in each])),
     )
     return Computed(fused, [note for part in parts for note in part.notes], covariances)

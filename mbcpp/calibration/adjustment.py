@@ -60,7 +60,7 @@ def residuals_of(network: Network, s: Signals) -> Floats:
     error = s.value_m - geometry(network, s.rows)[0] - s.offset_m[s.group] - s.bias_m[s.link]
     return np.asarray(error if np.isinf(s.period_m) else s.period_m * wrapped(error / s.period_m))
 
-# %% ../../nbs/calibration/02_adjustment.ipynb #19aaa152
+# %% ../../nbs/calibration/02_adjustment.ipynb #86c0aeb7
 def reweigh(network: Network, s: Signals, error: Floats, spare: float) -> Floats:
     """The weights. `spare` is the share of the noise that the fit leaves in the residuals."""
     known, is_range = ~np.isnan(error), np.isinf(s.period_m)
@@ -77,12 +77,11 @@ def reweigh(network: Network, s: Signals, error: Floats, spare: float) -> Floats
         pair = network.epoch[s.rows] * len(network.shift_m) + network.station[s.rows]
         network.direct[s.rows] = np.clip(group_mean(pair, sound, np.ones(len(pair))), 1e-4, 0.99)
     if (usual := known & (sound > 0.5)).any() and s.floor_m < 0.3 * s.scale * np.median(s.std_m):
-        s.scale = max(
-            float(np.median(np.abs(error / s.std_m)[usual])) / 0.741 / np.sqrt(spare), 0.1
-        )  # 0.741 for a t with 4
+        median = float(np.median(np.abs(error / s.std_m)[usual]))
+        s.scale = max(median / 0.741 / np.sqrt(spare), 0.1)  # 0.741 is that median for Student's t with 4 degrees
     return np.asarray(np.nan_to_num(sound * (_TAIL_DOF + 1) / (_TAIL_DOF * std**2 + error**2)))
 
-# %% ../../nbs/calibration/02_adjustment.ipynb #0ff9dee3
+# %% ../../nbs/calibration/02_adjustment.ipynb #1cbf6e65
 class Step(NamedTuple):
     covariance: Floats  # of the shifts, and then of each set's biases
     drift: Floats  # (epochs, dims, unknowns of the network) how each position moves with them
@@ -156,7 +155,7 @@ def step(network: Network, sets: list[Signals]) -> Step:
     drift = -response[: ends_a[0]].reshape(len(moves), dims, -1)
     return Step(covariance, drift, weights, float(np.percentile(np.linalg.norm(moves[used], axis=1), 80)))
 
-
+# %% ../../nbs/calibration/02_adjustment.ipynb #101f9362
 def adjust(network: Network, sets: list[Signals], most_steps: int = 25) -> Step:
     """Take steps until the positions have settled, to well within the noise."""
     for _ in range(most_steps):

@@ -5,9 +5,10 @@
 # %% auto #0
 __all__ = ['calibrate']
 
-# %% ../../nbs/calibration/03_calibrate.ipynb #72627185
+# %% ../../nbs/calibration/03_calibrate.ipynb #68ed5dda
 import itertools
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -69,7 +70,7 @@ def _phase_signals(network: Network) -> tuple[list[Signals], list[Signals]]:
         of(rows, m.phase_cycles[rows], m.phase_std_cycles[rows], hz) for hz, rows in carriers
     ]
 
-
+# %% ../../nbs/calibration/03_calibrate.ipynb #fe35b913
 def _corrected(network: Network, sets: list[Signals]) -> Measurements:
     m = network.m
     range_m, phase = m.range_m.copy(), np.full(len(m), np.nan)
@@ -85,9 +86,13 @@ def _corrected(network: Network, sets: list[Signals]) -> Measurements:
     )
 
 
+def _place(share: float, count: Ints) -> Ints:
+    return (share * count).astype(np.int64)
+
+
 def _locate_again(network: Network, sets: list[Signals], options: Options) -> None:
     """Put each unknown device where the corrections so far say, and set the offsets to suit."""
-    unknown, with_phases = network.free.any(axis=1), any(np.isfinite(s.period_m) for s in sets)
+    unknown, with_phases = np.asarray(network.free.any(axis=1)), any(np.isfinite(s.period_m) for s in sets)
     m = _corrected(network, sets)
     if unknown.any() and (np.isinf(sets[0].period_m) or options.region_m is not None):
         solved, solution = solve_table(m.select(unknown[epoch_numbers(m)]).replace(epochs=m.epochs), options)
@@ -108,7 +113,7 @@ def _locate_again(network: Network, sets: list[Signals], options: Options) -> No
         if np.isinf(s.period_m):  # the value that most agree with, and not the median, because most may be late
             width, trials = (
                 np.hypot(s.scale * s.std_m, s.floor_m),
-                [group_rank(s.group, error, lambda n, q=q: (q * n).astype(int)) for q in (0.05, 0.15, 0.3, 0.5)],
+                [group_rank(s.group, error, partial(_place, q)) for q in (0.05, 0.15, 0.3, 0.5)],
             )
             votes = [group_sum(s.group, student(error - trial, width, 4)) for trial in trials]
             s.offset_m[s.group] = np.nan_to_num(np.choose(np.argmax(votes, axis=0), trials))
@@ -118,7 +123,7 @@ def _locate_again(network: Network, sets: list[Signals], options: Options) -> No
                 s.period_m * group_phase(s.group, error / s.period_m, network.direct[s.rows] ** 4 / s.std_m)
             )
 
-# %% ../../nbs/calibration/03_calibrate.ipynb #ddae413f
+# %% ../../nbs/calibration/03_calibrate.ipynb #16bf137a
 def _check_spread(network: Network, last: Step) -> None:
     used = ~np.isnan(network.position_m[:, 0])
     drift, places = last.drift[used], network.position_m[used]
@@ -126,13 +131,14 @@ def _check_spread(network: Network, last: Step) -> None:
     spread_m, known = np.sqrt(np.sum(np.var(places, axis=0))), not network.free.any(axis=1).all()
     if doubt_m > max(_MOST_FRAME_DOUBT_M, 2 * network.survey_std_m.max()):
         raise InputError(
-            f"the BSs' delays and phases cannot be determined: they cannot be told from the positions of the {used.sum()} "
+            f"the BSs' delays and phases cannot be determined apart from the positions of the {used.sum()} "
             f"devices, which stand within {spread_m:.2g} m of their centre and stay uncertain by {doubt_m:.2g} m. "
             "Measure at more places, spread over the site, or give known spots"
         )
     if known and spread_m < 0.02 * np.ptp(network.m.bs_m, axis=0).max():
         warn(
-            "the BSs' positions cannot be determined, because the devices all stand in one place. The calibration holds only near it"
+            "the BSs' positions cannot be determined, because the devices all stand in one place. "
+            "The calibration holds only near it"
         )
 
 
@@ -160,27 +166,23 @@ def _climb(network: Network, options: Options) -> list[Signals]:
             _check_spread(network, last)
     return [s for s in sets if not any(s is difference for difference in differences)]
 
-# %% ../../nbs/calibration/03_calibrate.ipynb #9c2292ad
+# %% ../../nbs/calibration/03_calibrate.ipynb #8a6dd872
 def _result(network: Network, sets: list[Signals], last: Step, surveyed_m: Floats) -> Calibration:
     m, dims, first = network.m, network.shift_m.shape[1], np.unique(network.station, return_index=True)[1]
     rows, names, values = [np.repeat(first, dims)], [np.tile(AXES[:dims], len(first))], [network.shift_m.ravel()]
     blocks, sound = [np.eye(network.shift_m.size)], [np.ones(network.shift_m.size, bool)]
-    least = min(_LEAST_SOUND, np.count_nonzero(~np.isnan(network.position_m[:, 0])))
+    least = min(_LEAST_SOUND, int(np.count_nonzero(~np.isnan(network.position_m[:, 0]))))
     for s, weights in zip(sets, last.weights, strict=True):
         is_range, noise = np.isinf(s.period_m), s.scale * s.std_m
         if not is_range and np.median(noise) > max(_MOST_PHASE_NOISE * s.period_m, 2 * np.median(s.std_m)):
             raise InputError(
-                f"the BSs' phases at {SPEED_OF_LIGHT / s.period_m / 1e9:.4g} GHz cannot be determined: no constant values fit. "
-                "The ranges may be too rough for this wavelength. Add devices, known spots, or a second carrier close to this one"
+                f"the BSs' phases at {SPEED_OF_LIGHT / s.period_m / 1e9:.4g} GHz cannot be determined: "
+                "no constant values fit. The ranges may be too rough for this wavelength. "
+                "Add devices, known spots, or a second carrier close to this one"
             )
         unit, counts = 1.0 if is_range else s.period_m, np.bincount(s.link, weights * noise**2 > 0.2)
-        sound.append(
-            good := counts
-            >= np.maximum(
-                least,
-                0.15 * np.bincount(s.link, ~np.isnan(network.position_m[network.epoch[s.rows], 0])) * (not is_range),
-            )
-        )
+        n_heard = np.bincount(s.link, ~np.isnan(network.position_m[network.epoch[s.rows], 0]))
+        sound.append(good := counts >= np.maximum(least, 0 if is_range else 0.15 * n_heard))
         blocks.append((np.eye(len(good)) - good / max(good.sum(), 1)) / unit)
         rows.append(s.rows[np.unique(s.link, return_index=True)[1]])
         names.append(np.full(len(good), "range_m" if is_range else "phase_cycles"))
@@ -200,12 +202,10 @@ def _result(network: Network, sets: list[Signals], last: Step, surveyed_m: Float
     covariance = transform @ last.covariance @ transform.T
     surveyed = np.r_[surveyed_m[first].ravel(), np.full(len(row) - network.shift_m.size, np.nan)]
     carrier_hz = np.where(np.isin(quantity, AXES), np.nan, m.carrier_hz[row])
-    fields = m.bs[row], carrier_hz, quantity, np.concatenate(values)
-    return Calibration(
-        *(field[kept] for field in fields), ((covariance + covariance.T) / 2)[np.ix_(kept, kept)], surveyed[kept]
-    )
+    covariance, correction = ((covariance + covariance.T) / 2)[np.ix_(kept, kept)], np.concatenate(values)[kept]
+    return Calibration(m.bs[row][kept], carrier_hz[kept], quantity[kept], correction, covariance, surveyed[kept])
 
-
+# %% ../../nbs/calibration/03_calibrate.ipynb #efb7f38b
 def _spots(known: Any, prepared: Prepared, z: Floats, height_m: float | None) -> Floats:
     """(epochs, dims) the known positions in the frame, and NaN for the other epochs."""
     m, dims = prepared.links, prepared.links.bs_m.shape[1]
@@ -236,9 +236,9 @@ def _spots(known: Any, prepared: Prepared, z: Floats, height_m: float | None) ->
     spots[places] = (
         points if prepared.frame is None else prepared.frame.inward(as_given(points, prepared.crs), prepared.crs)
     )
-    return spots - np.outer(z, [0, 0, 1][:dims])
+    return np.asarray(spots - np.outer(z, [0, 0, 1][:dims]))
 
-# %% ../../nbs/calibration/03_calibrate.ipynb #c53214b3
+# %% ../../nbs/calibration/03_calibrate.ipynb #c04b997a
 def calibrate(
     measurements: Measurements,
     *,
@@ -273,7 +273,8 @@ def calibrate(
         raise InputError("the BSs' phases cannot be determined from phases alone, without known spots (known, --known)")
     if len(m.epochs) < _LEAST_DEVICES and not is_known.any():
         raise InputError(
-            f"the BSs' positions, delays and phases cannot be determined from {len(m.epochs)} devices. Some dozens are needed, or known spots"
+            f"the BSs' positions, delays and phases cannot be determined from {len(m.epochs)} devices. "
+            "Some dozens are needed, or known spots"
         )
 
     def network_of(rows: Bools) -> Network:
@@ -282,15 +283,8 @@ def calibrate(
         return network
 
     first = np.union1d(evenly(np.arange(len(m.epochs)), _FIRST_EPOCHS), np.flatnonzero(is_known)[:_FIRST_EPOCHS])
-    first = np.union1d(
-        first,
-        epoch_numbers(m)[
-            np.unique(
-                joint_codes(index_of(m).station, m.carrier_hz, np.isnan(m.range_m), np.isnan(m.phase_cycles)),
-                return_index=True,
-            )[1]
-        ],
-    )
+    kinds = joint_codes(index_of(m).station, m.carrier_hz, np.isnan(m.range_m), np.isnan(m.phase_cycles))
+    first = np.union1d(first, epoch_numbers(m)[np.unique(kinds, return_index=True)[1]])  # so every link is among them
     early = network_of(np.isin(epoch_numbers(m), first))
     found = _climb(early, options)
     if any(np.isfinite(s.period_m) for s in found):
@@ -307,13 +301,13 @@ def calibrate(
         warn(note)
     return _result(network, sets, last, measurements.bs_m)
 
-# %% ../../nbs/calibration/03_calibrate.ipynb #9ff08359
+# %% ../../nbs/calibration/03_calibrate.ipynb #af8413a4
 def _check_result(network: Network, sets: list[Signals], last: Step) -> None:
     known, used = ~network.free.any(axis=1), ~np.isnan(network.position_m[:, 0])
     if np.isinf(sets[0].period_m) and (used.mean() < 0.3 or (used.sum() < _LEAST_DEVICES and not known.any())):
         raise InputError(
-            f"the BSs' phases cannot be determined: only {used.sum()} of {len(used)} devices fix with the best values found. "
-            "Add devices, known spots, or a second carrier close to the first"
+            f"the BSs' phases cannot be determined: only {used.sum()} of {len(used)} devices fix "
+            "with the best values found. Add devices, known spots, or a second carrier close to the first"
         )
     s, weights = sets[-1], last.weights[-1]
     sound, direct = (
@@ -322,5 +316,6 @@ def _check_result(network: Network, sets: list[Signals], last: Step) -> None:
     )
     if (odd := known & ((sound < 0.6 * direct) | (sound < 3))).any():
         warn(
-            f"the known spots of epochs {listing(network.m.epochs[odd])} do not fit their measurements. Check them: the frame may be off"
+            f"the known spots of epochs {listing(network.m.epochs[odd])} do not fit their measurements. "
+            "Check them: the frame may be off"
         )

@@ -147,10 +147,10 @@ def _expected_rivals(problem: Problem, hunt: Hunt) -> float:
     count, steps = search(lattice, n, 2, np.inf, peaks.gap + NEGLIGIBLE, 4000 * n)
     return float(np.exp(log_ratio)) if count == 1 and steps <= 4000 * n else np.inf
 
-# %% ../../nbs/engine/07_cell_search.ipynb #11ff5be4
+# %% ../../nbs/engine/07_cell_search.ipynb #10b89dd1
 @compiled
 def _split(problem: Problem, hunt: Hunt, queue: Queue, slots: tuple[int, int], n_waiting: int, limit: float) -> int:
-    """Cut the cell in `slots[0]` into both slots, queue the halves whose floor is under `limit`, and count the queue."""
+    """Cut the cell in `slots[0]` into both slots, queue the halves with a floor under `limit`. Returns the count."""
     (cells, keys, order), (slot, spare), site = queue, slots, problem.site
     a, b, c = point(cells[slot].half)
     axis, cells[spare] = 0 if a >= max(b, c) else 1 if b >= c else 2, cells[slot]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/08_epochs.ipynb #81f5afb7
+# %% ../../nbs/engine/08_epochs.ipynb #4fb25f34
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -85,7 +85,7 @@ class Block(NamedTuple):
     mean: Array  # averaged over the peaks,
     paper: Array  # and by the paper's method
 
-
+# %% ../../nbs/engine/08_epochs.ipynb #722a9d6a
 class Scratch(NamedTuple):
     system: System
     lattice: Lattice

@@ -98,7 +98,7 @@ def _bear(beam: Beam, parent: int, child: int, n: int, column: int, error: float
             new.covariance[child, i, column] = new.covariance[child, column, i] = -gain[i]
         new.mean[child, column], new.covariance[child, column, column] = old.mean[parent, column] + error, variance
 
-# %% ../../nbs/engine/10_hypotheses.ipynb #bd15a9df
+# %% ../../nbs/engine/10_hypotheses.ipynb #6ad6fb4e
 @compiled
 def _breed(beam: Beam, row: Any, count: int, n: int, capacity: int, top: float, last_bin: int) -> tuple[int, float]:
     """The number of children down to `last_bin`, and the weight, over that of `top`, of those that got no place."""
@@ -135,7 +135,7 @@ def _breed(beam: Beam, row: Any, count: int, n: int, capacity: int, top: float, 
 
 @compiled
 def absorb(beam: Beam, count: int, n: int, capacity: int, rows: Array, held: Floats) -> tuple[Beam, int, float]:
-    """Take in the rows, starting from `count` parents with `n` unknowns. Returns the beam, its count and the log weight lost.
+    """Take in the rows, from `count` parents with `n` unknowns. Returns the beam, its count and the log weight lost.
 
     `held` is empty, or holds each row's unwrapped value for each origin, with NaN where the integer is free.
     """
@@ -160,7 +160,7 @@ def absorb(beam: Beam, count: int, n: int, capacity: int, rows: Array, held: Flo
 
 @compiled
 def mahalanobis(covariance: Floats, gap: Point) -> float:
-    """The squared length of a step in position, in standard deviations. A coordinate with no variance does not count."""
+    """The squared length of a step in position, in standard deviations. A known coordinate does not count."""
     c = covariance
     a, b = c[1, 0] / c[0, 0], c[2, 0] / c[0, 0]
     second, cross = c[1, 1] - a * c[1, 0], c[2, 1] - b * c[1, 0]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/09_robust_fit.ipynb #da354c25
+# %% ../../nbs/engine/09_robust_fit.ipynb #b63d9208
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,7 +68,7 @@ class Case(NamedTuple):
     beliefs: Array
     noise: Noise
 
-
+# %% ../../nbs/engine/09_robust_fit.ipynb #a4fd4220
 @compiled_inline
 def _student(error: float, std: float, noise: Noise) -> float:
     return float(noise.height / std * (1 + (error / std) ** 2 / noise.tail_dof) ** (-0.5 * (noise.tail_dof + 1)))
@@ -109,12 +109,12 @@ def apply_noise(links: Records, beliefs: Array, noise: Noise) -> None:
             b.uniform = noise.fault_share + (1 - noise.fault_share) * beyond
         start = stop
 
-# %% ../../nbs/engine/09_robust_fit.ipynb #8e955425
+# %% ../../nbs/engine/09_robust_fit.ipynb #9e3d3db0
 @compiled
 def _direct_at(links: Records, beliefs: Array, noise: Noise, shared: float, blur: float) -> tuple[float, float, float]:
     """The log density of a direct BS with this shared error, the sum of its weights, and that of its pulls.
 
-    A `blur` of 0 means the whole likelihood. Otherwise the phases are left out, and the ranges' noise is that much wider.
+    A `blur` of 0 means the whole likelihood. Otherwise the phases are left out, and the ranges are that much noisier.
     """
     total = weight = pull = 0.0
     for i in range(len(links)):
@@ -172,7 +172,7 @@ def _direct(links: Records, beliefs: Array, noise: Noise, blur: float) -> float:
     _direct_at(links, beliefs, noise, best_shared, blur)
     return float(total)
 
-
+# %% ../../nbs/engine/09_robust_fit.ipynb #1f3e6151
 @compiled
 def _blocked(beliefs: Array, noise: Noise, blur: float) -> float:
     density, first, first_std = 1.0, 0.0, 0.0
@@ -207,7 +207,7 @@ def evaluate(case: Case, fit: Any, blur: float) -> float:
         total, start = total + either, stop
     return total
 
-# %% ../../nbs/engine/09_robust_fit.ipynb #c659e894
+# %% ../../nbs/engine/09_robust_fit.ipynb #54e684a0
 @compiled
 def _add_outer(matrix: Floats, vector: Floats, times: float, n: int) -> None:
     for i in range(n):
@@ -217,7 +217,7 @@ def _add_outer(matrix: Floats, vector: Floats, times: float, n: int) -> None:
 
 @compiled
 def _normal_equations(case: Case, x: Point) -> float:
-    """Fill the lower triangle of `system.mu`, with the right side as its last row. Returns the log of the priors' width."""
+    """Fill the lower triangle of `system.mu`, with the right side as its last row. Returns the priors' log width."""
     (links, shape, system, site), beliefs, noise = case
     n, matrix, row, common = shape.n_real, system.mu, system.solution, system.row_weight
     share, log_width = (noise.tail_dof + 1) / (noise.tail_dof + 3), 0.0

@@ -150,7 +150,7 @@ def find_modes(case: Case, tools: Tools, height: float, modes: Array) -> None:
         climb(case, fit, 1.0, tools.estimate[0])
         _file(modes, fit)
 
-# %% ../../nbs/engine/11_robust_search.ipynb #ff953dd9
+# %% ../../nbs/engine/11_robust_search.ipynb #13eff13c
 @compiled
 def _phase_rows(case: Case, rows: Array) -> int:
     """Fill in a row for each phase that may be sound, and count them. The links' `direct` is used up."""
@@ -198,7 +198,7 @@ def _climb_from(case: Case, tools: Tools, mode: Any, beam: Beam, count: int, bar
                 log_weight[h] = -np.inf
     return -np.inf
 
-
+# %% ../../nbs/engine/11_robust_search.ipynb #4ece176c
 @compiled
 def _run_beam(case: Case, tools: Tools, mode: Any, n_rows: int, capacity: int) -> tuple[Beam, int, float, float]:
     """The hypotheses that descend from `mode`, their number, the greatest log weight, and the log weight lost."""
@@ -263,7 +263,7 @@ def _search_tiles(case: Case, tools: Tools, settings: Settings, whole: Any, peak
         unlisted = np.logaddexp(unlisted, _climb_from(case, tools, tile, beam, count, best - _MATTERS, peaks))
     return COMPLETE, float(unlisted)
 
-# %% ../../nbs/engine/11_robust_search.ipynb #e7a22583
+# %% ../../nbs/engine/11_robust_search.ipynb #38b12263
 @compiled
 def _case_of(found: Findings, e: int, settings: Settings, noise: Noise, system: System) -> Case:
     links, beliefs = (
@@ -277,7 +277,7 @@ def _case_of(found: Findings, e: int, settings: Settings, noise: Noise, system: 
 
 @compiled
 def _search_epochs(found: Findings, settings: Settings, noise: Noise, tools: Tools, evidence: Floats) -> None:
-    """Search each epoch. If `evidence` is not empty, only climb again from its best fit, and write that fit's evidence."""
+    """Search each epoch. If `evidence` is not empty, only climb again from its best fit, and write its evidence."""
     for e in range(len(found.epochs)):
         epoch, modes, peaks = found.epochs[e], found.modes[e], found.peaks[e]
         case = _case_of(found, e, settings, noise, tools.system)

@@ -176,7 +176,7 @@ def _summarise(memory: Memory, wavelength: float, limit: float, out: Any, mixed:
         copy_hypothesis(kept, best, mixed, 0, MOTION)
     out.n_hypotheses = state.count
 
-# %% ../../nbs/engine/14_track_epochs.ipynb #cc5d834e
+# %% ../../nbs/engine/14_track_epochs.ipynb #58f8d31c
 @compiled
 def _track_epoch(
     case: Case, tracked: Array, t: float, rules: Rules, memory: Memory, work: Workspace, seeds: Array, out: Any
@@ -231,7 +231,7 @@ def _track_epoch(
     _summarise(memory, wavelength, rules.settings.max_failure_rate, out, work.blur)
     return True
 
-
+# %% ../../nbs/engine/14_track_epochs.ipynb #24857c99
 @compiled
 def track_epochs(stretch: Stretch, first: int, rules: Rules, memory: Memory, work: Workspace, seeds: Array) -> int:
     """Track from epoch `first`, for which the `seeds` are. Returns the next epoch that needs seeds, or the end.

@@ -41,7 +41,7 @@ def new_memory(n_links: int, accumulated: bool) -> Memory:
     tables = np.full((MAX_HYPOTHESES, n_links * accumulated), np.nan), np.full((n_links, 2), np.nan)
     return Memory(np.zeros(1, STATE), new_beam(MAX_HYPOTHESES, MOTION).parents, np.zeros(MAX_HYPOTHESES), *tables)
 
-# %% ../../nbs/engine/12_track_memory.ipynb #f43596b4
+# %% ../../nbs/engine/12_track_memory.ipynb #1f383602
 @compiled
 def copy_hypothesis(source: Hypotheses, a: int, target: Hypotheses, b: int, n: int) -> None:
     """Copy the position and the velocity, and make the other unknowns up to `n` unknown."""
@@ -71,7 +71,7 @@ def _move(mean: Floats, c: Floats, t: float, n_free: int, acceleration: float, t
 def predict(
     memory: Memory, out: Hypotheses, n: int, step: tuple[float, int, float, float], source: Ints, lead: Floats
 ) -> int:
-    """Fill `out`, the best first, and count it. `step` is the time, `n_free`, the acceleration and the share remembered."""
+    """Fill `out`, best first, and count it. `step` is the time, `n_free`, the acceleration and the share kept."""
     (t, n_free, acceleration, remembered), state, count = step, memory.state[0], 0
     chance = min(TURN_RATE_HZ * t, 0.1) * (2 * acceleration * t < TURN_SPEED_M_S)
     for turned in (False, True):

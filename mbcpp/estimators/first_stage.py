@@ -33,11 +33,11 @@ def spherical_intersection(bs_m: Floats, range_m: Floats, variance: Floats, dist
     rho = np.sort(rho[rho >= min(0, rho.max())])
     return np.asarray(bs_m[origin] + a + rho[:, None] * c)
 
-# %% ../../nbs/4_estimators/01_first_stage.ipynb #76660907
+# %% ../../nbs/4_estimators/01_first_stage.ipynb #44d70948
 def least_squares_fit(model: LinearModel, columns: Floats, values: Floats) -> tuple[Floats, float]:
     """The weighted least-squares solution of `columns @ unknowns = values`, and its weighted squared residual."""
     whitened = model.whiten(np.column_stack([columns, values]))
-    r = np.linalg.qr(np.vstack([whitened, np.zeros(whitened.shape[1])]), mode="r")
+    r = np.asarray(np.linalg.qr(np.vstack([whitened, np.zeros(whitened.shape[1])]), mode="r"), float)
     return np.asarray(np.linalg.solve(r[:-1, :-1], r[:-1, -1]), dtype=float), float(r[-1, -1] ** 2)
 
 

@@ -111,9 +111,9 @@ def channels_from(arrays: Mapping[str, Any], name: str) -> Channels:
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
 
-# %% ../../nbs/files/11_channels.ipynb #90f79a71
+# %% ../../nbs/files/11_channels.ipynb #1b3e5a2d
 def read_channels(source: Source) -> Channels:
-    """Read an NPZ or MAT file with the arrays `response`, `bs`, `bs_m`, `carrier_hz`, and `spacing_hz` or `subcarrier_hz`."""
+    """Read an NPZ or MAT file with `response`, `bs`, `bs_m`, `carrier_hz`, and `spacing_hz` or `subcarrier_hz`."""
     data, name = read_bytes(source, MAX_CHANNEL_BYTES), name_of(source)
     if not data.startswith((b"PK", b"MATLAB")):
         raise InputError(f"{name} is neither an NPZ nor a MATLAB file (version 5 to 7.3). Pickles are refused")

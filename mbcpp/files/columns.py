@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/03_columns.ipynb #b314eb96
+# %% ../../nbs/files/03_columns.ipynb #53ade024
 import io
 import re
 import warnings
@@ -13,7 +13,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import islice
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -129,7 +129,7 @@ def typed(labels: Array) -> Array:
     matches = [re.fullmatch(r"(0|-?[1-9][0-9]{0,17})([.,]0+)?", text) for text in texts]
     return np.array([int(match[1]) for match in matches if match])[codes] if all(matches) else labels
 
-# %% ../../nbs/files/03_columns.ipynb #29e6bf26
+# %% ../../nbs/files/03_columns.ipynb #2302326f
 def _note_short_exponents(table: Table, body: Array, delimiter: str, names: dict[int, str]) -> None:
     """As `_numbers` does, for the first of each such number in each column."""
     marks = np.flatnonzero((body[1:-1] | 32) == ord("e")) + 1
@@ -183,15 +183,15 @@ def _read_quickly(rows: Rows, places: dict[str, int], numeric: Collection[str]) 
             )
     except (ValueError, Warning):
         return None
-    table = Table(rows, above + 1 + np.arange(n_rows))
+    table, columns = Table(rows, above + 1 + np.arange(n_rows)), cast(Any, frame)  # its columns are named by number
     for name, k in places.items():
         if name in numeric:
-            table.columns[name] = values = frame.pop(k).to_numpy(float, copy=True)
+            table.columns[name] = values = columns.pop(k).to_numpy(float, copy=True)
             spelt = np.isnan(values).any() and re.compile(rb"(?i)nan").search(data, start)
             if len(values) != n_rows or np.isinf(values).any() or spelt:
                 return None
         else:
-            texts, codes = frame[k].cat.categories.tolist(), frame.pop(k).cat.codes.to_numpy()
+            texts, codes = columns[k].cat.categories.tolist(), columns.pop(k).cat.codes.to_numpy()
             if codes.min() < 0 or max(map(len, texts)) > MAX_LABEL:
                 return None
             table.columns[name] = typed(_labels(table, name, texts, [0] * len(texts)))[codes]

@@ -20,7 +20,7 @@ from mbcpp.positioning.unwrapping import range_channels
 from mbcpp.waveform.grids import layout_warning, on_grid
 from mbcpp.waveform.signal import Channels
 
-# %% ../../nbs/files/12_measure.ipynb #661e5a7a
+# %% ../../nbs/files/12_measure.ipynb #cbb2cf64
 def measure(
     response: Channels | Source | Mapping[str, Any] | ArrayLike,
     *,
@@ -37,7 +37,7 @@ def measure(
     refine: bool = True,
     workers: int | None = None,
 ) -> Measurements:
-    """The range and carrier phase of each link's earliest path, with their standard deviations and the chance that it is direct.
+    """The range and carrier phase of each link's earliest path, their precision, and the chance that it is direct.
 
     `response` is a `Channels`, a channel file, a mapping of its arrays, or an (epochs, links, subcarriers) array that
     the next five arguments describe. A link that is all zeros, NaN or noise is dropped with a warning.

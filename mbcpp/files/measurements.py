@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_measurements']
 
-# %% ../../nbs/files/08_measurements.ipynb #898781a2
+# %% ../../nbs/files/08_measurements.ipynb #a989aa8e
 import re
 from typing import TYPE_CHECKING, Any
 
@@ -56,7 +56,7 @@ def _repeats_links(table: Table) -> bool:
         joint_codes(table.columns["bs"], np.nan_to_num(quantity(table, "carrier_hz")[0])).max() + 1 < len(table.lines)
     )
 
-
+# %% ../../nbs/files/08_measurements.ipynb #f12d0e05
 def _check_columns(table: Table, values: dict[str, Floats], origins: dict[str, str]) -> None:
     """Refuse a table that lacks a column, or has one whose name is nearly right."""
 

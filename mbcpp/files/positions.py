@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/05_positions.ipynb #8d7c3300
+# %% ../../nbs/files/05_positions.ipynb #ff0e0e9d
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,7 @@ def heights_in(table: Table, geographic: bool) -> tuple[Floats, str]:
             raise InputError(f"{table.rows.name}: name the column {column!r} z_m for 3-D, or remove it for 2-D")
     return found
 
-
+# %% ../../nbs/files/05_positions.ipynb #d4a26c7a
 def positions_in(table: Table, crs: str | None) -> tuple[Floats, str | None]:
     """Each row's position, with NaN where a cell is empty, and the crs that they are in."""
     if (

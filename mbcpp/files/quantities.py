@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/04_quantities.ipynb #d9322ec1
+# %% ../../nbs/files/04_quantities.ipynb #6b735968
 import re
 from collections.abc import Iterable
 
@@ -48,7 +48,7 @@ UNITS = {  # each quantity, the columns that can give it, and their factors
 }
 del UNITS["height_m"]["elevation"]  # which may be an angle
 
-
+# %% ../../nbs/files/04_quantities.ipynb #33718be7
 def columns_for(header: list[str], names: Iterable[str]) -> list[str]:
     """The columns to read for these quantities. One that only stands in for another is left alone if that is there."""
     wanted = [column for name in names for column in UNITS[name]]

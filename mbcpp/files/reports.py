@@ -54,13 +54,14 @@ def report_groups(table: Table, values: dict[str, Floats], origins: dict[str, st
             )
     return groups
 
-# %% ../../nbs/files/06_reports.ipynb #de62e704
+# %% ../../nbs/files/06_reports.ipynb #f8f4252e
 def apply_conventions(
     table: Table, values: dict[str, Floats], origins: dict[str, str], phase_sign: int | None, phase_path: str | None
 ) -> None:
     if origins["phase_cycles"].startswith("rscp") and phase_sign is None:
         raise InputError(
-            f"{table.rows.name}: give phase_sign (--phase-sign) for RSCP and RSCPD. TS 38.215 defines them as the phase "
+            f"{table.rows.name}: give phase_sign (--phase-sign) for RSCP and RSCPD. "
+            "TS 38.215 defines them as the phase "
             "of the channel response, which implies -1; give 1 if the phase grows with range"
         )
     if origins["range_m"].startswith("rtt") and origins["phase_cycles"] and phase_path is None:

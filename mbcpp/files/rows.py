@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/02_rows.ipynb #c0f5a4ce
+# %% ../../nbs/files/02_rows.ipynb #36fa0143
 import csv
 import io
 import re
@@ -28,9 +28,7 @@ class Rows(NamedTuple):
     header: list[str]
     body: Iterator[Row]
     encoding: str = ""
-    text: tuple[bytes, str, int] | None = (
-        None  # of a text file: all its bytes, its delimiter, and the lines above the body
-    )
+    text: tuple[bytes, str, int] | None = None  # a text file's bytes, its delimiter, and the lines above the body
 
 
 def column_name(text: str) -> str:
@@ -41,7 +39,7 @@ def _score(cells: list[str], known: Collection[str]) -> tuple[int, bool]:
     """How much a row looks like the header. One that is not a comment wins a tie."""
     return len({column_name(cell) for cell in cells[:2000]} & set(known)), not "".join(cells[:1]).startswith(COMMENTS)
 
-
+# %% ../../nbs/files/02_rows.ipynb #2f17b757
 def refuse_wide_table(name: str, header: list[str]) -> None:
     """A table with a column for each BS has several columns that begin, or end, with the same quantity."""
     kinds = Counter(
@@ -175,7 +173,7 @@ def _frame_rows(frame: Any, known: Collection[str]) -> Rows:
 
     return Rows("the DataFrame", "row", [column_name(str(column)) for column in frame.columns], body())
 
-# %% ../../nbs/files/02_rows.ipynb #87cdbfc8
+# %% ../../nbs/files/02_rows.ipynb #e8345016
 _UNIT_NAMES = {"°": "deg", "degree": "deg", "degrees": "deg", "cycle": "cycles", "cyc": "cycles", "sec": "s"}
 _UNIT_NAMES |= {"metre": "m", "metres": "m", "meter": "m", "meters": "m", "radians": "rad", "µs": "us"}
 _UNIT_NAMES |= {
@@ -196,7 +194,8 @@ def _with_units(rows: Rows, known: Collection[str]) -> Rows:
         stated = column.rpartition("_")[2]
         if unit and stated in _UNIT_NAMES and "_" in column and _UNIT_NAMES[stated] != unit:
             raise InputError(
-                f"{rows.name}, {rows.unit} {first[0]}: the column {column} has the unit {first[1][k].strip()!r} below it"
+                f"{rows.name}, {rows.unit} {first[0]}: the column {column} has the unit "
+                f"{first[1][k].strip()!r} below it"
             )
         if unit and stated != unit and (column not in known or f"{column}_{unit}" in known):
             header[k] = f"{column}_{unit}"

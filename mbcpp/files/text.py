@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/01_text.ipynb #c0b61634
+# %% ../../nbs/files/01_text.ipynb #addc2cff
 import codecs
 import gzip
 import io
@@ -63,7 +63,7 @@ def unzipped(data: bytes, name: str, limit: int) -> bytes:
     except (EOFError, zlib.error) as error:
         raise InputError(f"{name} is a damaged gzip file: {error}") from None
 
-
+# %% ../../nbs/files/01_text.ipynb #b25899d3
 def encoding_of(data: bytes, name: str, given: str | None = None) -> str:
     """An encoding in which all of `data` decodes."""
     marks = [

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/2_model/11_geography.ipynb #42f71510
+# %% ../../nbs/2_model/11_geography.ipynb #417b9063
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -49,7 +49,7 @@ def _finite(points: Any, crs: str) -> Floats:
         raise InputError(f"some coordinates lie outside the area of the crs {crs!r:.60}")
     return np.asarray(array, dtype=float)
 
-
+# %% ../../nbs/2_model/11_geography.ipynb #e64a086b
 def to_geodetic(points: Floats, crs: str) -> Floats:
     """(points, 3) latitude, longitude and height. A 2-D point has the height 0."""
     system, (x, y), z = _system(crs), points.T[:2], points[:, 2] if points.shape[1] == 3 else np.zeros(len(points))

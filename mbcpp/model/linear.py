@@ -59,7 +59,7 @@ def links_of(source: Scenario | Measurements) -> Links:
     columns = m.bs, m.bs_m, m.carrier_hz, *values, bs_std_m(m), clock, offset, m.carrier_hz
     return Links(*(column[order] for column in columns))
 
-# %% ../../nbs/2_model/05_linear_model.ipynb #2a088b41
+# %% ../../nbs/2_model/05_linear_model.ipynb #9247f3a9
 @dataclass(frozen=True, eq=False, repr=False)
 class LinearModel(Tabular):
     """`residual_m = jacobian @ unknowns + ambiguity_columns @ integers + noise`, near the position `at_m`."""
@@ -92,7 +92,7 @@ class LinearModel(Tabular):
         if not self.shared_noise_m.size:
             return np.asarray((matrix.T / self.noise_std_m).T)
         # This factor of the covariance is found without squaring, so a phase's tiny variance is not rounded away.
-        root = np.linalg.qr(np.vstack([self.shared_noise_m.T, np.diag(self.noise_std_m)]), mode="r")
+        root = np.asarray(np.linalg.qr(np.vstack([self.shared_noise_m.T, np.diag(self.noise_std_m)]), mode="r"), float)
         return np.asarray(np.linalg.solve(root.T, matrix), dtype=float)
 
     def to_frame(self) -> "pd.DataFrame":

@@ -112,7 +112,7 @@ def reference_units(
         index_of(cast(Measurements, table))
     return list(zip(cast(list[Measurements], tables), positions, strict=True))
 
-# %% ../../nbs/2_model/06_reference.ipynb #4072173d
+# %% ../../nbs/2_model/06_reference.ipynb #d2e92a1e
 def subtract_reference(
     measurements: Measurements,
     reference: Measurements | Sequence[Measurements],
@@ -125,7 +125,7 @@ def subtract_reference(
 
     For several reference units, give a list of tables and a list of positions. Epochs whose labels are numbers or times
     match within `tolerance_s`. The noise of both sides is carried through, and the BS clock errors cancel. Links that
-    cannot be corrected are left out, with a warning. With `learn`, all epochs together say how well the BSs' clocks agree,
+    cannot be corrected are left out, with a warning. With `learn`, all epochs say how well the BSs' clocks agree,
     which helps to tell the reference's blocked links.
     """
     m, units, parts, matches = measurements, reference_units(reference, reference_position_m), [], []

@@ -42,7 +42,7 @@ def _least_power(meets: Callable[[float], bool], start: float) -> float:
         low, high = (low, middle) if meets(middle := round((low + high) / 2, 1)) else (middle, high)
     return round(high, 1)
 
-# %% ../../nbs/planning/02_carriers.ipynb #07eac3aa
+# %% ../../nbs/planning/02_carriers.ipynb #fbb9331f
 def plan(
     scenario: Scenario,
     carriers: Sequence[float | Band],
@@ -62,8 +62,8 @@ def plan(
     """Rank every set of `choose` carriers, with each BS on all of them. One row for each set, the best first.
 
     The columns are `rank`, `carriers_hz`, `total_power_dbm`, the bounds at that power, and `least_power_dbm`: the least
-    total power at which the MICRB meets `target_m`, or NaN if 60 dBm does not. `peb_curved_m` is the MICRB for spherical
-    wavefronts. The rank and the least power go by the larger of the two.
+    total power at which the MICRB meets `target_m`, or NaN if 60 dBm does not. `peb_curved_m` is the MICRB for
+    spherical wavefronts. The rank and the least power go by the larger of the two.
 
     Args:
         carriers: Frequencies in Hz, which get the numerology of the scenario's first band, or `Band` objects.
@@ -118,8 +118,9 @@ def plan(
 
     sets = list(itertools.combinations(sorted(bands, key=lambda band: band.carrier_hz), int(choose)))
     with blas().limit(limits=1), progress_counter(progress, len(sets), "set") as advance:
-        rows = in_threads(row, sets, workers, advance)
-    table = pd.DataFrame(sorted(rows, key=lambda row: max(row["peb_mixed_m"], row["peb_curved_m"])))
+        rows: list[dict[str, Any]] = in_threads(row, sets, workers, advance)
+    rows.sort(key=lambda row: max(row["peb_mixed_m"], row["peb_curved_m"]))
+    table = pd.DataFrame(rows)
     for note in sorted(notes):
         warn(note)
     table.insert(0, "rank", np.arange(1, len(table) + 1))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/plots/01_style.ipynb #f0a10cba
+# %% ../../nbs/plots/01_style.ipynb #a8560b48
 import io
 from collections.abc import Callable
 from typing import Any
@@ -50,7 +50,7 @@ class Picture(Figure):
         Image.open(full).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(small, "png", optimize=True)
         return small.getvalue()
 
-
+# %% ../../nbs/plots/01_style.ipynb #996ac335
 def panels(
     n: int = 1, *, rows: int = 1, size: tuple[float, float] = (7.2, 4.0), figure: Any = None
 ) -> tuple[Picture, list[Axes]]:

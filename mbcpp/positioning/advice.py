@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/08_advice.ipynb #367bce2c
+# %% ../../nbs/positioning/08_advice.ipynb #6dd85fbe
 import dataclasses
 import itertools
 import warnings
@@ -55,7 +55,7 @@ def _phase_changes(m: Measurements) -> Iterator[tuple[str, Change]]:
                 text = " and ".join(filter(None, [wording, _FLIPPED * (sign < 0)]))
                 yield f"the phases were {text}", _scaled(phase_cycles=sign * unit, phase_std_cycles=std_factor)
 
-
+# %% ../../nbs/positioning/08_advice.ipynb #8653fa4b
 def _range_changes() -> Iterator[tuple[str, Change]]:
     for sign in (1, -1):
         also = f", and the phases were {_FLIPPED}" * (sign < 0)
@@ -84,12 +84,12 @@ def _swaps(m: Measurements, suspects: Array) -> Iterator[tuple[str, Change]]:
     for a, b in itertools.combinations(suspects.tolist() if len(suspects) <= 12 else [], 2):
         yield f"BS {a} and BS {b} swapped their positions", swap(a, b)
 
-# %% ../../nbs/positioning/08_advice.ipynb #e6a04c08
+# %% ../../nbs/positioning/08_advice.ipynb #cf295e6f
 _MOST_OFFSET_HZ, _MOST_OFFSETS = 60e6, 600
 
 
 def _carrier_changes(m: Measurements, options: Options) -> Iterator[tuple[str, Change]]:
-    epoch = m.select(rows_of(m, np.diff(index_of(m).starts).argmax()[None])[0])
+    epoch = m.select(rows_of(m, np.array([np.diff(index_of(m).starts).argmax()]))[0])
     if (
         np.isnan(epoch.range_m).any()
         or np.isnan(epoch.phase_cycles).all()

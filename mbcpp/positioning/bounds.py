@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['error_bounds', 'fused_bounds']
 
-# %% ../../nbs/positioning/12_error_bounds.ipynb #874e9bc1
+# %% ../../nbs/positioning/12_error_bounds.ipynb #00a91a75
 import dataclasses
 from dataclasses import dataclass
 
@@ -40,7 +40,11 @@ def compute_bounds(scenario: Scenario, options: BoundOptions) -> Computed:
         raise InputError(f"height_m is {options.height_m:g}, but the scenario's UE is at a height of {ue_m[2]:g}")
     deployment = Deployment(links, ue_m, options.height_m is not None)
     flat = flat_bounds(deployment, method == "monte_carlo", n_samples, seed, options.bias_gradient)
-    return curved_bounds(deployment, flat, n_samples, seed) if method == "curved" else flat
+    if method != "curved":
+        return flat
+    from mbcpp.engine.listing import list_peaks_fast  # the flat bounds start faster without the engine
+
+    return curved_bounds(deployment, flat, n_samples, seed, list_peaks_fast)
 
 
 def compute_fused(scenario: Scenario, options: BoundOptions) -> Computed:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/03_learning.ipynb #cb22335e
+# %% ../../nbs/positioning/03_learning.ipynb #eb4c5806
 import dataclasses
 from typing import NamedTuple
 
@@ -34,7 +34,7 @@ LADDER_PRIORS = np.array([0.65] + [0.05] * 7)
 
 
 def evenly(items: Ints, most: int) -> Ints:
-    return items[np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))]
+    return np.asarray(items[np.unique(np.linspace(0, len(items) - 1, most).round().astype(int))])
 
 
 class Batch(NamedTuple):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/07_preparing.ipynb #570a75cb
+# %% ../../nbs/positioning/07_preparing.ipynb #791896a3
 import dataclasses
 import itertools
 from typing import NamedTuple, cast
@@ -48,7 +48,7 @@ def _crs_of(m: Measurements, options: Options) -> str | None:
 
 
 def _refuse_degrees(m: Measurements) -> None:
-    rows = rows_of(m, np.diff(index_of(m).starts).argmax()[None])[0]
+    rows = rows_of(m, np.array([np.diff(index_of(m).starts).argmax()]))[0]
     bs_m, gap_m = (
         m.bs_m[rows, :2],
         np.ptp(np.nan_to_num(m.range_m[rows], nan=np.nan_to_num(np.fmax.reduce(m.range_m[rows])))),
@@ -73,7 +73,7 @@ def _allow_for_a_map(m: Measurements, notes: list[str]) -> Measurements:
     )
     return m.replace(bs_position_std_m=np.hypot(m.bs_position_std_m, _MAP_SCALE_ERROR * size / 2))
 
-# %% ../../nbs/positioning/07_preparing.ipynb #10cfd973
+# %% ../../nbs/positioning/07_preparing.ipynb #72965a00
 class Prepared(NamedTuple):
     links: Measurements  # Cartesian and corrected
     options: Options  # in the same frame, with no reference and no calibration left
@@ -104,7 +104,7 @@ def _region_in(frame: Frame, region_m: ArrayLike, crs: str, centre: Floats) -> F
     open_sides = np.isinf(region)[:, [1, 0, 2][: len(centre)]] if is_site_crs(crs) else np.isinf(region)
     return np.where(open_sides, [[-np.inf], [np.inf]], [corners.min(axis=0), corners.max(axis=0)])
 
-
+# %% ../../nbs/positioning/07_preparing.ipynb #4e73c903
 def prepare(m: Measurements, options: Options, frame: Frame | None = None) -> Prepared:
     index_of(m)
     if (options.reference is None) != (options.reference_position_m is None):

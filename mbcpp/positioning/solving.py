@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/04_solving.ipynb #6bffbb78
+# %% ../../nbs/positioning/04_solving.ipynb #02c6eb1b
 from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
@@ -64,7 +64,7 @@ def _solve_ideal(m: Measurements, epochs: Ints, per_band: bool, options: Options
     size = min(max(250, len(epochs) // 16), 25_000 * len(m.epochs) // len(m), 100_000 // len(offsets))
     _in_blocks(work, epochs, max(1, size), options)
 
-
+# %% ../../nbs/positioning/04_solving.ipynb #46bb7e9c
 def _solve_robustly(m: Measurements, epochs: Ints, options: Options, settings: Settings, solution: Solution) -> None:
     v, model = solution.verdicts, solution.error_model
     models, priors = (LADDER, LADDER_PRIORS) if model is None else ([model], np.ones(1))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/02_verdicts.ipynb #1f88bc86
+# %% ../../nbs/positioning/02_verdicts.ipynb #c69c303b
 from enum import IntEnum
 
 import numpy as np
@@ -61,7 +61,7 @@ REASONS = {
     Reason.COASTING: "too few links: the position is carried over from other epochs",
     Reason.TOO_FEW: "too few BSs for a range bias on each band",
     Reason.COLLINEAR: "the BSs are collinear",
-    Reason.TOO_MANY: f"too many unknowns: the limits are {MAX_AMBIGUITIES} ambiguities, and {MAX_NUISANCE} clocks and offsets",
+    Reason.TOO_MANY: f"too many unknowns: over {MAX_AMBIGUITIES} ambiguities, or {MAX_NUISANCE} clocks and offsets",
     Reason.SINGULAR: "the geometry is singular",
 }
 _BY_OUTCOME = np.zeros(TOO_MANY + 1, np.int64)
@@ -85,7 +85,7 @@ def outer(gap: Floats) -> Floats:
 def trace(covariance: Floats) -> Floats:
     return np.asarray(np.trace(covariance, axis1=-2, axis2=-1))
 
-
+# %% ../../nbs/positioning/02_verdicts.ipynb #7bcf072c
 def settings_for(options: Options, dims: int, only_to_fix: bool = False) -> Settings:
     """Check the options, and pick out what the engine needs."""
     method, region = choice("method", options.method, METHODS), np.array([[-np.inf] * 3, [np.inf] * 3])
@@ -139,7 +139,7 @@ def check_geometry(v: Array, epochs: Array, settings: Settings) -> Array:
     v["reason"][solved & ~np.isfinite(v["position"].sum(axis=1) + std)] = Reason.SINGULAR
     return v
 
-# %% ../../nbs/positioning/02_verdicts.ipynb #08f614de
+# %% ../../nbs/positioning/02_verdicts.ipynb #04e1af72
 def fits(estimates: Array, false_alarm: float = FALSE_ALARM) -> Bools:
     """Whether the residuals pass both tests."""
     largest = -ndtri(false_alarm / (2 * (estimates["dof"] + 5)))
@@ -193,6 +193,9 @@ def judge_ideal(block: Block, settings: Settings, method: str) -> Array:
     v["position"], v["clock"], v["wrong"], v["misfit"] = estimate["position"], estimate["clock"], wrong, misfit
     v["covariance"] = np.where(trusted[:, None, None], covariance, rough + outer(v["position"] - delays["position"]))
     v["reason"][misfit], v["reason"][fixed], v["n_cells"] = Reason.MISFIT, Reason.FIXED, peaks["n_cells"]
+    # Where the ranges fit but leave a coordinate open, the search may lose its way. The links are not to blame.
+    blind = misfit & ~v["delay_misfit"] & (trace(delays["covariance"]) > (3 * block.epochs["spread"]) ** 2)
+    v["reason"][blind], v["misfit"][blind], v["wrong"][blind] = Reason.BLIND, False, 1.0
     return check_geometry(v, block.epochs, settings)
 
 # %% ../../nbs/positioning/02_verdicts.ipynb #d91ae166

@@ -64,7 +64,7 @@ def _draw_curves(ax: Axes, study: Study, curves: pd.DataFrame) -> None:
                 style |= {"transform": aside, "linestyle": "-", "linewidth": 1.0}
             ax.plot(own.x, own.value_m, **style)
 
-# %% ../../nbs/6_results/01_drawing.ipynb #0f8ffc2a
+# %% ../../nbs/6_results/01_drawing.ipynb #d866443b
 def _legend_entries(study: Study, curves: pd.DataFrame) -> Sequence[Any]:
     names = {colour: name for name, colour in reversed(list(study.colours.items())) if name in set(curves.series)}
     left: list[Any] = [
@@ -99,7 +99,11 @@ def draw(study: Study, curves: pd.DataFrame, run: Run) -> Picture:
         ax.label_outer()
     axes[0].set_ylabel("Position error (m)", fontsize=11)
     figure.suptitle(f"Fig. {study.name[3:]}. {study.title}", fontsize=11, x=0.01, ha="left")
-    place = {"loc": "lower center", "bbox_to_anchor": (0.5, footnote_inches / height), "borderaxespad": 0.1}
+    place: dict[str, Any] = {
+        "loc": "lower center",
+        "bbox_to_anchor": (0.5, footnote_inches / height),
+        "borderaxespad": 0.1,
+    }
     legend = figure.legend(handles=entries, ncols=2, frameon=False, fontsize=10, columnspacing=1, **place)
     for text in legend.get_texts():
         text.set_parse_math(False)

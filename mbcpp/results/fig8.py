@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig08.ipynb #abb42d9e
+# %% ../../nbs/6_results/fig08.ipynb #232e683b
 import pandas as pd
 
 from mbcpp.model.bands import Band
@@ -58,5 +58,5 @@ STUDY = Study(
     dict(zip(_PAPER_DBM, [BLUE, RED, ORANGE], strict=True)),
     [Claim("The RMSE follows the MICRB", "closely", _follows), *map(_threshold, _PAPER_DBM)],
     {"n_bs": ("BSs", 4, 10, 1), "n_iter": ("Iterations", 1, 5, 1)},
-    hint="Each curve falls from decimetres to under a millimetre at a threshold. See which bands reach it with the least power.",
+    hint="Each curve drops to under a millimetre at a threshold. See which bands reach it with the least power.",
 )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['draw_figure', 'reproduce']
 
-# %% ../../nbs/6_results/reproduce.ipynb #ae365fe9
+# %% ../../nbs/6_results/reproduce.ipynb #f17811cd
 import dataclasses
 from collections.abc import Sequence
 from pathlib import Path
@@ -50,7 +50,7 @@ def _spreads(study: Study, layouts: Sequence[pd.DataFrame]) -> list[str]:
             texts.append("")
     return texts
 
-
+# %% ../../nbs/6_results/reproduce.ipynb #ea70cb9e
 def _checked_run(preset: str, presets: Sequence[str], seed: int, layout_seed: int, methods: Any) -> Run:
     plugins = [method for method in checked_methods(methods) if isinstance(method, Plugin)]
     if len(plugins) < len(checked_methods(methods)):

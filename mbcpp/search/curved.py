@@ -5,16 +5,19 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/search/03_curved_bound.ipynb #9b2a8c32
+# %% ../../nbs/search/03_curved_bound.ipynb #ceefc1b4
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp, softmax
 
 from mbcpp.base.checks import Floats, Ints
 from mbcpp.bounds.classical import peb
 from mbcpp.bounds.summary import Bounds, Computed, Deployment, with_mixed
-from mbcpp.search.cells import Peaks, joined, search_by_cells
+from mbcpp.model.linear import Links
+from mbcpp.search.cells import Peaks
 
-_MOST_PEAKS, _MOST_CELLS = 3000, 3000
+_MOST_PEAKS = 3000
 _COMMON = 0.2  # a failure rate above which the places of single peaks no longer matter
 _FIRST_LIMIT, _LIMIT_STEP, _MARGIN = 50.0, 16.0, 30.0  # costs
 
@@ -30,24 +33,23 @@ def picked_peaks(false_peaks: Peaks, step_m: Floats, n_samples: int, rng: np.ran
     excess = length**2 + 2 * noise @ false_peaks.residual.T
     return excess.argmin(axis=1), 1 / ((excess < 1e-9) @ (chance / np.exp(log_p)))
 
-# %% ../../nbs/search/03_curved_bound.ipynb #c9386d0e
-def _peaks_under(deployment: Deployment, flat: Bounds, limit: float) -> Peaks | None:
+# %% ../../nbs/search/03_curved_bound.ipynb #bb805b7b
+Lister = Callable[[Links, Floats, Floats, float], Peaks | None]  # `list_peaks`, or its compiled twin
+
+
+def _peaks_under(deployment: Deployment, flat: Bounds, limit: float, lister: Lister) -> Peaks | None:
     half_m = 1.2 * np.sqrt(limit * flat.covariance_delay_m2.diagonal())
-    parts, count = [], 0
-    for _, _, peaks in search_by_cells(deployment.links, deployment.ue_m, half_m, limit, most=300):
-        parts.append(peaks)
-        if (count := count + len(peaks.position_m)) > 10 * _MOST_PEAKS or len(parts) > _MOST_CELLS:
-            return None
-    position_m, residual = joined(parts)
-    cost = np.sum(residual**2, axis=1)
+    if (peaks := lister(deployment.links, deployment.ue_m, half_m, limit)) is None:
+        return None
+    cost = np.sum(peaks.residual**2, axis=1)
     kept = np.argsort(cost)[np.sort(cost) > 1e-6][:_MOST_PEAKS]
-    return Peaks(position_m[kept], residual[kept])
+    return Peaks(peaks.position_m[kept], peaks.residual[kept])
 
 
-def false_peaks_of(deployment: Deployment, flat: Bounds) -> Peaks | None:
+def false_peaks_of(deployment: Deployment, flat: Bounds, lister: Lister) -> Peaks | None:
     """The peaks beside the truth that matter, or None if they are too many."""
     limit = _FIRST_LIMIT
-    while (peaks := _peaks_under(deployment, flat, limit)) is not None:
+    while (peaks := _peaks_under(deployment, flat, limit, lister)) is not None:
         chance = ndtr(-np.linalg.norm(peaks.residual, axis=1) / 2)
         error_m2 = flat.peb_known_m**2 + chance @ np.sum((peaks.position_m - deployment.ue_m) ** 2, axis=1)
         if (enough := 8 * np.log(flat.peb_delay_m**2 / error_m2) + _MARGIN) <= limit:
@@ -56,12 +58,12 @@ def false_peaks_of(deployment: Deployment, flat: Bounds) -> Peaks | None:
     return peaks
 
 
-def curved_bounds(deployment: Deployment, flat: Computed, n_samples: int | None, seed: int) -> Computed:
+def curved_bounds(deployment: Deployment, flat: Computed, n_samples: int | None, seed: int, lister: Lister) -> Computed:
     """`flat` is the result for flat wavefronts, which gives the classical bounds."""
     fails_often = flat.bounds.failure_rate > _COMMON and len(set(deployment.links.offset_group)) > 1
     if fails_often or not flat.bounds.ambiguity_covariance.size:
         return flat
-    if (peaks := false_peaks_of(deployment, flat.bounds)) is None:
+    if (peaks := false_peaks_of(deployment, flat.bounds, lister)) is None:
         note = "there are too many false peaks to list, so the bound is that for flat wavefronts"
         return flat._replace(notes=flat.notes + [note] * (flat.bounds.failure_rate < 0.01))
     mixed, n = flat.covariances[1].copy(), n_samples or 2000

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/sweeps/04_plugins.ipynb #865e8058
+# %% ../../nbs/sweeps/04_plugins.ipynb #287d0f38
 import functools
 import hashlib
 import inspect
@@ -89,7 +89,7 @@ def _digest(thing: Any, within: tuple[int, ...] = ()) -> bytes:
     content = pickle.dumps(thing) if parts is None else b"".join(_digest(part, (*within, id(thing))) for part in parts)
     return hashlib.sha256(content).digest()
 
-
+# %% ../../nbs/sweeps/04_plugins.ipynb #abc180f4
 def as_method(method: Any) -> str | Plugin:
     if isinstance(method, Plugin):
         return method

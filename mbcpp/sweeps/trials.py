@@ -107,14 +107,16 @@ def _statistics(error: Floats, std: Floats, fixed: Floats, known_m: float) -> di
     values |= {"wrong_fix_rate": np.mean(fixed * missed), "miss_rate": missed.mean(), "failed_rate": 1 - solved.mean()}
     return {name: float(value) for name, value in values.items()}
 
-# %% ../../nbs/sweeps/01_trials.ipynb #b6515bae
+# %% ../../nbs/sweeps/01_trials.ipynb #c398bae9
 def evaluate(point: Point) -> dict[str, Any]:
     """The point's rows, one for each method, and its warnings."""
     if point.code != fingerprint():
         raise InputError("a worker has another version of mbcpp. Install the same one everywhere")
     scenario, options, seed = point.scenario, point.options, point.options["seed"]
     with blas().limit(limits=1):
-        told = {"height_m": options.get("height_m")} if options.get("height_m") in scenario.ue_m[2:].tolist() else {}
+        told: dict[str, Any] = (
+            {"height_m": options.get("height_m")} if options.get("height_m") in scenario.ue_m[2:].tolist() else {}
+        )
         told |= {"range_bias": "per_band"} if options.get("range_bias") == "per_band" else {}
         asked = BoundOptions(options["bound_method"], options.get("n_samples"), seed, **told)
         bounds, notes, _ = (compute_fused if options.get("fused") else compute_bounds)(scenario, asked)

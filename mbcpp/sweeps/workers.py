@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/sweeps/02_workers.ipynb #a0aaeb2d
+# %% ../../nbs/sweeps/02_workers.ipynb #70303358
 import dataclasses
 import hashlib
 import json
@@ -62,7 +62,7 @@ def _saved(folder: Path, point: Point) -> dict[str, Any] | None:
     except (OSError, ValueError, KeyError, TypeError):  # absent or damaged, so it is computed again
         return None
 
-
+# %% ../../nbs/sweeps/02_workers.ipynb #8470c285
 @contextmanager
 def _pool(executor: Any, workers: int | None) -> Iterator[Executor]:
     if executor is None:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/01_idea.ipynb #e9a29a7b
+# %% ../../nbs/tracking/01_idea.ipynb #22b34423
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -20,7 +20,7 @@ def motion(step_s: float, acceleration_std_m_s2: float, dims: int) -> tuple[Floa
     """F and Q, for the position followed by the velocity."""
     t = step_s
     noise = acceleration_std_m_s2**2 * np.array([[t**4 / 3, t**3 / 2], [t**3 / 2, t**2]])
-    return np.kron([[1, t], [0, 1]], np.eye(dims)), np.kron(noise, np.eye(dims))
+    return np.kron([[1, t], [0, 1]], np.eye(dims)).astype(float), np.kron(noise, np.eye(dims)).astype(float)
 
 # %% ../../nbs/tracking/01_idea.ipynb #81d6bc5b
 def _after_ranges(belief: Belief, rows: Floats, values_m: Floats, stds_m: Floats) -> Belief:

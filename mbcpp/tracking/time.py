@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/04_time.ipynb #bd41a4a8
+# %% ../../nbs/tracking/04_time.ipynb #03aad7b9
 import numpy as np
 
 from mbcpp.base.checks import Floats, InputError, Ints, number
@@ -50,6 +50,7 @@ def times_of(m: Measurements, interval_s: float | None) -> tuple[Floats, Ints]:
         k = int(np.argmax(steps <= 0))
         problem = "repeats" if steps[k] == 0 else f"runs backwards, by {-steps[k]:g} s"
         raise InputError(
-            f"{place_of(m, int(rows[k + 1]))}: the time {problem}, from epoch {m.epoch[rows[k]]} to epoch {m.epoch[rows[k + 1]]}"
+            f"{place_of(m, int(rows[k + 1]))}: the time {problem}, "
+            f"from epoch {m.epoch[rows[k]]} to epoch {m.epoch[rows[k + 1]]}"
         )
     return times, np.argsort(times, kind="stable")[: np.isfinite(times).sum()]

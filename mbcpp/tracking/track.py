@@ -195,7 +195,7 @@ def _finished(
     velocity = found.velocity_m_s[:, : m.bs_m.shape[1]] + 0 * fixes.position_m
     return in_users_frame(dataclasses.replace(fixes, time_s=times, velocity_m_s=velocity), prepared, z)
 
-# %% ../../nbs/tracking/03_track.ipynb #544a42cc
+# %% ../../nbs/tracking/03_track.ipynb #36034ef7
 def _slips_backwards(m: Measurements, times: Floats, slip: Array) -> Array:
     """A flag says that the count broke since the link's previous row. Seen backwards, that is its next row."""
     link = joint_codes(index_of(m).station, m.carrier_hz)
@@ -206,10 +206,8 @@ def _slips_backwards(m: Measurements, times: Floats, slip: Array) -> Array:
 
 def _smoothed(forward: _Pass, backward: _Pass, m: Measurements) -> _Pass:
     a, b = forward.verdicts, backward.verdicts
-    fixed, solved = (
-        np.array([test(v["reason"]) for v in (a, b)])
-        for test in (lambda r: r == Reason.FIXED, lambda r: r < Reason.TOO_FEW)
-    )
+    reasons = np.array([a["reason"], b["reason"]])
+    fixed, solved = reasons == Reason.FIXED, reasons < Reason.TOO_FEW
     precision = np.where(fixed.any(axis=0), fixed, solved) / np.maximum(
         [forward.bold_variance, backward.bold_variance], 1e-30
     )

@@ -64,7 +64,7 @@ def delay_profile(y: Complexes) -> Profile:
     lag = np.where(clear & (power > _DYNAMIC_RANGE * strongest), (np.arange(2 * n) - start) % (2 * n), n // 2)
     return Profile((start[:, 0] + lag.min(axis=1)) / 2, noise[:, 0], clear.sum(axis=1))
 
-# %% ../../nbs/waveform/05_crowded.ipynb #917b799f
+# %% ../../nbs/waveform/05_crowded.ipynb #73513afa
 class FirstPath(NamedTuple):
     delay: Floats  # in cells
     delay_std: Floats
@@ -107,5 +107,5 @@ def first_in_crowd(y: Complexes, profile: Profile) -> FirstPath:
     hidden = _HIDDEN_CHANCE * echoes / np.maximum(profile.n_peaks, _LEAST_CROWD)[:, None, None, None]
     phase_variance += hidden / 2
     fields = mean(delay), np.sqrt(delay_variance), mean(gain) * np.sqrt(energy), np.sqrt(phase_variance) / (2 * np.pi)
-    delay, *rest = (field.ravel() for field in fields)
-    return FirstPath(profile.first + delay, *rest)
+    found = FirstPath._make(field.ravel() for field in fields)
+    return found._replace(delay=profile.first + found.delay)

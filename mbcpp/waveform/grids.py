@@ -44,7 +44,7 @@ def evenly_spaced(channels: Channels, link: int) -> tuple[Array, float]:
     response[:, places] = channels.response[:, link]
     return response, float(offsets.min() + offsets.max()) / 2
 
-# %% ../../nbs/waveform/06_grids.ipynb #0d908404
+# %% ../../nbs/waveform/06_grids.ipynb #457c390c
 _STEP_UP = 1.8  # of the mean power, at the end of a guard band
 
 
@@ -65,7 +65,7 @@ def _edge(profile: Floats, n_rows: int) -> int:
 
 
 def guard_bands(responses: Array) -> Bools:
-    """Which entries hold only noise, at the edges or at the centre. `responses` is (rows, subcarriers) on one carrier."""
+    """Which entries at the edges or the centre hold only noise. `responses` is (rows, subcarriers), on one carrier."""
     size = np.nan_to_num(np.abs(responses).astype(float), posinf=0)
     power = (size / np.maximum(size.max(axis=1, keepdims=True), 1e-300)) ** 2
     power /= np.maximum(power.mean(axis=1, keepdims=True), 1e-300)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Paths', 'estimate_paths']
 
-# %% ../../nbs/waveform/04_paths.ipynb #cb0151a0
+# %% ../../nbs/waveform/04_paths.ipynb #d73174bc
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -76,7 +76,7 @@ def _grown(y: Complexes, grid: Grid, rows: Ints, fit: Fit, most: int) -> Iterato
         rows, fit = rows[grow], more.rows(better)
     yield rows, fit
 
-
+# %% ../../nbs/waveform/04_paths.ipynb #3b26dfe5
 def _fits(y: Complexes, grid: Grid, method: str, most: int, fixed_order: bool, refine: bool) -> list[tuple[Ints, Fit]]:
     """The fitted paths of a batch, grouped by their number."""
     most = max(1, min(most, int(grid.used.sum()) // 5))

@@ -77,7 +77,7 @@ def _checked_subcarriers(subcarrier_hz: ArrayLike, shape: tuple[int, ...]) -> tu
     check_limit("subcarriers, with the gaps", int((span / spacing).max()), MAX_SUBCARRIERS)
     return offsets, spacing
 
-# %% ../../nbs/waveform/01_signal.ipynb #c3e10413
+# %% ../../nbs/waveform/01_signal.ipynb #5fd84a22
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Channels(Tabular):
     """Channel responses, and what each link is. One value of `carrier_hz` or `spacing_hz` serves all links."""
@@ -87,9 +87,7 @@ class Channels(Tabular):
     bs_m: Floats  #: (links, dims)
     carrier_hz: Floats  #: (links,)
     spacing_hz: Floats  #: (links,) between neighbouring subcarriers. It may be left out if `subcarrier_hz` is given
-    subcarrier_hz: Floats | None = (
-        None  #: (links, subcarriers) each entry's offset from the carrier; one row serves all
-    )
+    subcarrier_hz: Floats | None = None  #: (links, subcarriers) offsets from the carrier; one row serves all
 
     def __init__(
         self,
