@@ -11,7 +11,7 @@ run: $(READY)  ## The default scenario's bounds beside the estimator's RMSE, the
 
 test: export OPENBLAS_NUM_THREADS := 1
 test: $(READY)  ## Every notebook, then pytest
-	$(BIN)/mbcpp bounds --trials 2 > /dev/null  # compiles once, before the parallel workers start
+	$(BIN)/python tests/compile.py
 	$(BIN)/nbdev-test --n-workers 2
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
@@ -41,10 +41,10 @@ docs: $(READY)  ## The book, in site/
 	@echo "Open site/index.html"
 
 bench: $(READY)  ## The speed and memory targets
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/benchmarks/run.py
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests:tests/benchmarks $(BIN)/python tests/benchmarks/run.py
 
 accuracy: $(READY)  ## The accuracy figures. Some need the outside data
-	PYTHONPATH=tests $(BIN)/python tests/benchmarks/accuracy.py
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python tests/benchmarks/accuracy.py
 
 test-install: $(READY)  ## Install a wheel and a git URL into clean environments, and run every command
 	bash tests/install.sh

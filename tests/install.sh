@@ -11,6 +11,9 @@ every_command() {
     "$@" bounds factory_small
     "$@" simulate --epochs 5 -o links.csv
     "$@" locate links.csv -o fixes.csv
+    "$@" track links.csv --interval-s 0.1 -o track.csv
+    "$@" locate hall_links_v1.csv --height-m 1.5 --calibration calibration_v1.csv --plot hall.png -o hall.csv
+    "$@" calibrate --help > /dev/null
     "$@" measure channels_v1.npz -o measured.csv
     "$@" reproduce fig4 --quick --out figures
     "$@" map --points 4 --out map
@@ -24,8 +27,8 @@ every_command() {
 git clone --quiet "$root" source
 "$root/.venv/bin/python" -m build source --outdir dist > build.log  # builds the wheel from the sdist
 mkdir first second
-cp source/tests/stored/channels_v1.npz first
-cp source/tests/stored/channels_v1.npz second
+cp source/tests/stored/* first
+cp source/tests/stored/* second
 
 python3 -m venv wheel
 wheel/bin/pip install --quiet "$(echo dist/*.whl)[app]"

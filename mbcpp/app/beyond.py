@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/06_beyond.ipynb #4a6623b8
+# %% ../../nbs/app/06_beyond.ipynb #976960d1
 from typing import Any
 
 import numpy as np
@@ -43,9 +43,9 @@ def _draw_errors(ax: Axes, fixes: Fixes, truth_m: Floats, name: str) -> None:
     error_m = np.nan_to_num(np.linalg.norm(fixes.position_m - truth_m, axis=1), nan=100)
     ax.ecdf(
         error_m,
-        label=f"{name}: {np.mean(fixes.status == 'fixed'):.0%} fixed, median {length(float(np.median(error_m)))}",
+        label=f"{name}: {np.mean(fixes.status == 'fixed'):.0%} fixed, median {length(float(np.median(error_m)), 2)}",
     )
-    ax.set(xscale="log", xlabel="Position error (m)", ylabel="Share of the devices")
+    ax.set(xscale="log", xlim=(3e-5, 100), xlabel="Position error (m)", ylabel="Share of the devices")
 
 # %% ../../nbs/app/06_beyond.ipynb #48e85c5c
 def draw_hall(progress: Progress, blocked_percent: int = 30, k_factor_db: float = 7.0, n_bands: int = 2) -> Picture:

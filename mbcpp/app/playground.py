@@ -33,7 +33,7 @@ from mbcpp.search.cells import joined, search_by_cells
 _CARRIERS_GHZ = (3.5, 3.6, 12.0, 28.0)
 _DEEPEST, _MOST_CELLS = 50.0, 400  # a peak that costs this much wins twice in 10,000 epochs
 
-# %% ../../nbs/app/03_playground.ipynb #10da5833
+# %% ../../nbs/app/03_playground.ipynb #df2b6246
 def draw_peaks(ax: Axes, scenario: Scenario, half_m: float, progress: Progress = lambda done, total: None) -> Any:
     """Dots at the peaks within `half_m` of the UE, which is at the origin. Returns them, for a colour bar."""
     parts = []
@@ -78,7 +78,7 @@ def draw_playground(scenario: Scenario, blocked: list[int], progress: Progress =
     wide.plot(*outline, "-.", color=BLACK, linewidth=1, label="Delay-only, 95%")
     _draw_estimates(wide, error, fixed)
     rmse_m = float(np.sqrt(np.nanmean(np.sum(error**2, axis=1))))
-    wide.set(title=f"RMSE of 100 epochs: {length(rmse_m)}", xlabel="x error (m)", ylabel="y error (m)")
+    wide.set(title=f"RMSE of 100 epochs: {length(rmse_m, 3)}", xlabel="x error (m)", ylabel="y error (m)")
 
     outline = 1e3 * ellipse(bounds.covariance_known_m2)
     close.plot(*outline, ":", color=BLUE, label="Known-integer, 95%")
@@ -89,7 +89,7 @@ def draw_playground(scenario: Scenario, blocked: list[int], progress: Progress =
     legend_beside(figure, below=4)
     return figure
 
-# %% ../../nbs/app/03_playground.ipynb #f813c339
+# %% ../../nbs/app/03_playground.ipynb #3446c7f0
 _HINT = (
     "With one band, dark false peaks surround the true one, and the estimates scatter over them. Switch on a second "
     "band or raise the power: the false peaks fade, and the mixed-integer bound falls to the known-integer one."
@@ -115,9 +115,9 @@ def _readout(case: Callable[[], tuple[Scenario, list[int]]]) -> str:
         return f'<p style="color:#B34700">No bounds: {html.escape(str(error))}</p>{_USAGE}'
     rows = {
         "UE at": "({:.1f}, {:.1f}) m".format(*scenario.ue_m),
-        "Bound with delays alone": length(bounds.peb_delay_m),
-        "Mixed-integer bound": length(bounds.peb_mixed_m),
-        "Bound with known integers": length(bounds.peb_known_m),
+        "Bound with delays alone": length(bounds.peb_delay_m, 3),
+        "Mixed-integer bound": length(bounds.peb_mixed_m, 3),
+        "Bound with known integers": length(bounds.peb_known_m, 3),
         "Chance of wrong integers": f"{100 * bounds.failure_rate:.2g}%"
         if bounds.failure_rate > 1e-5
         else "under 0.001%",

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/base/04_display.ipynb #28d394d2
+# %% ../../nbs/base/04_display.ipynb #c0d25777
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
@@ -29,6 +29,7 @@ class Tabular(ABC):
         return f'<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">{table}</div>'
 
 
-def length(metres: float) -> str:
+def length(metres: float, digits: int = 4) -> str:
     """A length in the unit that suits it."""
-    return f"{metres:,.0f} m" if metres >= 1000 else f"{metres:.4g} m" if metres >= 0.1 else f"{1e3 * metres:.4g} mm"
+    value, unit = (metres, "m") if metres >= 0.1 else (1e3 * metres, "mm")
+    return f"{float(f'{value:.{digits}g}'):,.12g} {unit}"

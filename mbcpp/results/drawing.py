@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/01_drawing.ipynb #9496aa2f
+# %% ../../nbs/6_results/01_drawing.ipynb #24410df2
 import itertools
 import textwrap
 from collections.abc import Sequence
@@ -28,6 +28,7 @@ def _footnote(study: Study, curves: pd.DataFrame, run: Run) -> str:
     parts = [f"Layout seed {run.layout_seed}."]
     if trials:
         parts += [f"RMSE over {trials[-1]} trials" + ("." if len(trials) == 1 else ", unless stated.")]
+        parts += ["Series are moved apart sideways."] * (curves.x.nunique() <= 16)
     if (curves.quantity == "peb_mixed").any():
         parts += ["MICRB from 1000 samples."]
     if run.pick(coarse=True, fine=False):
@@ -54,14 +55,14 @@ def _draw_curves(ax: Axes, study: Study, curves: pd.DataFrame) -> None:
             continue
         ax.update_datalim(rows[["x", "value_m"]].dropna().to_numpy())
         groups = rows.groupby("series", sort=False)
-        room = min(7.0, 0.6 * 290 / len(ax.figure.axes) / len(by_series) / len(groups))  # in points
+        crowded = len(by_series) > 16
         for k, (series, own) in enumerate(groups):
             style = look | {"color": study.colours[str(series)]}
             if "marker" in style:
-                aside = offset_copy(
-                    ax.transData, ax.get_figure(root=True), room * (k - (len(groups) - 1) / 2), 0, "points"
-                )
-                style |= {"transform": aside, "linestyle": "-", "linewidth": 1.0}
+                points = 0 if crowded else 6 / len(ax.figure.axes) * (k - (len(groups) - 1) / 2)
+                aside = offset_copy(ax.transData, ax.get_figure(root=True), points, 0, "points")
+                marked = [len(own) - 1] if own.value_m.nunique() == 1 else (k % 3, 3) if crowded else 1
+                style |= {"transform": aside, "linestyle": "-", "linewidth": 1.1, "markevery": marked}
             ax.plot(own.x, own.value_m, **style)
 
 # %% ../../nbs/6_results/01_drawing.ipynb #d866443b

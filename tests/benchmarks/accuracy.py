@@ -1,7 +1,14 @@
-"""Prints the accuracy figures of the results page as Markdown tables. Every simulation uses seed 0."""
+"""Prints the accuracy figures of the results page as Markdown tables. Every simulation uses seed 0.
 
+Names on the command line choose among the tables.
+"""
+
+import sys
 import time
+import warnings
 
+import curved
+import imperfect
 import numpy as np
 from helpers import errors, outside_data, outside_json, reference_scenario, rms
 from test_estimators import CASES, DEFAULT, HALL, SPATIAL
@@ -88,8 +95,8 @@ def outside():
     ]:
         yield name, *_summary(*solve(folder, **options)[:2])
     for name, file, method in [
-        ("Ray-traced, direct path alone", "line_of_sight", "esprit"),
-        ("Ray-traced, with reflections", "multipath", "esprit"),
+        ("Ray-traced, direct path alone", "line_of_sight", "auto"),
+        ("Ray-traced, with reflections", "multipath", "auto"),
         ("The same, by the strongest path", "multipath", "single_path"),
     ]:
         path = outside_data(f"raytraced/{file}.npz")
@@ -97,9 +104,20 @@ def outside():
         yield name, *_summary(fixes, errors(fixes, np.load(path)["true_ue_m"]))
 
 
-table(["Delay-only", "Known-integer", "MICRB", "Longest time"], reference_bounds())
-table(["Case", "First stage", "Algorithm 1", "Cell search"], stages())
-table(["Case", "Algorithm 1 misses", "Cell search misses", "Fixed", "Fixed and wrong"], misses())
-table(["Bands", "Fixed and wrong, at most", "Fixed, at least", "`std_m` over RMSE", "Least RMSE over MICRB"], trust())
-table(["Fault", "Fixed and right", "Fixed and wrong", "A link was excluded"], faults())
-table(["Data", "Fixed", "Median error", "Largest error", "RMS of the fixed"], outside())
+SCORES = ["Fixed", "Fixed and wrong", "50%", "80%", "RMSE over `std_m`"]
+warnings.simplefilter("ignore", mbcpp.InputWarning)
+for rows, header in {
+    reference_bounds: ["Delay-only", "Known-integer", "MICRB", "Longest time"],
+    curved.against_simulation: ["Case", "`tail` over RMSE", "`curved` over RMSE", "Time over `tail`"],
+    stages: ["Case", "First stage", "Algorithm 1", "Cell search"],
+    misses: ["Case", "Algorithm 1 misses", "Cell search misses", "Fixed", "Fixed and wrong"],
+    trust: ["Bands", "Fixed and wrong, at most", "Fixed, at least", "`std_m` over RMSE", "Least RMSE over MICRB"],
+    faults: ["Fault", "Fixed and right", "Fixed and wrong", "A link was excluded"],
+    outside: ["Data", "Fixed", "Median error", "Largest error", "RMS of the fixed"],
+    imperfect.halls: ["Data", *SCORES],
+    imperfect.networks: ["Hall", "Case", *SCORES],
+    imperfect.walks: ["Walks", "Fixed", "Fixed and wrong", "RMSE over the bound", "RMSE over `std_m`"],
+    imperfect.the_drive: ["Method", *SCORES],
+}.items():
+    if rows.__name__ in sys.argv or len(sys.argv) == 1:
+        table(header, rows())

@@ -25,3 +25,12 @@ def compare(scenario, n_trials):
     halves = mbcpp.sweep(scenario, {"seed": [0, 1]}, n_trials=n_trials // 2).rmse_m
     flat_s, curved_s = best_of(3, *bounds)
     return *(bound() / np.sqrt(np.mean(halves**2)) for bound in bounds), curved_s / flat_s
+
+
+def against_simulation():
+    pair = mbcpp.default_scenario().replace(bands=[mbcpp.Band(7e9), mbcpp.Band(28e9)], tx_power_dbm=-4.2)
+    yield "7 and 28 GHz at -4.2 dBm", *(f"{ratio:.2f}" for ratio in compare(pair, 20_000))
+    rows = np.array([compare(near_threshold(seed), 10_000) for seed in range(10)])
+    within = np.sum(np.abs(np.log(rows[:, :2])) < np.log(1.5), axis=0)
+    ranges = [f"{column.min():.2f} to {column.max():.2f}" for column in rows.T]
+    yield "Layouts 0 to 9", *(f"{r}; {n} within 1.5" for r, n in zip(ranges[:2], within, strict=True)), ranges[2]

@@ -1,5 +1,11 @@
-"""Prints the speed and memory targets as a Markdown table. Each ratio is measured within this one run."""
+"""Prints the speed and memory targets as a Markdown table. Each ratio is measured within this one run.
 
+Names on the command line choose among the benchmarks.
+"""
+
+import sys
+
+import beyond
 import scaling
 import solvers
 
@@ -12,5 +18,13 @@ for benchmark in (
     scaling.two_cores,
     scaling.length,
     scaling.esprit,
+    beyond.blocked_links,
+    beyond.factory_receiver,
+    beyond.reading,
+    beyond.calibration,
+    beyond.tracking,
+    beyond.curved_bound,
+    beyond.playground,
 ):
-    benchmark()
+    if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
+        benchmark()

@@ -1,0 +1,118 @@
+"""The accuracy in halls, in imperfect networks, and on the move."""
+
+import numpy as np
+from cases import (
+    CEILING_M,
+    SIX_M,
+    calibrated,
+    drive,
+    factory,
+    hall,
+    hall_places,
+    in_a_poor_network,
+    known_integer_bounds,
+    links_at,
+    weak_walk,
+)
+from helpers import errors, rms, score
+
+import mbcpp
+from mbcpp.base.threads import in_threads
+
+
+def _cells(result):
+    sizes = (f"{size:.2g} m" if size > 0.1 else f"{1e3 * size:.3g} mm" for size in (result.p50, result.p80))
+    return (
+        f"{result.fixed:.1%}",
+        f"{result.wrong:.2%}",
+        *sizes,
+        "" if np.isnan(result.honesty) else f"{result.honesty:.2f}",
+    )
+
+
+def halls():
+    for name in ("sparse", "dense"):
+        links, places = factory(name)
+        for case, table, options in [
+            (f"{name.capitalize()} factory", links, {"height_m": 1.5}),
+            ("The same in 3-D, with a region", links, {"region_m": [[0, 0, 0], [300, 150, 8]]}),
+            ("The same on 3.5 GHz alone", links.select(links.carrier_hz < 3.6e9), {"height_m": 1.5}),
+        ]:
+            yield case, *_cells(score(mbcpp.locate(table, **options), places))
+    links, places = hall(10_000, 5)
+    yield "5 of 18 BSs blocked, 10,000 epochs", *_cells(score(mbcpp.locate(links, height_m=1.5), places))
+    scenario = mbcpp.read_scenario("factory_small").replace(n_subcarriers=3276, tx_power_dbm=20)
+    links = mbcpp.simulate(scenario, trajectory_m=places, impairments=mbcpp.Impairments(blocked_share=0.5, n_echoes=20))
+    yield "Half blocked, with echoes, 10,000 epochs", *_cells(score(mbcpp.locate(links, height_m=1.5), places))
+    for name, bs_m, places, carriers, height_m in [
+        ("Random phases, 18 BSs", CEILING_M, hall_places(1000), (3.5e9, 3.8e9), 1.5),
+        ("Random phases, six BSs on one band", SIX_M, np.tile([5.0, 10], (1000, 1)), (3.5e9,), None),
+    ]:
+        links = links_at(bs_m, places, carriers, (0.15, 0.01))
+        links = links.replace(phase_cycles=np.random.default_rng(1).random(len(links)))
+        yield name, *_cells(score(mbcpp.locate(links, height_m=height_m), places))
+
+
+def networks():
+    """Each row is the mean over four networks."""
+    for name in ("sparse", "dense"):
+        links, places = factory(name)
+
+        def as_it_is(survey_m, stated_m, seed, links=links, places=places):
+            poor = in_a_poor_network(links, survey_m, seed=seed)
+            return mbcpp.locate(poor, height_m=1.5, bs_position_std_m=stated_m), places
+
+        def after_calibration(survey_m, n_known, seed, links=links, places=places):
+            return calibrated(in_a_poor_network(links, survey_m, 1e-9, 1, seed), places, survey_m, n_known)
+
+        for case, run, *settings in [
+            ("2 mm, not stated", as_it_is, 0.002, None),
+            ("1 cm, stated", as_it_is, 0.01, 0.01),
+            ("1 cm, calibrated", after_calibration, 0.01, 0),
+            ("1 cm, four known spots", after_calibration, 0.01, 4),
+            ("5 cm, four known spots", after_calibration, 0.05, 4),
+        ]:
+            scores = []
+            for seed in range(4):
+                try:
+                    scores.append(score(*run(*settings, seed), wrong_m=0.04))
+                except mbcpp.InputError:
+                    continue
+            note = f" ({4 - len(scores)} of 4 refused)" * (len(scores) < 4)
+            yield (
+                name.capitalize(),
+                case + note,
+                *(_cells(scores[0]._make(np.mean(scores, axis=0))) if scores else [""] * 5),
+            )
+
+
+def walks():
+    def one(case):
+        layout_seed, seed, smooth = case
+        _, links, path_m = weak_walk(layout_seed, seed, sharp=layout_seed != 90 and seed % 2)
+        fixes = mbcpp.track(links, smooth=smooth)
+        bound = known_integer_bounds(links, path_m) if layout_seed == 90 else np.full(len(fixes), np.nan)
+        return fixes.status == "fixed", errors(fixes, path_m[fixes.epoch]), fixes.std_m, bound
+
+    for name, cases in [
+        ("Ten on the default layout", [(90, seed, False) for seed in range(10)]),
+        ("The same, smoothed", [(90, seed, True) for seed in range(10)]),
+        ("200 on other layouts", [(100 + seed, seed, False) for seed in range(200)]),
+    ]:
+        fixed, error, std, bound = map(np.concatenate, zip(*in_threads(one, cases, None), strict=True))
+        wrong, ratio = np.mean(fixed & (error > 0.03) & (error > 5 * std)), rms(error[fixed]) / rms(bound[fixed])
+        ratios = "" if np.isnan(ratio) else f"{ratio:.2f}", f"{rms(error[fixed]) / rms(std[fixed]):.2f}"
+        yield name, f"{fixed.mean():.1%}", f"{wrong:.3%}", *ratios
+
+
+def the_drive():
+    links, truth, options = drive()
+    alone = links.select(links.carrier_hz == 1575.42e6)
+    for name, solver, table, more in [
+        ("`locate`", mbcpp.locate, links, {}),
+        ("`track`", mbcpp.track, links, {}),
+        ("`track`, smoothed", mbcpp.track, links, {"smooth": True}),
+        ("`track` on 1575.42 MHz alone", mbcpp.track, alone, {}),
+        ("The same, smoothed", mbcpp.track, alone, {"smooth": True}),
+    ]:
+        yield name, *_cells(score(solver(table, **options, **more), truth, 0.15, 3))
