@@ -29,7 +29,7 @@ def test_the_playground(session):
     page.mouse.click(x, y)
     expect(readout).to_have_text(first, use_inner_text=True)
 
-    page.locator(".mbcpp-scene").click(position={"x": 60, "y": 320}, modifiers=["Shift"])
+    page.locator(".mbcpp-scene").click(position={"x": 60, "y": 300}, modifiers=["Shift"])
     expect(stations).to_have_count(7)
     expect(readout).not_to_have_text(first, use_inner_text=True)
     stations.last.click(modifiers=["Shift"])

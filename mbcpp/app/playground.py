@@ -127,7 +127,7 @@ def _readout(case: Callable[[], tuple[Scenario, list[int]]]) -> str:
     )
     return f'<table style="font-size:15px">{cells}</table><p style="color:#555">{_USAGE}</p>'
 
-# %% ../../nbs/app/03_playground.ipynb #7a5584bc
+# %% ../../nbs/app/03_playground.ipynb #2559579f
 def playground_view() -> View:
     controls = {
         "power_dbm": slider("Power per band (dBm)", -5.0, -20, 10, 1),
@@ -153,5 +153,6 @@ def playground_view() -> View:
     seed.observe(new_layout, "value")
     new_layout()
     view = View(lambda progress, **values: draw_playground(*_case(**values), progress), controls, _HINT, pause_s=0.3)
-    view.panel.children, scene.layout.width = [*view.panel.children[:-1], seed, scene], "100%"
+    sliders, boxes = view.panel.children[:2], widgets.HBox(view.panel.children[2:-1])
+    view.panel.children, scene.layout.width = [*sliders, seed, boxes, scene], "100%"
     return view

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/02_scene.ipynb #0c3d44e8
+# %% ../../nbs/app/02_scene.ipynb #00d89e9a
 import anywidget
 import traitlets
 
 _DRAW = """
-const SIZE = 400;
+const SIZE = 340;
 const svg = (tag, attributes, parent) => {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
@@ -24,7 +24,8 @@ function draw(board, scene, half) {
   for (let metres = -step * Math.floor(half / step); metres < half; metres += step) {
     const [x, y] = pixels([metres, metres]);
     svg("path", { d: `M${x} 0V${SIZE}M0 ${y}H${SIZE}`, stroke: "#e4e4e4" }, board);
-    svg("text", { x: x + 2, y: SIZE - 4, "font-size": 11, fill: "#666" }, board).textContent = `${metres} m`;
+    const label = x < SIZE - 40 ? `${metres} m` : "";
+    svg("text", { x: x + 2, y: SIZE - 4, "font-size": 11, fill: "#666" }, board).textContent = label;
   }
   scene.bs.forEach(([east, north, blocked]) => {
     const [x, y] = pixels([east, north]), dashes = blocked ? "4 4" : "none", stroke = blocked ? "#D55E00" : "#9cc";
@@ -41,13 +42,14 @@ function draw(board, scene, half) {
 }
 """
 
-# %% ../../nbs/app/02_scene.ipynb #8a47c094
+# %% ../../nbs/app/02_scene.ipynb #2d08ca7a
 _INTERACT = """
 function render({ model, el }) {
-  el.style.cssText = "display:flex; flex-wrap:wrap; gap:20px";
+  const row = el.appendChild(document.createElement("div"));
+  row.style.cssText = "display:flex; flex-wrap:wrap; gap:24px; align-items:center; margin-top:8px";
   const style = "border:1px solid #bbb; background:white; touch-action:none; user-select:none";
-  const board = svg("svg", { width: SIZE, height: SIZE, style, class: "mbcpp-scene" }, el);
-  const readout = el.appendChild(document.createElement("div"));
+  const board = svg("svg", { width: SIZE, height: SIZE, style, class: "mbcpp-scene" }, row);
+  const readout = row.appendChild(document.createElement("div"));
   readout.className = "mbcpp-readout";
   readout.style.cssText = "flex:1; min-width:260px; line-height:1.5";
   let scene = structuredClone(model.get("value")), held = null, unsent = false, waiting = false;
