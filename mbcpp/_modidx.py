@@ -412,6 +412,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                   'mbcpp/engine/track_epochs.py'),
                                            'mbcpp.engine.track_epochs._add_doubts': ( 'engine/track_epochs.html#_add_doubts',
                                                                                       'mbcpp/engine/track_epochs.py'),
+                                           'mbcpp.engine.track_epochs._advance_stage': ( 'engine/track_epochs.html#_advance_stage',
+                                                                                         'mbcpp/engine/track_epochs.py'),
                                            'mbcpp.engine.track_epochs._noise_factor': ( 'engine/track_epochs.html#_noise_factor',
                                                                                         'mbcpp/engine/track_epochs.py'),
                                            'mbcpp.engine.track_epochs._persistence': ( 'engine/track_epochs.html#_persistence',

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/14_track_epochs.ipynb #82892a07
+# %% ../../nbs/engine/14_track_epochs.ipynb #fe4d6644
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,6 +27,9 @@ _PERSISTENT, _DOUBT_EVERY = (
     0.15,
     10,
 )  # with more of the error than this persistent, doubt is raised every so many epochs
+_PROVEN, _UNPROVEN, _CHALLENGED, _PROVING = range(4)  # the stages of a lock
+_STRICTER = 100  # how much surer the first fix after a crowded start must be
+_CROWD, _VAGUE_M_S = 100, 0.5  # with more hypotheses and a vaguer velocity than this, the truth may get lost
 _LOST_M = 3.0  # with a vaguer prediction than this, the ranges are searched afresh
 
 RESULT = np.dtype(
@@ -176,7 +179,24 @@ def _summarise(memory: Memory, wavelength: float, limit: float, out: Any, mixed:
         copy_hypothesis(kept, best, mixed, 0, MOTION)
     out.n_hypotheses = state.count
 
-# %% ../../nbs/engine/14_track_epochs.ipynb #58f8d31c
+# %% ../../nbs/engine/14_track_epochs.ipynb #fe75bf51
+@compiled
+def _advance_stage(memory: Memory, limit: float, out: Any) -> None:
+    state = memory.state[0]
+    vague = spread_at(memory.kept.covariance[state.best], 3) > _VAGUE_M_S**2
+    if state.stage == _PROVEN and state.count > _CROWD and vague:
+        state.stage = _UNPROVEN
+    elif state.stage == _UNPROVEN and out.wrong <= 0.1 and not vague:
+        state.stage = _CHALLENGED
+    elif state.stage >= _CHALLENGED:
+        out.wrong = min(_STRICTER * out.wrong, 1.0)
+        state.stage = _PROVEN if out.wrong <= limit else _PROVING
+    elif state.stage == _UNPROVEN and out.wrong <= limit:  # the epochs are too far apart for the velocity to help
+        state.stage = _CHALLENGED
+    if state.stage in (_UNPROVEN, _CHALLENGED):
+        out.wrong = max(out.wrong, 0.1, 2 * limit)
+
+# %% ../../nbs/engine/14_track_epochs.ipynb #1d85252d
 @compiled
 def _track_epoch(
     case: Case, tracked: Array, t: float, rules: Rules, memory: Memory, work: Workspace, seeds: Array, out: Any
@@ -186,6 +206,7 @@ def _track_epoch(
     n, persistence, capacity = MOTION + shape.position + 1, _persistence(state), len(work.source)
     due = persistence > _PERSISTENT and state.since_doubt >= _DOUBT_EVERY
     doubt = persistence if due else _DOUBT_AFTER_SURPRISE * (state.support < 0)
+    doubt = 1.0 if state.stage == _CHALLENGED else doubt
     for attempt in range(2):
         count = predict(
             memory, work.beam.parents, n, (t, n_free, rules.acceleration, 1 - persistence), work.source, work.lead
@@ -229,6 +250,7 @@ def _track_epoch(
     for link in links:
         wavelength = min(wavelength, link.wavelength)
     _summarise(memory, wavelength, rules.settings.max_failure_rate, out, work.blur)
+    _advance_stage(memory, rules.settings.max_failure_rate, out)
     return True
 
 # %% ../../nbs/engine/14_track_epochs.ipynb #24857c99

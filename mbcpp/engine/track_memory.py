@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/12_track_memory.ipynb #25b44b62
+# %% ../../nbs/engine/12_track_memory.ipynb #2bd2022b
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ TURN_RATE_HZ, TURN_SPEED_M_S = 0.05, 1.5  # how often the velocity changes sudde
 _MAY_TURN = 0.01  # only hypotheses with this much weight get a child that turns
 
 STATE = np.dtype(
-    [(name, np.int64) for name in ("count", "best", "since_doubt")]
+    [(name, np.int64) for name in ("count", "best", "since_doubt", "stage")]
     + [("time", np.float64), ("bold_phases", np.float64)]  # the second is how much the phases count in the bold weights
     + [(name, np.float64) for name in ("support", "usual")]  # the phases' log evidence: its sum, and its usual step
     + [(name, np.float64, 2) for name in ("squares", "changes", "dof")]  # of the residuals, for ranges and for phases

@@ -50,7 +50,7 @@ def _spreads(study: Study, layouts: Sequence[pd.DataFrame]) -> list[str]:
             texts.append("")
     return texts
 
-# %% ../../nbs/6_results/reproduce.ipynb #ea70cb9e
+# %% ../../nbs/6_results/reproduce.ipynb #1177a79e
 def _checked_run(preset: str, presets: Sequence[str], seed: int, layout_seed: int, methods: Any) -> Run:
     plugins = [method for method in checked_methods(methods) if isinstance(method, Plugin)]
     if len(plugins) < len(checked_methods(methods)):
@@ -67,16 +67,18 @@ def _write_study(study: Study, run: Run, folder: Path) -> pd.DataFrame:
     for kind in ("png", "pdf"):
         with atomically(folder / f"{study.name}.{kind}") as file:
             figure.savefig(file, format=kind, dpi=300, metadata={"CreationDate": None} if kind == "pdf" else None)
-    table, layouts = verdicts(study, curves), [study.compute(survey) for survey in _surveys(study, run)]
+    table, layouts = verdicts(study, curves), []
+    for survey in _surveys(study, run):  # each counts as one point
+        layouts.append(study.compute(dataclasses.replace(survey, where={"executor": run.where["executor"]})))
+        run.where["progress"](1, 1)
     return table.assign(measured=table.measured + _spreads(study, layouts))
 
 
 def _count_points(studies: Sequence[Study], run: Run) -> int:
     tally: list[int] = []
     for study in studies:
-        for each in [run, *_surveys(study, run)[:1] * len(_surveys(study, run))]:
-            study.compute(dataclasses.replace(each, tally=tally))
-    return sum(tally)
+        study.compute(dataclasses.replace(run, tally=tally))
+    return sum(tally) + sum(len(_surveys(study, run)) for study in studies)
 
 # %% ../../nbs/6_results/reproduce.ipynb #ea880bfc
 def draw_figure(

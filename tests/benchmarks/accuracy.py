@@ -116,7 +116,7 @@ for rows, header in {
     outside: ["Data", "Fixed", "Median error", "Largest error", "RMS of the fixed"],
     imperfect.halls: ["Data", *SCORES],
     imperfect.networks: ["Hall", "Case", *SCORES],
-    imperfect.walks: ["Walks", "Fixed", "Fixed and wrong", "RMSE over the bound", "RMSE over `std_m`"],
+    imperfect.walks: ["Walks", "Fixed", "Fixed and wrong", "RMSE over the bound", "RMSE over `std_m`", "Of the right"],
     imperfect.the_drive: ["Method", *SCORES],
 }.items():
     if rows.__name__ in sys.argv or len(sys.argv) == 1:

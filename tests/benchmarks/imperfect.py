@@ -97,12 +97,18 @@ def walks():
     for name, cases in [
         ("Ten on the default layout", [(90, seed, False) for seed in range(10)]),
         ("The same, smoothed", [(90, seed, True) for seed in range(10)]),
-        ("200 on other layouts", [(100 + seed, seed, False) for seed in range(200)]),
+        ("200 on other layouts", [(seed, seed, False) for seed in range(1000, 1200)]),
     ]:
         fixed, error, std, bound = map(np.concatenate, zip(*in_threads(one, cases, None), strict=True))
-        wrong, ratio = np.mean(fixed & (error > 0.03) & (error > 5 * std)), rms(error[fixed]) / rms(bound[fixed])
-        ratios = "" if np.isnan(ratio) else f"{ratio:.2f}", f"{rms(error[fixed]) / rms(std[fixed]):.2f}"
-        yield name, f"{fixed.mean():.1%}", f"{wrong:.3%}", *ratios
+        right, ratio = fixed & (error < 5 * std), rms(error[fixed]) / rms(bound[fixed])
+        honesty = (f"{rms(error[rows]) / rms(std[rows]):.2f}" for rows in (fixed, right))
+        yield (
+            name,
+            f"{fixed.mean():.1%}",
+            f"{np.mean(fixed & ~right):.3%}",
+            f"{ratio:.2f}" * (not np.isnan(ratio)),
+            *honesty,
+        )
 
 
 def the_drive():
