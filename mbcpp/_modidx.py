@@ -507,6 +507,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                      'mbcpp.files.columns.Table.error': ('files/columns.html#table.error', 'mbcpp/files/columns.py'),
                                      'mbcpp.files.columns.Table.place': ('files/columns.html#table.place', 'mbcpp/files/columns.py'),
                                      'mbcpp.files.columns._decimal_mark': ('files/columns.html#_decimal_mark', 'mbcpp/files/columns.py'),
+                                     'mbcpp.files.columns._exact_floats': ('files/columns.html#_exact_floats', 'mbcpp/files/columns.py'),
                                      'mbcpp.files.columns._grouped': ('files/columns.html#_grouped', 'mbcpp/files/columns.py'),
                                      'mbcpp.files.columns._labels': ('files/columns.html#_labels', 'mbcpp/files/columns.py'),
                                      'mbcpp.files.columns._note_last_digit': ( 'files/columns.html#_note_last_digit',

@@ -321,3 +321,18 @@ def test_gzip_a_row_of_units_and_time_differences():
 def test_too_many_rows_are_refused_before_they_are_parsed():
     with pytest.raises(mbcpp.InputError, match="20,000,000"):
         read(HEADER.encode() + b"\n" + b"0,0,0,0,1,1,0,1,1\n" * 20_000_001)
+
+
+def test_a_long_clean_file_is_read_by_pandas_to_the_last_digit(monkeypatch):
+    links = mbcpp.simulate(SCENARIO, 3000)
+    monkeypatch.delattr("mbcpp.files.columns._read_carefully")
+    again = read(links.to_frame())
+    assert np.array_equal(again.range_m, links.range_m) and np.array_equal(again.phase_cycles, links.phase_cycles)
+
+
+@pytest.mark.parametrize(("value", "message"), [("12 m", "'12 m' is not"), ("1e999", "finite"), ("1,5", "cells")])
+def test_a_long_bad_file_gets_the_same_message(value, message):
+    lines = mbcpp.simulate(SCENARIO, 3000).to_frame().to_csv(index=False).splitlines()
+    lines[20_000] = f"{lines[20_000].rpartition(',')[0]},{value}"
+    with pytest.raises(mbcpp.InputError, match=f"line 20001.*{message}"):
+        read("\n".join(lines))

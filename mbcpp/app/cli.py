@@ -97,7 +97,7 @@ def _dask_client(address: str) -> Any:
 def reproduce(
     figures: Annotated[list[str] | None, Argument(help="fig3 to fig10c; all by default.")] = None,
     out: flags.Folder = "figures",
-    quick: Annotated[bool, Option("--quick", help="Fewer trials and coarse axes: under a minute.")] = False,
+    quick: Annotated[bool, Option("--quick", help="Fewer trials and coarse axes: about a minute.")] = False,
     full: Annotated[bool, Option("--full", help="No shortcut in Fig. 6: most of a day on two cores.")] = False,
     seed: flags.Seed = 0,
     layout_seed: Annotated[int, Option(help="The seed of the BS layout.")] = 90,

@@ -81,7 +81,7 @@ def reweigh(network: Network, s: Signals, error: Floats, spare: float) -> Floats
         s.scale = max(median / 0.741 / np.sqrt(spare), 0.1)  # 0.741 is that median for Student's t with 4 degrees
     return np.asarray(np.nan_to_num(sound * (_TAIL_DOF + 1) / (_TAIL_DOF * std**2 + error**2)))
 
-# %% ../../nbs/calibration/02_adjustment.ipynb #1cbf6e65
+# %% ../../nbs/calibration/02_adjustment.ipynb #387f1877
 class Step(NamedTuple):
     covariance: Floats  # of the shifts, and then of each set's biases
     drift: Floats  # (epochs, dims, unknowns of the network) how each position moves with them
@@ -111,7 +111,8 @@ def step(network: Network, sets: list[Signals]) -> Step:
         ** -2.0
     )
     pull = -prior * np.concatenate([network.shift_m.ravel(), *(s.bias_m * np.isinf(s.period_m) for s in sets)])
-    parts, weights = [], []
+    sums: list[Any] = [0] * 5
+    weights = []
     for s, first_a, first_b in zip(sets, ends_a, ends_b, strict=False):
         error, direction, epoch = (
             residuals_of(network, s),
@@ -136,16 +137,13 @@ def step(network: Network, sets: list[Signals]) -> Step:
             np.c_[dims * network.station[s.rows, None] + np.arange(dims), first_b + s.link],
             ends_b[-1],
         )
-        parts.append((a, b, root[:, 0] * np.nan_to_num(error)))
-    a, b, y = (
-        sparse.vstack([p[0] for p in parts]),
-        sparse.vstack([p[1] for p in parts]),
-        np.concatenate([p[2] for p in parts]),
-    )
-    n_ab, devices = a.T @ b, splu(sparse.csc_array(a.T @ a + 1e-4 * sparse.eye_array(ends_a[-1])))
-    response, own = devices.solve(n_ab.toarray()), devices.solve(a.T @ y)
-    covariance = np.linalg.inv((b.T @ b).toarray() - n_ab.T @ response + np.diag(prior))
-    step_b = covariance @ (b.T @ y + pull - n_ab.T @ own)
+        y = root[:, 0] * np.nan_to_num(error)
+        sums = [total + term for total, term in zip(sums, (a.T @ a, a.T @ b, b.T @ b, a.T @ y, b.T @ y), strict=True)]
+    n_aa, n_ab, n_bb, g_a, g_b = sums
+    devices = splu(sparse.csc_array(n_aa + 1e-4 * sparse.eye_array(ends_a[-1])))
+    response, own = devices.solve(n_ab.toarray()), devices.solve(g_a)
+    covariance = np.linalg.inv(n_bb.toarray() - n_ab.T @ response + np.diag(prior))
+    step_b = covariance @ (g_b + pull - n_ab.T @ own)
     step_a = own - response @ step_b
 
     network.position_m += (moves := step_a[: ends_a[0]].reshape(-1, dims))

@@ -5,13 +5,15 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/03_columns.ipynb #53ade024
+# %% ../../nbs/files/03_columns.ipynb #0d91c65d
 import io
 import re
 import warnings
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import cache
 from itertools import islice
 from typing import Any, cast
 
@@ -108,7 +110,7 @@ def _numbers(table: Table, name: str, cells: list[str], lines: list[int], mark: 
             values[k] = float(text)
     return values
 
-# %% ../../nbs/files/03_columns.ipynb #46decaa2
+# %% ../../nbs/files/03_columns.ipynb #4c11351d
 def _labels(table: Table, name: str, cells: list[str], lines: list[int]) -> Array:
     labels = [cell.strip() for cell in cells]
     for line, label in zip(lines, labels, strict=True):
@@ -124,12 +126,15 @@ def typed(labels: Array) -> Array:
     if labels.dtype.kind != "U":
         return labels
     distinct, codes = np.unique(labels, return_inverse=True)
+    with suppress(ValueError, OverflowError):  # the usual case, without a regular expression for each
+        if np.array_equal((whole := distinct.astype(np.int64)).astype(str), distinct) and np.all(np.abs(whole) < 1e15):
+            return whole[codes]
     savetxt = r"-?[0-9]\.[0-9]{15,}e\+0[0-9]"  # how NumPy writes any number
     texts = [str(float(text)) if re.fullmatch(savetxt, text) else text for text in distinct.tolist()]
     matches = [re.fullmatch(r"(0|-?[1-9][0-9]{0,17})([.,]0+)?", text) for text in texts]
     return np.array([int(match[1]) for match in matches if match])[codes] if all(matches) else labels
 
-# %% ../../nbs/files/03_columns.ipynb #2302326f
+# %% ../../nbs/files/03_columns.ipynb #ea7b315b
 def _note_short_exponents(table: Table, body: Array, delimiter: str, names: dict[int, str]) -> None:
     """As `_numbers` does, for the first of each such number in each column."""
     marks = np.flatnonzero((body[1:-1] | 32) == ord("e")) + 1
@@ -144,6 +149,16 @@ def _note_short_exponents(table: Table, body: Array, delimiter: str, names: dict
                 cell = row * len(table.rows.header) + k
                 text = body[ends[cell] + 1 : ends[cell + 1]].tobytes().decode().strip()
                 _note_last_digit(table, name, int(table.lines[row]), text)
+
+
+@cache
+def _exact_floats() -> dict[str, Any]:
+    """The option that makes pandas read every digit. Newer versions always do, and no longer take it."""
+    import pandas as pd
+
+    values = np.sqrt(np.arange(2, 200)) / 7
+    read = pd.read_csv(io.StringIO("\n".join(map(repr, values.tolist()))), header=None).to_numpy().ravel()
+    return {} if np.array_equal(read, values) else {"float_precision": "round_trip"}
 
 
 def _read_quickly(rows: Rows, places: dict[str, int], numeric: Collection[str]) -> Table | None:
@@ -162,12 +177,14 @@ def _read_quickly(rows: Rows, places: dict[str, int], numeric: Collection[str]) 
     while data[stop - 1] in b"\r\n":
         stop -= 1
     n_rows, width = data.count(b"\n", start, stop) + 1, len(rows.header)
-    odd = any(data.find(sign, start) >= 0 for sign in (b'"', b"#", b"%", b"\n/", b"\xef\xbb\xbf"))
-    if odd or data.count(delimiter.encode(), start) != n_rows * (width - 1) or data.count(b"\r") != data.count(b"\r\n"):
+    signs = (b'"', b"#", b"%", b"\n/", b"\xef\xbb\xbf")  # one byte is found much faster than several
+    odd = any(data.find(sign[-1:], start) >= 0 and data.find(sign, start) >= 0 for sign in signs)
+    odd = odd or (b"\r" in data and data.count(b"\r") != data.count(b"\r\n"))
+    if odd or data.count(delimiter.encode(), start) != n_rows * (width - 1):
         return None
     (file := io.BytesIO(data)).seek(start)
     kinds: dict[Any, Any] = dict.fromkeys(range(width), "category") | {
-        k: float for name, k in places.items() if name in numeric
+        k: float if name in numeric else object for name, k in places.items()
     }
     try:
         with warnings.catch_warnings(action="error"):
@@ -179,7 +196,7 @@ def _read_quickly(rows: Rows, places: dict[str, int], numeric: Collection[str]) 
                 dtype=kinds,
                 na_values=[""],
                 keep_default_na=False,
-                float_precision="round_trip",
+                **_exact_floats(),
             )
     except (ValueError, Warning):
         return None
@@ -191,7 +208,8 @@ def _read_quickly(rows: Rows, places: dict[str, int], numeric: Collection[str]) 
             if len(values) != n_rows or np.isinf(values).any() or spelt:
                 return None
         else:
-            texts, codes = columns[k].cat.categories.tolist(), columns.pop(k).cat.codes.to_numpy()
+            codes, distinct = pd.factorize(columns.pop(k).to_numpy())
+            texts = distinct.tolist()
             if codes.min() < 0 or max(map(len, texts)) > MAX_LABEL:
                 return None
             table.columns[name] = typed(_labels(table, name, texts, [0] * len(texts)))[codes]

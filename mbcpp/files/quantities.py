@@ -101,7 +101,7 @@ def missing_column(table: Table, name: str, alternative: str = "") -> InputError
     hint = f". The header has {near[0]!r}: rename it to the one with its unit" if near else ""
     return InputError(f"{table.rows.name}: no column {' or '.join(names)}{alternative}{hint}")
 
-# %% ../../nbs/files/04_quantities.ipynb #61c6fa5e
+# %% ../../nbs/files/04_quantities.ipynb #2a71a21f
 def _column_step(values: Floats, is_coordinate: bool) -> Floats:
     """The spacing of the coarsest number format that holds the whole column."""
     size = np.abs(np.nan_to_num(values))
@@ -126,8 +126,9 @@ def warn_of_lost_digits(table: Table, links: Measurements, origins: dict[str, st
             continue
         values, step = table.columns[column], np.zeros(len(links))
         lines, steps = np.reshape(list(table.steps.get(column, {}).items()), (-1, 2)).T
-        kept = np.isin(lines, table.lines)
-        step[np.searchsorted(table.lines, lines[kept])] = steps[kept]
+        rows = np.minimum(np.searchsorted(table.lines, lines), len(links) - 1)
+        kept = table.lines[rows] == lines
+        step[rows[kept]] = steps[kept]
         if name == "carrier_hz":  # 3.5E+09 is a round number; 1.58E+09 looks like a spreadsheet's three digits
             step *= (
                 (values > 100 * step) & (values < 1000 * step) & (values % np.maximum(5 * step, 1e-300) != 0)

@@ -5,12 +5,11 @@
 # %% auto #0
 __all__ = ['LinearModel', 'linear_model']
 
-# %% ../../nbs/2_model/05_linear_model.ipynb #51e07196
+# %% ../../nbs/2_model/05_linear_model.ipynb #432c0c24
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from mbcpp.base.checks import Array, Bools, Floats, InputError, Ints, choice, numbers
@@ -19,6 +18,9 @@ from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.measurements import AXES, Measurements, index_of
 from mbcpp.model.reports import joint_codes
 from mbcpp.model.scenario import Scenario, link_budget
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Links(NamedTuple):

@@ -5,12 +5,11 @@
 # %% auto #0
 __all__ = ['Truth', 'simulate']
 
-# %% ../../nbs/2_model/04_simulation.ipynb #d04b321d
+# %% ../../nbs/2_model/04_simulation.ipynb #2649f29e
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..base.checks import MAX_ROWS, Array, Bools, Floats, InputError, Ints, check_limit, number, numbers, whole
@@ -20,6 +19,9 @@ from .impairments import Faults, Impairments, draw_faults, echo_errors
 from .measurements import AXES, Measurements
 from .reports import difference
 from .scenario import Scenario, checked_scenario, link_budget
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,17 +5,20 @@
 # %% auto #0
 __all__ = ['ErrorModel']
 
-# %% ../../nbs/multipath/01_likelihood.ipynb #28882582
+# %% ../../nbs/multipath/01_likelihood.ipynb #482af42a
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from scipy.special import expit, gammaln
 
 from ..base.checks import Floats, number
 from ..base.display import Tabular
 from ..model.bands import SPEED_OF_LIGHT
 from ..model.linear import Links, membership
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,6 @@
 """Halls, files, calibration, tracking, the curved bound and the playground."""
 
+import gc
 import io
 import subprocess
 import sys
@@ -79,14 +80,14 @@ def tracking():
     report("Tracking ten times the epochs: times the time", b / a, at_most=12)
     tracker, sizes = mbcpp.Tracker(), []
     tracemalloc.start()
-    for e in short.epochs:
-        tracker.update(short.select(short.epoch == e))
+    for epochs in np.split(short.epochs, 2):
+        for e in epochs:
+            tracker.update(short.select(short.epoch == e))
+        gc.collect()
+        sys._clear_type_cache()  # Python's own, which is bounded but fills slowly
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    growth = (min(sizes[900:]) - min(sizes[400:500])) / 500
-    report(
-        "A live `Tracker`: bytes kept for each epoch", growth, at_most=50, note="this list of sizes takes 40 of them"
-    )
+    report("A live `Tracker`: bytes kept for each epoch", (sizes[1] - sizes[0]) / 500, at_most=8)
 
 
 def curved_bound():
