@@ -22,9 +22,8 @@ def test_the_quick_preset(tmp_path):
             tmp_path / "all" / f"{name}.pdf"
         ).read_bytes()[:4] == b"%PDF"
         curves = pd.read_csv(tmp_path / "all" / f"{name}.csv").rename(columns={study.x_name: "x"})
-        assert (curves.value_m > 0).all() and "Quick preset" in draw(
-            study, curves, Run("quick")
-        ).get_supxlabel().replace("\n", " ")
+        footnote = draw(study, curves, Run("quick")).texts[-1].get_text()
+        assert (curves.value_m > 0).all() and "Quick preset" in footnote.replace("\n", " ")
 
     mbcpp.reproduce(tmp_path / "again", ["fig7"], preset="quick")
     mbcpp.reproduce(tmp_path / "other", ["fig7"], preset="quick", seed=1)

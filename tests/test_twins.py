@@ -35,8 +35,8 @@ def test_algorithm_1(seed, n_iter):
     assume(fixes.status[0] == "fixed")
     model = mbcpp.linear_model(epoch, at_m=position_m)
     plain = (model.ambiguity_columns[model.n_ranges :] > 0) @ integers  # zero for the first link under each offset
-    for carrier_hz in np.unique(epoch.carrier_hz):
-        assert (fixes.links.integer - plain)[epoch.carrier_hz == carrier_hz].nunique() == 1
+    table = fixes.links.sort_values(["bs", "carrier_hz"])  # the order of the model's rows
+    assert ((table.integer - plain).groupby(table.carrier_hz).nunique() == 1).all()
 
 
 @pytest.mark.filterwarnings("ignore::mbcpp.InputWarning")
