@@ -5,185 +5,239 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/02_adjustment.ipynb #0b3df598
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+# %% ../../nbs/calibration/02_adjustment.ipynb #7f64ca25
+import functools
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from mbcpp.base.checks import Array, Bools, Floats, Ints
-from mbcpp.base.groups import group_mean, wrapped
+from mbcpp.base.checks import Bools, Floats, Ints
+from mbcpp.base.groups import group_mean
+from mbcpp.calibration.signals import Network, Phases, Ranges, Signals, geometry_of, residuals_of
 from mbcpp.model.calibration import UNKNOWN_DELAY_M
-from mbcpp.model.measurements import Measurements, epoch_numbers, index_of
-from mbcpp.model.reports import joint_codes
 from mbcpp.multipath.likelihood import faulty_range, student
 
-_TAIL_DOF, _FAULT_SHARE = 4.0, 0.05
+# %% ../../nbs/calibration/02_adjustment.ipynb #f94e2382
+TAIL_DOF = 4.0  # the default of `ErrorModel`
+# The next three are cautious choices. They only set the odds before the residual is seen.
+_DIRECT_PRIOR = 0.8  # the chance of a direct path, where the table does not state it
+_STATED_PRIOR_LIMITS = (0.05, 0.95)  # a stated chance is kept from 0 and 1, so that the residual can overrule it
+_FAULT_SHARE = 0.05  # the chance that the phase of a direct link is faulty
+_DIRECT_LIMITS = (1e-4, 0.99)  # the ranges' verdict is kept from 0 and 1 too, so that a phase can overrule it
 
 
-@dataclass
-class Signals:
-    rows: Ints  # of the measurements
-    value_m: Floats
-    std_m: Floats  # as stated
-    period_m: float  # infinite for ranges
-    group: Ints  # which of the offsets each has
-    link: Ints  # which of the biases
-    offset_m: Floats
-    bias_m: Floats
-    scale: float = 1.0  # the noise, as a multiple of the stated one
-    floor_m: float = 0.0  # an error of the present estimates, which fades as they improve
+def _direct_prior(network: Network, rows: Ints) -> Floats:
+    if network.links.los_probability is None:
+        return np.full(len(rows), _DIRECT_PRIOR)
+    stated = np.nan_to_num(network.links.los_probability[rows], nan=_DIRECT_PRIOR)
+    return np.asarray(np.clip(stated, *_STATED_PRIOR_LIMITS))
 
 
-@dataclass
-class Network:
-    m: Measurements
-    epoch: Ints  # of each row
-    station: Ints
-    position_m: Floats  # (epochs, dims); NaN for an epoch that is not in use
-    free: Bools  # (epochs, dims) which coordinates are unknown
-    shift_m: Floats  # (stations, dims)
-    survey_std_m: Floats  # (stations,)
-    direct: Floats  # for each row, the chance of a direct path
+def _chance_of_sound(network: Network, signals: Signals, error_m: Floats, width_m: Floats) -> Floats:
+    """It is zero for the rows of a device that has no position."""
+    if isinstance(signals, Ranges):
+        prior = _direct_prior(network, signals.rows)
+        faulty_density = faulty_range(error_m, width_m)
+    else:
+        prior = network.direct[signals.rows] * (1 - _FAULT_SHARE)
+        faulty_density = np.full(len(error_m), 1 / signals.wavelength_m)
+    if_sound = prior * student(error_m, width_m, TAIL_DOF)
+    if_faulty = (1 - prior) * faulty_density
+    return np.asarray(np.nan_to_num(if_sound / (if_sound + if_faulty)))
 
 
-def geometry(network: Network, rows: Ints) -> tuple[Floats, Floats]:
-    """The distance of each row, and the direction from its BS."""
-    gap = network.position_m[network.epoch[rows]] - network.m.bs_m[rows] - network.shift_m[network.station[rows]]
-    distance = np.linalg.norm(gap, axis=1)
-    return distance, gap / distance[:, None]
+def _update_direct(network: Network, ranges: Ranges, sound: Floats) -> None:
+    """Set `network.direct`. The carriers between one device and one BS share a path, so they share the mean."""
+    mean = group_mean(network.path[ranges.rows], sound, np.ones(len(sound)))
+    network.direct[ranges.rows] = np.clip(mean, *_DIRECT_LIMITS)
+
+# %% ../../nbs/calibration/02_adjustment.ipynb #1e91b2a3
+_MEDIAN_OF_T = 0.741  # the median size of Student's t with 4 degrees of freedom
+_LIKELY_SOUND = 0.5  # more likely sound than not
+_FADED_FLOOR = 0.3  # a floor of this share of the noise widens it by only 4%, so the residuals show the noise itself
+_LEAST_SCALE = 0.1  # a guard: a fit that absorbs all of the noise must not get infinite weights
+_LEAST_REDUNDANCY = 0.1  # a guard as well, for a table with hardly more measurements than unknowns
 
 
-def residuals_of(network: Network, s: Signals) -> Floats:
-    error = s.value_m - geometry(network, s.rows)[0] - s.offset_m[s.group] - s.bias_m[s.link]
-    return np.asarray(error if np.isinf(s.period_m) else s.period_m * wrapped(error / s.period_m))
+def _update_scale(signals: Signals, error_m: Floats, sound: Floats, redundancy: float) -> None:
+    """Set `signals.scale`, once the error of the estimates has faded."""
+    usual = ~np.isnan(error_m) & (sound > _LIKELY_SOUND)
+    has_faded = signals.floor_m < _FADED_FLOOR * signals.scale * np.median(signals.std_m)
+    if usual.any() and has_faded:
+        median = float(np.median(np.abs(error_m / signals.std_m)[usual]))
+        signals.scale = max(median / _MEDIAN_OF_T / np.sqrt(redundancy), _LEAST_SCALE)
 
-# %% ../../nbs/calibration/02_adjustment.ipynb #86c0aeb7
-def reweigh(network: Network, s: Signals, error: Floats, spare: float) -> Floats:
-    """The weights. `spare` is the share of the noise that the fit leaves in the residuals."""
-    known, is_range = ~np.isnan(error), np.isinf(s.period_m)
-    std = np.hypot(s.scale * s.std_m, s.floor_m)
-    stated = (
-        np.full(len(error), 0.8)
-        if network.m.los_probability is None
-        else np.clip(np.nan_to_num(network.m.los_probability[s.rows], nan=0.8), 0.05, 0.95)
-    )
-    prior = stated if is_range else network.direct[s.rows] * (1 - _FAULT_SHARE)
-    bell = prior * student(error, std, _TAIL_DOF)
-    sound = np.nan_to_num(bell / (bell + (1 - prior) * (faulty_range(error, std) if is_range else 1 / s.period_m)))
-    if is_range:
-        pair = network.epoch[s.rows] * len(network.shift_m) + network.station[s.rows]
-        network.direct[s.rows] = np.clip(group_mean(pair, sound, np.ones(len(pair))), 1e-4, 0.99)
-    if (usual := known & (sound > 0.5)).any() and s.floor_m < 0.3 * s.scale * np.median(s.std_m):
-        median = float(np.median(np.abs(error / s.std_m)[usual]))
-        s.scale = max(median / 0.741 / np.sqrt(spare), 0.1)  # 0.741 is that median for Student's t with 4 degrees
-    return np.asarray(np.nan_to_num(sound * (_TAIL_DOF + 1) / (_TAIL_DOF * std**2 + error**2)))
 
-# %% ../../nbs/calibration/02_adjustment.ipynb #387f1877
+def _redundancy(network: Network, signals: Signals, n_sets: int) -> float:
+    """The redundancy of one of the sets. Phases are far more precise than ranges, so they pay for the coordinates."""
+    located = network.located
+    n_coordinates = network.free[located].sum() + network.shift_m.size
+    if n_sets == 1:
+        own_coordinates = n_coordinates
+    elif isinstance(signals, Phases):
+        own_coordinates = n_coordinates / (n_sets - 1)
+    else:
+        own_coordinates = 0
+    n_unknowns = own_coordinates + located.sum() + len(signals.bias_m)
+    n_direct = network.direct[signals.rows][network.is_located(signals.rows)].sum()
+    return float(max(1 - n_unknowns / max(n_direct, 1), _LEAST_REDUNDANCY))
+
+
+def reweigh(network: Network, signals: Signals, error_m: Floats, redundancy: float) -> Floats:
+    """The weights for these residuals. This also updates `signals.scale`, and for ranges `network.direct`."""
+    width_m = signals.width_m
+    sound = _chance_of_sound(network, signals, error_m, width_m)
+    if isinstance(signals, Ranges):
+        _update_direct(network, signals, sound)
+    _update_scale(signals, error_m, sound, redundancy)
+    return np.asarray(np.nan_to_num(sound * (TAIL_DOF + 1) / (TAIL_DOF * width_m**2 + error_m**2)))
+
+# %% ../../nbs/calibration/02_adjustment.ipynb #567914a9
+_LEAST_USED_WEIGHT = 0.2  # of 1 / sigma^2: the weight of a sound measurement whose residual is 4.6 sigma
+
+
+def was_used(signals: Signals, weights: Floats) -> Bools:
+    return np.asarray(weights * signals.noise_m**2 > _LEAST_USED_WEIGHT)
+
+# %% ../../nbs/calibration/02_adjustment.ipynb #9dff2283
+class _Layout(NamedTuple):
+    """Where the unknowns stand in a vector: the coordinates first, and then those of each set."""
+
+    coordinates: slice
+    of_set: list[slice]
+    size: int
+
+
+def _layout(n_coordinates: int, set_sizes: list[int]) -> _Layout:
+    of_set = []
+    end = n_coordinates
+    for size in set_sizes:
+        of_set.append(slice(end, end + size))
+        end += size
+    return _Layout(slice(n_coordinates), of_set, end)
+
+
+def _jacobian(slopes: Floats, point: Ints, bias_column: Ints, weights: Floats, n_columns: int) -> sparse.csr_array:
+    """Weighted rows, with `slopes` under the coordinates of the device or BS `point`, and a 1 in `bias_column`."""
+    n_rows, dims = slopes.shape
+    values = np.sqrt(weights)[:, None] * np.c_[slopes, np.ones(n_rows)]
+    columns = np.c_[dims * point[:, None] + np.arange(dims), bias_column]
+    row_starts = np.arange(n_rows + 1) * (dims + 1)
+    return sparse.csr_array((values.ravel(), columns.ravel(), row_starts), (n_rows, n_columns))
+
+# %% ../../nbs/calibration/02_adjustment.ipynb #80423de0
+class _NormalEquations(NamedTuple):
+    n_aa: sparse.csc_array
+    n_ab: sparse.csc_array
+    n_bb: sparse.csc_array
+    g_a: Floats
+    g_b: Floats
+
+    def plus(self, other: "_NormalEquations") -> "_NormalEquations":
+        return _NormalEquations(
+            n_aa=self.n_aa + other.n_aa,
+            n_ab=self.n_ab + other.n_ab,
+            n_bb=self.n_bb + other.n_bb,
+            g_a=self.g_a + other.g_a,
+            g_b=self.g_b + other.g_b,
+        )
+
+
+def _normal_equations(
+    network: Network, sets: list[Signals], layout_a: _Layout, layout_b: _Layout
+) -> tuple[_NormalEquations, list[Floats]]:
+    """The equations, and each set's weights. Weighing changes the network and the sets, as `reweigh` says."""
+    terms = []
+    weights_by_set = []
+    for signals, offsets, biases in zip(sets, layout_a.of_set, layout_b.of_set, strict=True):
+        error_m = residuals_of(network, signals)
+        weights = reweigh(network, signals, error_m, _redundancy(network, signals, len(sets)))
+        weights_by_set.append(weights)
+
+        epoch = network.epoch[signals.rows]
+        station = network.station[signals.rows]
+        direction = np.nan_to_num(geometry_of(network, signals.rows).direction)
+        free_direction = np.where(network.free[epoch], direction, 0)
+        a = _jacobian(free_direction, epoch, offsets.start + signals.group, weights, layout_a.size)
+        b = _jacobian(-direction, station, biases.start + signals.link, weights, layout_b.size)
+        y = np.sqrt(weights) * np.nan_to_num(error_m)
+        terms.append(_NormalEquations(n_aa=a.T @ a, n_ab=a.T @ b, n_bb=b.T @ b, g_a=a.T @ y, g_b=b.T @ y))
+    return functools.reduce(_NormalEquations.plus, terms), weights_by_set
+
+# %% ../../nbs/calibration/02_adjustment.ipynb #e98e604d
+class _Prior(NamedTuple):
+    weight: Floats  # the inverse variance of each of the network's unknowns
+    excess_m: Floats  # how far its estimate lies above the prior's centre
+
+
+def _prior(network: Network, sets: list[Signals]) -> _Prior:
+    stds_m = [np.repeat(network.survey_std_m, network.dims)]
+    excesses_m = [network.shift_m.ravel()]
+    for signals in sets:
+        n_biases = len(signals.bias_m)
+        if isinstance(signals, Ranges):
+            stds_m.append(np.full(n_biases, UNKNOWN_DELAY_M))
+            excesses_m.append(signals.bias_m)
+        else:
+            stds_m.append(np.full(n_biases, min(signals.wavelength_m, UNKNOWN_DELAY_M)))
+            excesses_m.append(np.zeros(n_biases))
+    return _Prior(np.concatenate(stds_m) ** -2.0, np.concatenate(excesses_m))
+
+# %% ../../nbs/calibration/02_adjustment.ipynb #053df49b
+_DAMPING = 1e-4  # per m^2, as from a prior of 100 m. It keeps N_aa regular where an unknown has no measurements
+_FLOOR_DECAY = 0.7  # in each step. It trades the number of steps against dropping links before the fit has reached them
+_USUAL_PERCENTILE = 80  # of the devices' moves; not the largest, so that a few that wander do not keep the fit going
+
+
 class Step(NamedTuple):
     covariance: Floats  # of the shifts, and then of each set's biases
     drift: Floats  # (epochs, dims, unknowns of the network) how each position moves with them
-    weights: list[Floats]
-    largest_m: float  # of the usual change in a position
-
-
-def _columns(values: Floats, places: Ints, width: int) -> Any:
-    """A sparse matrix with the same number of entries in each row."""
-    return sparse.csr_array(
-        (values.ravel(), places.ravel(), np.arange(len(values) + 1) * values.shape[1]), (len(values), width)
-    )
+    weights: list[Floats]  # for each set
+    usual_move_m: float  # most devices have moved by less
 
 
 def step(network: Network, sets: list[Signals]) -> Step:
     """One Gauss-Newton step, which updates the network and the sets."""
-    dims, used = network.position_m.shape[1], ~np.isnan(network.position_m[:, 0])
-    ends_a = np.cumsum([network.position_m.size, *(len(s.offset_m) for s in sets)])
-    ends_b = np.cumsum([network.shift_m.size, *(len(s.bias_m) for s in sets)])
-    prior = (
-        np.concatenate(
-            [
-                np.repeat(network.survey_std_m, dims),
-                *(np.full(len(s.bias_m), min(s.period_m, UNKNOWN_DELAY_M)) for s in sets),
-            ]
-        )
-        ** -2.0
-    )
-    pull = -prior * np.concatenate([network.shift_m.ravel(), *(s.bias_m * np.isinf(s.period_m) for s in sets)])
-    sums: list[Any] = [0] * 5
-    weights = []
-    for s, first_a, first_b in zip(sets, ends_a, ends_b, strict=False):
-        error, direction, epoch = (
-            residuals_of(network, s),
-            np.nan_to_num(geometry(network, s.rows)[1]),
-            network.epoch[s.rows],
-        )
-        n_sound = max(network.direct[s.rows][used[epoch]].sum(), 1)
-        shared = (
-            (network.free[used].sum() + network.shift_m.size)
-            / max(len(sets) - 1, 1)
-            * (len(sets) == 1 or np.isfinite(s.period_m))
-        )
-        weights.append(reweigh(network, s, error, max(1 - (shared + used.sum() + len(s.bias_m)) / n_sound, 0.1)))
-        root, ones = np.sqrt(weights[-1])[:, None], np.ones((len(error), 1))
-        a = _columns(
-            root * np.c_[direction * network.free[epoch], ones],
-            np.c_[dims * epoch[:, None] + np.arange(dims), first_a + s.group],
-            ends_a[-1],
-        )
-        b = _columns(
-            root * np.c_[-direction, ones],
-            np.c_[dims * network.station[s.rows, None] + np.arange(dims), first_b + s.link],
-            ends_b[-1],
-        )
-        y = root[:, 0] * np.nan_to_num(error)
-        sums = [total + term for total, term in zip(sums, (a.T @ a, a.T @ b, b.T @ b, a.T @ y, b.T @ y), strict=True)]
-    n_aa, n_ab, n_bb, g_a, g_b = sums
-    devices = splu(sparse.csc_array(n_aa + 1e-4 * sparse.eye_array(ends_a[-1])))
-    response, own = devices.solve(n_ab.toarray()), devices.solve(g_a)
-    covariance = np.linalg.inv(n_bb.toarray() - n_ab.T @ response + np.diag(prior))
-    step_b = covariance @ (g_b + pull - n_ab.T @ own)
-    step_a = own - response @ step_b
+    located = network.located
+    layout_a = _layout(network.position_m.size, [len(signals.offset_m) for signals in sets])
+    layout_b = _layout(network.shift_m.size, [len(signals.bias_m) for signals in sets])
+    equations, weights = _normal_equations(network, sets, layout_a, layout_b)
+    n_aa, n_ab, n_bb, g_a, g_b = equations
+    prior = _prior(network, sets)
 
-    network.position_m += (moves := step_a[: ends_a[0]].reshape(-1, dims))
-    network.shift_m += step_b[: ends_b[0]].reshape(-1, dims)
-    for s, offsets, biases in zip(sets, np.split(step_a, ends_a)[1:], np.split(step_b, ends_b)[1:], strict=False):
-        s.offset_m, s.bias_m, s.floor_m = s.offset_m + offsets, s.bias_m + biases, 0.7 * s.floor_m
-    drift = -response[: ends_a[0]].reshape(len(moves), dims, -1)
-    return Step(covariance, drift, weights, float(np.percentile(np.linalg.norm(moves[used], axis=1), 80)))
+    devices = splu(sparse.csc_array(n_aa + _DAMPING * sparse.eye_array(layout_a.size)))
+    response = devices.solve(n_ab.toarray())
+    step_alone = devices.solve(g_a)  # the devices' step if the network stood still
+    covariance = np.linalg.inv(n_bb.toarray() - n_ab.T @ response + np.diag(prior.weight))
+    step_b = covariance @ (g_b - prior.weight * prior.excess_m - n_ab.T @ step_alone)
+    step_a = step_alone - response @ step_b
 
-# %% ../../nbs/calibration/02_adjustment.ipynb #101f9362
-def adjust(network: Network, sets: list[Signals], most_steps: int = 25) -> Step:
-    """Take steps until the positions have settled, to well within the noise."""
+    moves_m = step_a[layout_a.coordinates].reshape(network.position_m.shape)
+    network.position_m += moves_m
+    network.shift_m += step_b[layout_b.coordinates].reshape(network.shift_m.shape)
+    for signals, offsets, biases in zip(sets, layout_a.of_set, layout_b.of_set, strict=True):
+        signals.offset_m = signals.offset_m + step_a[offsets]
+        signals.bias_m = signals.bias_m + step_b[biases]
+        signals.floor_m *= _FLOOR_DECAY
+
+    drift = -response[layout_a.coordinates].reshape(*moves_m.shape, layout_b.size)
+    usual_move_m = np.percentile(np.linalg.norm(moves_m[located], axis=1), _USUAL_PERCENTILE)
+    return Step(covariance, drift, weights, float(usual_move_m))
+
+# %% ../../nbs/calibration/02_adjustment.ipynb #ff3abb05
+_MOST_STEPS = 25  # in which a floor shrinks 7,000 times, as from metres to under a millimetre
+_SETTLED_MOVE = 0.02  # of the noise; a choice that only needs to be well below the error of a position
+_SETTLED_FLOOR = 0.2  # of the noise, which it then widens by 2%
+
+
+def adjust(network: Network, sets: list[Signals], most_steps: int = _MOST_STEPS) -> Step:
+    """Update the network and the sets until the positions have settled. Returns the last step."""
     for _ in range(most_steps):
         last = step(network, sets)
-        noise_m = min(s.scale * float(np.median(s.std_m)) for s in sets)
-        if last.largest_m < 0.02 * noise_m and max(s.floor_m for s in sets) < 0.2 * noise_m:
+        noise_m = min(signals.scale * float(np.median(signals.std_m)) for signals in sets)
+        floor_m = max(signals.floor_m for signals in sets)
+        if last.usual_move_m < _SETTLED_MOVE * noise_m and floor_m < _SETTLED_FLOOR * noise_m:
             break
     return last
-
-# %% ../../nbs/calibration/02_adjustment.ipynb #2ed2a5aa
-def signals_of(
-    network: Network, rows: Ints, value_m: Floats, std_m: Floats, period_m: float, groups: Array | None
-) -> Signals:
-    group = joint_codes(network.epoch[rows], None if groups is None else groups[rows])
-    link = joint_codes(network.station[rows], network.m.carrier_hz[rows])
-    return Signals(rows, value_m, std_m, period_m, group, link, np.zeros(group.max() + 1), np.zeros(link.max() + 1))
-
-
-def new_network(m: Measurements, n_free: int, survey_std_m: Floats) -> Network:
-    station, shape = index_of(m).station, (len(m.epochs), m.bs_m.shape[1])
-    per_station = np.zeros(station.max() + 1)
-    per_station[station] = survey_std_m
-    free = np.tile(np.arange(shape[1]) < n_free, (shape[0], 1))
-    return Network(
-        m,
-        epoch_numbers(m),
-        station,
-        np.full(shape, np.nan),
-        free,
-        np.zeros((len(per_station), shape[1])),
-        np.maximum(per_station, 1e-6),
-        np.full(len(m), 0.9),
-    )

@@ -5,240 +5,23 @@
 # %% auto #0
 __all__ = ['calibrate']
 
-# %% ../../nbs/calibration/03_calibrate.ipynb #68ed5dda
-import itertools
+# %% ../../nbs/calibration/03_calibrate.ipynb #a2e1d3c1
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag
 
-from mbcpp.base.checks import Bools, Floats, InputError, Ints, check_limit, listing, numbers, warn
-from mbcpp.base.groups import group_phase, group_rank, group_sum, wrapped
-from mbcpp.calibration.adjustment import Network, Signals, Step, adjust, new_network, residuals_of, reweigh, signals_of
-from mbcpp.calibration.phases import split_phases
-from mbcpp.model.bands import SPEED_OF_LIGHT
-from mbcpp.model.calibration import MAX_CORRECTIONS, UNKNOWN_DELAY_M, Calibration
-from mbcpp.model.geography import as_given
-from mbcpp.model.matching import match_epochs
-from mbcpp.model.measurements import AXES, Measurements, as_labels, epoch_numbers, index_of
-from mbcpp.model.reports import joint_codes
-from mbcpp.multipath.likelihood import ErrorModel, student
-from mbcpp.positioning.fixes import GEODETIC
-from mbcpp.positioning.learning import evenly
+from mbcpp.base.checks import warn
+from mbcpp.calibration.checks import check_devices
+from mbcpp.calibration.corrections import calibration_of
+from mbcpp.calibration.problem import check_problem, problem_of
+from mbcpp.calibration.stages import fit_network
+from mbcpp.model.calibration import Calibration
+from mbcpp.model.measurements import Measurements
 from mbcpp.positioning.options import Options
-from mbcpp.positioning.preparing import Prepared, levelled, prepare
-from mbcpp.positioning.solving import solve_table
-from mbcpp.positioning.verdicts import REASONS, Reason, settings_for
 
-_FIRST_EPOCHS, _LEAST_DEVICES, _LEAST_SOUND = 300, 6, 3
-_DEFAULT_SURVEY_M, _MOST_FRAME_DOUBT_M, _MOST_PHASE_NOISE = 0.05, 0.15, 0.06
-
-
-def _range_signals(network: Network) -> list[Signals]:
-    m, rows = network.m, np.flatnonzero(~np.isnan(network.m.range_m))
-    return [signals_of(network, rows, m.range_m[rows], m.range_std_m[rows], np.inf, m.clock_group)] if len(rows) else []
-
-
-def _phase_signals(network: Network) -> tuple[list[Signals], list[Signals]]:
-    """The differences of close carriers, and the carriers. Each list begins with the longest wavelength."""
-    m, pair = network.m, network.epoch * len(network.shift_m) + network.station
-    carriers = [
-        (hz, np.flatnonzero((m.carrier_hz == hz) & ~np.isnan(m.phase_cycles))) for hz in np.unique(m.carrier_hz)
-    ]
-    carriers, differences = [(hz, rows) for hz, rows in carriers if len(rows)], []
-
-    def of(rows: Ints, cycles: Floats, std: Floats, hz: float) -> Signals:
-        return signals_of(
-            network,
-            rows,
-            cycles % 1 * SPEED_OF_LIGHT / hz,
-            std * SPEED_OF_LIGHT / hz,
-            SPEED_OF_LIGHT / hz,
-            m.offset_group,
-        )
-
-    for (low_hz, low), (high_hz, high) in itertools.pairwise(carriers):
-        _, i, j = np.intersect1d(pair[low], pair[high], return_indices=True)
-        if len(i) and high_hz - low_hz < low_hz:
-            std = np.hypot(m.phase_std_cycles[low[i]], m.phase_std_cycles[high[j]])
-            differences.append(of(low[i], m.phase_cycles[high[j]] - m.phase_cycles[low[i]], std, high_hz - low_hz))
-    return sorted(differences, key=lambda s: -s.period_m), [
-        of(rows, m.phase_cycles[rows], m.phase_std_cycles[rows], hz) for hz, rows in carriers
-    ]
-
-# %% ../../nbs/calibration/03_calibrate.ipynb #fe35b913
-def _corrected(network: Network, sets: list[Signals]) -> Measurements:
-    m = network.m
-    range_m, phase = m.range_m.copy(), np.full(len(m), np.nan)
-    for s in sets:
-        if np.isinf(s.period_m):
-            range_m[s.rows] -= s.bias_m[s.link]
-        else:
-            phase[s.rows] = (s.value_m - s.bias_m[s.link]) / s.period_m
-    kept = ~np.isnan(range_m) | ~np.isnan(phase)
-    changes = {"range_m": range_m, "phase_cycles": phase, "bs_m": m.bs_m + network.shift_m[network.station]}
-    return m.select(kept).replace(
-        **{name: column[kept] for name, column in changes.items()}, bs_position_std_m=0, epochs=m.epochs
-    )
-
-
-def _place(share: float, count: Ints) -> Ints:
-    return (share * count).astype(np.int64)
-
-
-def _locate_again(network: Network, sets: list[Signals], options: Options) -> None:
-    """Put each unknown device where the corrections so far say, and set the offsets to suit."""
-    unknown, with_phases = np.asarray(network.free.any(axis=1)), any(np.isfinite(s.period_m) for s in sets)
-    m = _corrected(network, sets)
-    if unknown.any() and (np.isinf(sets[0].period_m) or options.region_m is not None):
-        solved, solution = solve_table(m.select(unknown[epoch_numbers(m)]).replace(epochs=m.epochs), options)
-        v = solution.verdicts
-        good = v["reason"] == Reason.FIXED if with_phases else np.isin(v["reason"], [Reason.NO_PHASES, Reason.MISFIT])
-        if Reason.MIRROR in v["reason"]:
-            raise InputError(REASONS[Reason.MIRROR])
-        network.position_m[unknown] = np.where(good[:, None], v["position"], np.nan)[unknown, : m.bs_m.shape[1]]
-    if np.isnan(network.position_m).all():
-        raise InputError(
-            "the BSs' "
-            + ("phases" if with_phases else "delays")
-            + " cannot be determined, because no device can be located with them"
-        )
-    for s in sets:
-        s.offset_m[:] = 0
-        error = residuals_of(network, s)
-        if np.isinf(s.period_m):  # the value that most agree with, and not the median, because most may be late
-            width, trials = (
-                np.hypot(s.scale * s.std_m, s.floor_m),
-                [group_rank(s.group, error, partial(_place, q)) for q in (0.05, 0.15, 0.3, 0.5)],
-            )
-            votes = [group_sum(s.group, student(error - trial, width, 4)) for trial in trials]
-            s.offset_m[s.group] = np.nan_to_num(np.choose(np.argmax(votes, axis=0), trials))
-            reweigh(network, s, residuals_of(network, s), 1)
-        else:
-            s.offset_m[s.group] = np.nan_to_num(
-                s.period_m * group_phase(s.group, error / s.period_m, network.direct[s.rows] ** 4 / s.std_m)
-            )
-
-# %% ../../nbs/calibration/03_calibrate.ipynb #16bf137a
-def _check_spread(network: Network, last: Step) -> None:
-    used = ~np.isnan(network.position_m[:, 0])
-    drift, places = last.drift[used], network.position_m[used]
-    doubt_m = np.sqrt(np.median(np.einsum("eik,kl,eil->e", drift, last.covariance, drift, optimize=True)))
-    spread_m, known = np.sqrt(np.sum(np.var(places, axis=0))), not network.free.any(axis=1).all()
-    if doubt_m > max(_MOST_FRAME_DOUBT_M, 2 * network.survey_std_m.max()):
-        raise InputError(
-            f"the BSs' delays and phases cannot be determined apart from the positions of the {used.sum()} "
-            f"devices, which stand within {spread_m:.2g} m of their centre and stay uncertain by {doubt_m:.2g} m. "
-            "Measure at more places, spread over the site, or give known spots"
-        )
-    if known and spread_m < 0.02 * np.ptp(network.m.bs_m, axis=0).max():
-        warn(
-            "the BSs' positions cannot be determined, because the devices all stand in one place. "
-            "The calibration holds only near it"
-        )
-
-
-def _climb(network: Network, options: Options) -> list[Signals]:
-    """Steps 1 to 3. Returns the ranges and the carriers."""
-    sets, (differences, carriers) = _range_signals(network), _phase_signals(network)
-    for floor_m in (UNKNOWN_DELAY_M * 0.7, 0.5, 0.1) if sets else ():
-        sets[0].floor_m = floor_m
-        model = ErrorModel(range_scale=sets[0].scale, range_floor_m=floor_m, blocked_share=0.3)
-        _locate_again(network, sets, options.replace(error_model=model))
-        last = adjust(network, sets)
-    if sets:
-        _check_spread(network, last)
-    for s in differences + carriers:
-        if any(s is carrier for carrier in carriers[1:]):  # the differences have served, and would count twice
-            sets = [kept for kept in sets if not any(kept is difference for difference in differences)]
-        error = np.nan_to_num(residuals_of(network, s))
-        weights = network.direct[s.rows] * ~np.isnan(network.position_m[network.epoch[s.rows], 0]) + 1e-9
-        s.offset_m, s.bias_m = (
-            s.period_m * part for part in split_phases(error / s.period_m, weights, s.group, s.link)
-        )
-        s.floor_m = 0.15 * s.period_m
-        last = adjust(network, sets := [*sets, s])
-        if len(sets) == 1:
-            _check_spread(network, last)
-    return [s for s in sets if not any(s is difference for difference in differences)]
-
-# %% ../../nbs/calibration/03_calibrate.ipynb #8a6dd872
-def _result(network: Network, sets: list[Signals], last: Step, surveyed_m: Floats) -> Calibration:
-    m, dims, first = network.m, network.shift_m.shape[1], np.unique(network.station, return_index=True)[1]
-    rows, names, values = [np.repeat(first, dims)], [np.tile(AXES[:dims], len(first))], [network.shift_m.ravel()]
-    blocks, sound = [np.eye(network.shift_m.size)], [np.ones(network.shift_m.size, bool)]
-    least = min(_LEAST_SOUND, int(np.count_nonzero(~np.isnan(network.position_m[:, 0]))))
-    for s, weights in zip(sets, last.weights, strict=True):
-        is_range, noise = np.isinf(s.period_m), s.scale * s.std_m
-        if not is_range and np.median(noise) > max(_MOST_PHASE_NOISE * s.period_m, 2 * np.median(s.std_m)):
-            raise InputError(
-                f"the BSs' phases at {SPEED_OF_LIGHT / s.period_m / 1e9:.4g} GHz cannot be determined: "
-                "no constant values fit. The ranges may be too rough for this wavelength. "
-                "Add devices, known spots, or a second carrier close to this one"
-            )
-        unit, counts = 1.0 if is_range else s.period_m, np.bincount(s.link, weights * noise**2 > 0.2)
-        n_heard = np.bincount(s.link, ~np.isnan(network.position_m[network.epoch[s.rows], 0]))
-        sound.append(good := counts >= np.maximum(least, 0 if is_range else 0.15 * n_heard))
-        blocks.append((np.eye(len(good)) - good / max(good.sum(), 1)) / unit)
-        rows.append(s.rows[np.unique(s.link, return_index=True)[1]])
-        names.append(np.full(len(good), "range_m" if is_range else "phase_cycles"))
-        values.append(s.bias_m - np.mean(s.bias_m[good]) if is_range and good.any() else wrapped(s.bias_m / unit))
-    row, quantity, kept, transform = (
-        np.concatenate(rows),
-        np.concatenate(names),
-        np.concatenate(sound),
-        block_diag(*blocks),
-    )
-    if not kept.all():
-        lacking = dict.fromkeys(f"BS {m.bs[k]} at {m.carrier_hz[k] / 1e9:g} GHz" for k in row[~kept])
-        message = f"the delay or phase of {listing(lacking)} cannot be determined: too few devices had a direct path"
-        if np.mean(~kept[network.shift_m.size :]) > 0.5:
-            raise InputError(message)
-        warn(message)
-    covariance = transform @ last.covariance @ transform.T
-    surveyed = np.r_[surveyed_m[first].ravel(), np.full(len(row) - network.shift_m.size, np.nan)]
-    carrier_hz = np.where(np.isin(quantity, AXES), np.nan, m.carrier_hz[row])
-    covariance, correction = ((covariance + covariance.T) / 2)[np.ix_(kept, kept)], np.concatenate(values)[kept]
-    return Calibration(m.bs[row][kept], carrier_hz[kept], quantity[kept], correction, covariance, surveyed[kept])
-
-# %% ../../nbs/calibration/03_calibrate.ipynb #efb7f38b
-def _spots(known: Any, prepared: Prepared, z: Floats, height_m: float | None) -> Floats:
-    """(epochs, dims) the known positions in the frame, and NaN for the other epochs."""
-    m, dims = prepared.links, prepared.links.bs_m.shape[1]
-    spots = np.full((len(m.epochs), dims), np.nan)
-    if known is None:
-        return spots
-    if hasattr(known, "columns") and "epoch" in known:
-        known = dict(
-            zip(
-                known["epoch"],
-                known[[name for name in (*AXES, *GEODETIC) if name in known][:dims]].to_numpy(),
-                strict=True,
-            )
-        )
-    if not isinstance(known, Mapping) or not known:
-        raise InputError("known must map at least one epoch's label to its position. read_spots reads that from a file")
-    points, places = numbers("known", list(known.values())), match_epochs(as_labels("known", list(known)), m.epochs)
-    if points.ndim == 2 and points.shape[1] == dims - 1 and height_m is not None:
-        points = np.c_[points, np.full(len(points), height_m)]
-    if points.shape[1:] != (dims,):
-        raise InputError(
-            f"the known spots need {dims} coordinates each, or x and y with height_m; got shape {points.shape}"
-        )
-    if places.min() < 0:
-        raise InputError(
-            f"the known spots name epochs that the measurements lack: {listing(np.array(list(known))[places < 0])}"
-        )
-    spots[places] = (
-        points if prepared.frame is None else prepared.frame.inward(as_given(points, prepared.crs), prepared.crs)
-    )
-    return np.asarray(spots - np.outer(z, [0, 0, 1][:dims]))
-
-# %% ../../nbs/calibration/03_calibrate.ipynb #c04b997a
+# %% ../../nbs/calibration/03_calibrate.ipynb #d43e5230
 def calibrate(
     measurements: Measurements,
     *,
@@ -259,63 +42,10 @@ def calibrate(
         bs_position_std_m: The survey's error on each axis. By default it is the table's column, or else 5 cm.
     """
     asked = Options(height_m=height_m, region_m=region_m, bs_position_std_m=bs_position_std_m, workers=workers)
-    prepared, z = levelled(prepare(measurements, asked))
-    m, options, spots = prepared.links, prepared.options, _spots(known, prepared, z, height_m)
-    n_free, is_known = settings_for(options, m.bs_m.shape[1]).n_free, ~np.isnan(spots[:, 0])
-    stated = (
-        m.bs_position_std_m
-        if bs_position_std_m is not None or m.bs_position_std_m.any()
-        else np.full(len(m), _DEFAULT_SURVEY_M)
-    )
-    n_links = joint_codes(index_of(m).station, m.carrier_hz).max() + 1
-    check_limit("corrections", 2 * n_links + 3 * len(np.unique(m.bs)), MAX_CORRECTIONS)
-    if np.isnan(m.range_m).all() and not is_known.any():
-        raise InputError("the BSs' phases cannot be determined from phases alone, without known spots (known, --known)")
-    if len(m.epochs) < _LEAST_DEVICES and not is_known.any():
-        raise InputError(
-            f"the BSs' positions, delays and phases cannot be determined from {len(m.epochs)} devices. "
-            "Some dozens are needed, or known spots"
-        )
-
-    def network_of(rows: Bools) -> Network:
-        network, epochs = new_network(m.select(rows), n_free, stated[rows]), np.unique(epoch_numbers(m)[rows])
-        network.position_m, network.free[is_known[epochs]] = spots[epochs], False
-        return network
-
-    first = np.union1d(evenly(np.arange(len(m.epochs)), _FIRST_EPOCHS), np.flatnonzero(is_known)[:_FIRST_EPOCHS])
-    kinds = joint_codes(index_of(m).station, m.carrier_hz, np.isnan(m.range_m), np.isnan(m.phase_cycles))
-    first = np.union1d(first, epoch_numbers(m)[np.unique(kinds, return_index=True)[1]])  # so every link is among them
-    early = network_of(np.isin(epoch_numbers(m), first))
-    found = _climb(early, options)
-    if any(np.isfinite(s.period_m) for s in found):
-        _locate_again(early, found, options)
-        adjust(early, found)
-    network = network_of(np.ones(len(m), bool))
-    sets, network.shift_m = _range_signals(network) + _phase_signals(network)[1], early.shift_m
-    for s, before in zip(sets, found, strict=True):
-        s.bias_m, s.scale = before.bias_m, before.scale
-    _locate_again(network, sets, options)
-    last = adjust(network, sets, most_steps=8)
-    _check_result(network, sets, last)
-    for note in prepared.notes:
+    problem = problem_of(measurements, known, asked)
+    check_problem(problem)
+    fit = fit_network(problem)
+    check_devices(fit.network, fit.sets, fit.last)
+    for note in problem.notes:
         warn(note)
-    return _result(network, sets, last, measurements.bs_m)
-
-# %% ../../nbs/calibration/03_calibrate.ipynb #af8413a4
-def _check_result(network: Network, sets: list[Signals], last: Step) -> None:
-    known, used = ~network.free.any(axis=1), ~np.isnan(network.position_m[:, 0])
-    if np.isinf(sets[0].period_m) and (used.mean() < 0.3 or (used.sum() < _LEAST_DEVICES and not known.any())):
-        raise InputError(
-            f"the BSs' phases cannot be determined: only {used.sum()} of {len(used)} devices fix "
-            "with the best values found. Add devices, known spots, or a second carrier close to the first"
-        )
-    s, weights = sets[-1], last.weights[-1]
-    sound, direct = (
-        np.bincount(network.epoch[s.rows], w, len(used))
-        for w in (weights * (s.scale * s.std_m) ** 2 > 0.2, network.direct[s.rows])
-    )
-    if (odd := known & ((sound < 0.6 * direct) | (sound < 3))).any():
-        warn(
-            f"the known spots of epochs {listing(network.m.epochs[odd])} do not fit their measurements. "
-            "Check them: the frame may be off"
-        )
+    return calibration_of(fit, measurements.bs_m)

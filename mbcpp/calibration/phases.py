@@ -5,21 +5,28 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/01_idea.ipynb #d10f4a91
+# %% ../../nbs/calibration/01_idea.ipynb #5ae93de2
 import numpy as np
 
 from mbcpp.base.checks import Complexes, Floats, Ints
 
+# Each round passes the phases on to the links that share a device. The count is a generous choice, as rounds are cheap.
+_N_ROUNDS = 30
+NEGLIGIBLE_WEIGHT = 1e-9  # far below any real weight; it gives a sum that has no other terms a definite angle
+
+
+def _sums(group: Ints, values: Complexes) -> Complexes:
+    return np.asarray(np.bincount(group, values.real) + 1j * np.bincount(group, values.imag))
+
 
 def split_phases(cycles: Floats, weights: Floats, device: Ints, link: Ints) -> tuple[Floats, Floats]:
     """Offsets for each device and biases for each link, in cycles, whose sums fit these phases."""
-
-    def sums(group: Ints, values: Complexes) -> Complexes:
-        return np.asarray(np.bincount(group, values.real) + 1j * np.bincount(group, values.imag))
-
-    c = weights * np.exp(2j * np.pi * cycles)
-    biases = sums(link, c * (device == np.bincount(device, weights).argmax())) + 1e-9  # one device gives a start
-    for _ in range(30):
-        offsets = sums(device, c * np.exp(-1j * np.angle(biases))[link])
-        biases = sums(link, c * (offsets / np.abs(offsets).max()).conj()[device])
+    phasors = weights * np.exp(2j * np.pi * cycles)
+    best_device = np.bincount(device, weights).argmax()  # its phases are the first guess of the biases
+    biases = _sums(link, np.where(device == best_device, phasors, 0)) + NEGLIGIBLE_WEIGHT
+    for _ in range(_N_ROUNDS):
+        undo_bias = np.exp(-1j * np.angle(biases))
+        offsets = _sums(device, phasors * undo_bias[link])
+        undo_offset = (offsets / np.abs(offsets).max()).conj()  # shorter for a device whose phases disagree
+        biases = _sums(link, phasors * undo_offset[device])
     return np.angle(offsets) / (2 * np.pi), np.angle(biases) / (2 * np.pi)
