@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/base/02_compiled.ipynb #af4670ee
+# %% ../../nbs/base/02_compiled.ipynb #b4687b99
 import hashlib
 import os
 import sys
@@ -25,7 +25,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 @cache
 def fingerprint(marker: bytes = b"") -> str:
     """A hash of the package's source files that contain `marker`."""
-    sources = (path.read_bytes() for path in sorted(Path(str(files("mbcpp"))).rglob("*.py")))
+    paths = sorted(Path(str(files("mbcpp"))).rglob("*.py"))
+    sources = (path.read_bytes() for path in paths)
     return hashlib.sha256(b"".join(source for source in sources if marker in source)).hexdigest()[:16]
 
 
@@ -40,17 +41,17 @@ def _cache_folder() -> str | None:
         return None
     return str(folder)
 
-# %% ../../nbs/base/02_compiled.ipynb #d0a9ef04
+# %% ../../nbs/base/02_compiled.ipynb #e677f8ad
 class _Announcer(event.Listener):  # type: ignore[misc]
     announced = False
 
     def on_start(self, compilation: Any) -> None:
-        if not self.announced and compilation.data["dispatcher"].py_func.__module__.startswith("mbcpp."):
-            self.announced = True
-            later = (
-                "Later runs reuse them" if _cache_folder() else "Set NUMBA_CACHE_DIR to a writable folder to keep them"
-            )
-            print(f"mbcpp: compiling, which can take a minute or two. {later}.", file=sys.stderr, flush=True)
+        module = compilation.data["dispatcher"].py_func.__module__
+        if self.announced or not module.startswith("mbcpp."):
+            return
+        self.announced = True
+        later = "Later runs reuse them" if _cache_folder() else "Set NUMBA_CACHE_DIR to a writable folder to keep them"
+        print(f"mbcpp: compiling, which can take a minute or two. {later}.", file=sys.stderr, flush=True)
 
     def on_end(self, compilation: Any) -> None:
         pass
@@ -58,11 +59,12 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
 event.register("numba:compile", _Announcer())
 
-# %% ../../nbs/base/02_compiled.ipynb #b0128b89
+# %% ../../nbs/base/02_compiled.ipynb #8b0112bd
 def _compile(function: Function, shared: bool = False, **options: Any) -> Function:
     options |= {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
     folder = _cache_folder() if function.__module__ != "__main__" else None
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder or ""
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or ""
     try:  # numba reads its cache folder here, while decorating
         entry = numba.njit(cache=bool(folder), nogil=True, **options)(function)
     finally:
@@ -94,6 +96,15 @@ def compiled(function: Function) -> Function:
 def compiled_inline(function: Function) -> Function:
     """Like `compiled`, for a small function in an inner loop, where the call would cost more than the work."""
     return _compile(function, forceinline=True)
+
+
+def compiled_step(function: Function) -> Function:
+    """For a named step of one or two compiled functions. Its code is pasted into each caller.
+
+    numba compiles each function together with all that it calls. So a step in the middle of a chain of calls would
+    make it compile everything below once more.
+    """
+    return cast(Function, numba.njit(inline="always")(function))
 
 
 def compiled_sums(function: Function) -> Function:

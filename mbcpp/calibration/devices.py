@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/06_devices.ipynb #8f0a03ae
+# %% ../../nbs/calibration/06_devices.ipynb #8326fd0b
 import numpy as np
 
 from mbcpp.base.checks import Floats, InputError, Ints
@@ -15,8 +15,9 @@ from mbcpp.calibration.signals import Network, Phases, Ranges, Signals, has_phas
 from mbcpp.model.measurements import Measurements, epoch_numbers
 from mbcpp.multipath.likelihood import student
 from mbcpp.positioning.options import Options
-from mbcpp.positioning.solving import solve_table
-from mbcpp.positioning.verdicts import REASONS, Reason
+from mbcpp.positioning.solution import Solved
+from mbcpp.positioning.solving import trial
+from mbcpp.positioning.verdicts import WORDING, Reason
 
 
 def _corrected_links(network: Network, sets: list[Signals]) -> Measurements:
@@ -39,16 +40,15 @@ def _corrected_links(network: Network, sets: list[Signals]) -> Measurements:
         epochs=links.epochs,
     )
 
-# %% ../../nbs/calibration/06_devices.ipynb #8d6cc9e2
+# %% ../../nbs/calibration/06_devices.ipynb #da797e4d
 def _positions_of(links: Measurements, options: Options, with_phases: bool) -> Floats:
     """(epochs, dims) each device's position, or NaN if it has none that can be used."""
-    _, solution = solve_table(links, options)
-    reason = solution.verdicts["reason"]
-    if Reason.MIRROR in reason:
-        raise InputError(REASONS[Reason.MIRROR])
-    accepted = [Reason.FIXED] if with_phases else [Reason.NO_PHASES, Reason.MISFIT]
-    position_m = solution.verdicts["position"][:, : links.bs_m.shape[1]]
-    return np.where(np.isin(reason, accepted)[:, None], position_m, np.nan)
+    solution, verdicts = trial(links, options)
+    if verdicts.have(Reason.MIRROR).any():
+        raise InputError(WORDING[Reason.MIRROR])
+    is_usable = verdicts.fixed if with_phases else verdicts.have(Reason.NO_PHASES, Reason.MISFIT)
+    position_m = solution.epochs[Solved.position][:, : links.bs_m.shape[1]]
+    return np.where(is_usable[:, None], position_m, np.nan)
 
 # %% ../../nbs/calibration/06_devices.ipynb #06fe8fcd
 _CLOCK_QUANTILES = (0.05, 0.15, 0.3, 0.5)  # spread over the earlier half, so that one of them is likely to be direct

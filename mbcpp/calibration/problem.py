@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/05_problem.ipynb #8912c4d4
+# %% ../../nbs/calibration/05_problem.ipynb #ba5dc45e
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -14,14 +14,12 @@ import numpy as np
 from mbcpp.base.checks import Bools, Floats, InputError, Ints, check_limit, listing, numbers
 from mbcpp.calibration.signals import Network, new_network
 from mbcpp.model.calibration import MAX_CORRECTIONS
-from mbcpp.model.geography import as_given
 from mbcpp.model.matching import match_epochs
 from mbcpp.model.measurements import AXES, Measurements, as_labels, epoch_numbers, index_of
 from mbcpp.model.reports import joint_codes
 from mbcpp.positioning.fixes import GEODETIC
 from mbcpp.positioning.options import Options
-from mbcpp.positioning.preparing import levelled, prepare
-from mbcpp.positioning.verdicts import settings_for
+from mbcpp.positioning.preparing import prepare
 
 
 class Problem(NamedTuple):
@@ -67,7 +65,7 @@ def _known_spots(known: Any, links: Measurements, height_m: float | None) -> tup
         raise InputError(f"the known spots name epochs that the measurements lack: {listing(unmatched)}")
     return epochs, points
 
-# %% ../../nbs/calibration/05_problem.ipynb #4802b9ca
+# %% ../../nbs/calibration/05_problem.ipynb #61375c38
 _DEFAULT_SURVEY_STD_M = 0.05  # the survey error that `calibrate` promises to cope with
 
 
@@ -79,23 +77,23 @@ def _survey_std_m(links: Measurements, asked: Options) -> Floats:
 
 
 def problem_of(measurements: Measurements, known: Any, asked: Options) -> Problem:
-    prepared, lowered_by_m = levelled(prepare(measurements, asked))
-    links = prepared.links
+    prepared = prepare(measurements, asked)
+    links, options, settings = prepared.task
     dims = links.bs_m.shape[1]
     spots_m = np.full((len(links.epochs), dims), np.nan)
     if known is not None:
         epochs, points = _known_spots(known, links, asked.height_m)
-        if prepared.frame is not None:
-            points = prepared.frame.inward(as_given(points, prepared.crs), prepared.crs)
+        if prepared.mapping is not None:
+            points = prepared.mapping.inward(points)
         spots_m[epochs] = points
-        spots_m[:, 2:] -= lowered_by_m[:, None]
+        spots_m[:, 2:] -= prepared.lowered_m[:, None]
     return Problem(
         links=links,
-        options=prepared.options,
-        n_free=settings_for(prepared.options, dims).n_free,
+        options=options,
+        n_free=settings.n_free,
         spots_m=spots_m,
         survey_std_m=_survey_std_m(links, asked),
-        notes=prepared.notes,
+        notes=[note.text for note in prepared.notes],
     )
 
 # %% ../../nbs/calibration/05_problem.ipynb #7af4c990

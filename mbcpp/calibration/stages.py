@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/08_stages.ipynb #845c61dd
+# %% ../../nbs/calibration/08_stages.ipynb #82e50f65
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +30,8 @@ from mbcpp.model.calibration import UNKNOWN_DELAY_M
 from mbcpp.model.measurements import epoch_numbers, index_of
 from mbcpp.model.reports import joint_codes
 from mbcpp.multipath.likelihood import ErrorModel
-from mbcpp.positioning.learning import evenly
 from mbcpp.positioning.options import Options
+from mbcpp.positioning.task import evenly
 
 _SAMPLE_SIZE = 300  # devices. It bounds the time, and is well above the dozens that are needed
 

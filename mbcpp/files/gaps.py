@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/07_gaps.ipynb #52039162
+# %% ../../nbs/files/07_gaps.ipynb #d6279501
 import numpy as np
 
 from mbcpp.base.checks import Bools, Floats, warn
@@ -15,8 +15,9 @@ from mbcpp.model.geography import CARTESIAN, is_projected
 from mbcpp.model.measurements import Measurements, epoch_numbers
 from mbcpp.model.reports import joint_codes
 from mbcpp.positioning.options import Options
-from mbcpp.positioning.solving import solve_table
-from mbcpp.positioning.verdicts import Reason, trace
+from mbcpp.positioning.solving import trial
+from mbcpp.positioning.verdicts import Reason
+from mbcpp.search.places import trace
 
 
 def usable_rows(
@@ -59,7 +60,7 @@ def warn_of_gaps(table: Table, losses: list[tuple[int, str]], n_dropped: int) ->
             f"{n_dropped} lost the whole link, and {max(count - n_dropped, 0)} only the delay or the phase"
         )
 
-# %% ../../nbs/files/07_gaps.ipynb #8d98dde9
+# %% ../../nbs/files/07_gaps.ipynb #ee9f35ae
 def zeros_for_nothing(m: Measurements) -> Bools:
     """The rows whose zeros are no measurement."""
     if not (zero := m.range_m == 0).any():
@@ -70,14 +71,15 @@ def zeros_for_nothing(m: Measurements) -> Bools:
     if not zero.any() or (m.crs not in CARTESIAN and not is_projected(str(m.crs))):
         return np.zeros(len(m), bool)
     rest = m.select(others & np.isin(epoch, epoch[zero])).replace(epochs=m.epochs, crs=None)
-    v = solve_table(rest, Options(method="delay"))[1].verdicts[epoch]
+    solution, verdicts = trial(rest, Options(method="delay"))
+    v = np.asarray(solution.epochs[epoch])
     residual = m.range_m - np.linalg.norm(v["position"][:, : m.bs_m.shape[1]] - m.bs_m, axis=1)
     residual -= group_median(clock, np.where(others, residual, np.nan))
     doubt = np.hypot(m.range_std_m, 2 * np.sqrt(np.minimum(np.abs(trace(v["covariance"])), 1e6)))
     if m.bs_m.shape[1] == 3:  # the mirror image fits the ranges just as well, so its distance is no doubt
-        doubt = np.where(v["reason"] == Reason.MIRROR, 10 * m.range_std_m, doubt)
+        doubt = np.where(verdicts.have(Reason.MIRROR)[epoch], 10 * m.range_std_m, doubt)
     too_far = np.abs(group_median(clock, np.where(others, m.range_m, np.nan))) > 2 * np.ptp(m.bs_m, axis=0).max() + 100
     return np.asarray(
-        zero & np.where(v["reason"] < Reason.TOO_FEW, (np.abs(residual) > 6 * doubt) & ~v["delay_misfit"], False)
+        zero & np.where(verdicts.has_position[epoch], (np.abs(residual) > 6 * doubt) & ~v["delay_misfit"], False)
         | (zero & too_far)
     )

@@ -79,13 +79,14 @@ class Options:
     def replace(self, **changes: Any) -> "Options":
         return dataclasses.replace(self, **changes)
 
-# %% ../../nbs/positioning/01_options.ipynb #61700393
+# %% ../../nbs/positioning/01_options.ipynb #c9c6dd83
 Decorated = TypeVar("Decorated", bound=Callable[..., Any])
 
 
 def takes_options(function: Decorated) -> Decorated:
     own = inspect.signature(function)
-    parameters = [*list(own.parameters.values())[:-1], *inspect.signature(Options).parameters.values()]
+    *before_options, _ = own.parameters.values()
+    parameters = [*before_options, *inspect.signature(Options).parameters.values()]
     vars(function)["__signature__"] = own.replace(parameters=parameters)
     function.__doc__ = f"{function.__doc__}{Options.__doc__}"
     return function

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/sweeps/01_trials.ipynb #d90186fd
+# %% ../../nbs/sweeps/01_trials.ipynb #9e28dcaf
 import dataclasses
 from functools import cache
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ from mbcpp.positioning.bounds import BoundOptions, compute_bounds, compute_fused
 from mbcpp.positioning.locate import locate_quietly
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.unwrapping import range_channels
-from mbcpp.positioning.verdicts import REASONS, Reason
+from mbcpp.positioning.verdicts import Reason
 from mbcpp.sweeps.plugins import Plugin, name_of_method, run_plugin
 from mbcpp.waveform.signal import simulate_channels
 
@@ -49,7 +49,7 @@ def blas() -> Any:
     """The linear algebra library's threads. They are held at one, or their number would change the last digits."""
     return ThreadpoolController()
 
-# %% ../../nbs/sweeps/01_trials.ipynb #05a77c1e
+# %% ../../nbs/sweeps/01_trials.ipynb #eebee466
 def _among(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
     return {name: options[name] for name in names if name in options}
 
@@ -86,7 +86,7 @@ def _estimate(
         **settings, method=method, region_m=point.scenario.region_m, seed=point.options["seed"], workers=1
     )
     fixes, remarks = locate_quietly(links, options)
-    notes += [remark for remark in remarks if remark == REASONS[Reason.MIRROR]]
+    notes += [remark.text for remark in remarks if remark.cause is Reason.MIRROR]
     return fixes.position_m, fixes.std_m, fixes.status == "fixed"
 
 

@@ -5,47 +5,29 @@
 # %% auto #0
 __all__ = ['track', 'Tracker']
 
-# %% ../../nbs/tracking/03_track.ipynb #9084c6e9
-import dataclasses
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+# %% ../../nbs/tracking/03_track.ipynb #40437284
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from mbcpp.base.checks import Array, Floats, InputError, Ints, number, warn
+from mbcpp.base.checks import InputError, number, warn
 from mbcpp.base.threads import progress_counter
-from mbcpp.engine.epochs import EPOCH
-from mbcpp.engine.robust_fit import BELIEF, FIT, MAX_NUISANCE, noise_of
-from mbcpp.engine.robust_search import MAX_MODES, search_robustly
-from mbcpp.engine.track_epochs import RESULT, Rules, Stretch, new_workspace, track_epochs
-from mbcpp.engine.track_memory import new_memory
-from mbcpp.engine.track_update import TRACKED
-from mbcpp.model.geography import Frame
-from mbcpp.model.measurements import Measurements, epoch_numbers, index_of, place_of
-from mbcpp.model.reports import joint_codes
-from mbcpp.multipath.likelihood import ErrorModel
-from mbcpp.positioning.advice import advise, without_geometry
-from mbcpp.positioning.calibrated import calibration_covariance, stale_warning
-from mbcpp.positioning.fixes import Fixes, fixes_of
-from mbcpp.positioning.learning import Batch, evenly, robust_batch
-from mbcpp.positioning.locate import warn_of_failures
+from mbcpp.model.measurements import Measurements, index_of, place_of
+from mbcpp.positioning.finishing import announce, finish
+from mbcpp.positioning.fixes import Fixes
 from mbcpp.positioning.options import ACCELERATION_STD_M_S2, Options
-from mbcpp.positioning.preparing import Prepared, in_users_frame, levelled, prepare
-from mbcpp.positioning.solving import Solution, solve_table
-from mbcpp.positioning.verdicts import (
-    REASONS,
-    VERDICT,
-    Reason,
-    check_geometry,
-    new_verdicts,
-    outer,
-    settings_for,
-    trace,
-)
-from mbcpp.tracking.bound import START_SPEED_M_S
+from mbcpp.positioning.preparing import Prepared, prepare
+from mbcpp.positioning.solution import Solution
+from mbcpp.positioning.task import Task
+from mbcpp.positioning.verdicts import judge
+from mbcpp.tracking.filter import Filter, Schedule, slips_of
+from mbcpp.tracking.smoothing import backwards, smoothed
 from mbcpp.tracking.time import times_of
+from mbcpp.tracking.watching import Watch, diagnose_recording
 
-_NOT_FOR_TRACKING = (
+_ACCELERATIONS_M_S2 = (1e-6, 1e4)  # from a building that settles to far beyond any vehicle
+_ONLY_FOR_LOCATE = (
     "method",
     "learn",
     "max_cells",
@@ -57,173 +39,27 @@ _NOT_FOR_TRACKING = (
     "seed",
     "exclude_faults",
 )
-_DEFAULT_MODEL = ErrorModel(tail_dof=100, blocked_share=0.05, fault_share=0.003)
-_STRETCH_EPOCHS = 500
-
-
-class _Filter:
-    """The compiled tracker's memory, and the Python that feeds it."""
-
-    def __init__(self, options: Options, dims: int, acceleration_std_m_s2: float, accumulated: bool) -> None:
-        self.model, self.per_band = options.error_model or _DEFAULT_MODEL, options.range_bias != "none"
-        self.rules = Rules(settings_for(options, dims), noise_of(self.model), acceleration_std_m_s2, START_SPEED_M_S)
-        self.slots: dict[tuple[str, float], int] = {}
-        self.memory, self.size = new_memory(1, accumulated), (0, 0)
-        self.work = new_workspace(*self.size, self.memory)
-
-    def _slots_of(self, m: Measurements, rows: Ints) -> Ints:
-        """Each link's place in the memory, which grows when a link is new."""
-        _, first, link = np.unique(
-            joint_codes(index_of(m).station[rows], m.carrier_hz[rows]), return_index=True, return_inverse=True
-        )
-        slots = [
-            self.slots.setdefault((str(m.bs[row]), float(m.carrier_hz[row])), len(self.slots)) for row in rows[first]
-        ]
-        if (more := len(self.slots) - len(self.memory.residuals)) > 0:
-            integers = np.pad(
-                self.memory.integers, [(0, 0), (0, more * bool(self.memory.integers.size))], constant_values=np.nan
-            )
-            residuals = np.pad(self.memory.residuals, [(0, more), (0, 0)], constant_values=np.nan)
-            self.memory, self.size = self.memory._replace(integers=integers, residuals=residuals), (0, 0)
-        return np.array(slots, dtype=np.int64)[link]
-
-    def _seeds(self, batch: Batch, e: int) -> Array:
-        """The positions that epoch `e` gives by itself: from its ranges, or with phases alone from the region."""
-        own = slice(batch.starts[e], batch.starts[e + 1])
-        links, settings = batch.links[own].copy(), self.rules.settings
-        ranged = len(np.unique(links["station"][links["range_weight"] > 0])) > settings.n_free
-        if not ranged and not np.isfinite([settings.low[: settings.n_free], settings.high[: settings.n_free]]).all():
-            return np.zeros(0, FIT)
-        links["phase_weight" if ranged else "range_weight"] = 0
-        found = search_robustly(
-            links, np.array([0, len(links)]), batch.los[own], settings, dataclasses.replace(self.model, tail_dof=4)
-        )
-        seeds = (found.modes if ranged else found.peaks)[0, :MAX_MODES]
-        return np.asarray(seeds[np.isfinite(seeds["evidence"])])
-
-    def run(self, m: Measurements, epochs: Ints, times: Floats, slip: Array) -> tuple[Stretch, Ints]:
-        """Track these epochs, in this order. Returns their records, and the rows that those came from."""
-        batch = robust_batch(m, epochs, self.per_band)
-        tracked, beliefs = np.zeros(len(batch.rows), TRACKED), np.zeros(len(batch.rows), BELIEF)
-        if len(batch.rows):
-            tracked["slot"] = self._slots_of(m, batch.rows)
-        tracked["cycles"], tracked["slip"], beliefs["los"] = m.phase_cycles[batch.rows], slip[batch.rows], batch.los
-        n_groups = sum(len(np.unique(batch.links[name])) for name in ("clock_group", "offset_group"))
-        size = max(self.size[0], int(np.diff(batch.starts).max())), max(self.size[1], min(n_groups, MAX_NUISANCE))
-        if size != self.size:
-            self.size, self.work = size, new_workspace(*size, self.memory)
-        stretch = Stretch(
-            batch.links,
-            batch.starts,
-            beliefs,
-            tracked,
-            times,
-            np.zeros(len(epochs), EPOCH),
-            np.zeros(len(epochs), RESULT),
-        )
-        e, seeds = 0, np.zeros(0, FIT)
-        while (e := track_epochs(stretch, e, self.rules, self.memory, self.work, seeds)) < len(epochs):
-            seeds, stretch.results["n_hypotheses"][e] = self._seeds(batch, e), -1
-        return stretch, batch.rows
-
-# %% ../../nbs/tracking/03_track.ipynb #0ee12395
-class _Pass(NamedTuple):
-    verdicts: Array
-    velocity_m_s: Floats
-    beliefs: Array
-    bold_variance: Floats
-
-
-def _one_pass(
-    tracker: _Filter, m: Measurements, order: Ints, times: Floats, slip: Array, report: Callable[[int], Any]
-) -> _Pass:
-    result, settings = (
-        _Pass(
-            np.zeros(len(m.epochs), VERDICT),
-            np.zeros((len(m.epochs), 3)),
-            np.zeros(len(m), BELIEF),
-            np.ones(len(m.epochs)),
-        ),
-        tracker.rules.settings,
-    )
-    result.verdicts["reason"] = Reason.TOO_FEW
-    for first in range(0, len(order), _STRETCH_EPOCHS):
-        epochs = order[first : first + _STRETCH_EPOCHS]
-        stretch, rows = tracker.run(m, epochs, times[epochs], slip)
-        found, v = stretch.results, new_verdicts(stretch.epochs)
-        for name in ("position", "covariance", "clock", "wrong"):
-            v[name] = found[name]
-        solvable, trusted = v["reason"] < Reason.TOO_FEW, found["wrong"] <= settings.max_failure_rate
-        reason = np.where(
-            trusted & (found["n_sound"] > settings.n_free),
-            Reason.FIXED,
-            np.where(v["reason"] == Reason.NO_PHASES, Reason.NO_PHASES, Reason.AMBIGUOUS),
-        )
-        v["reason"] = np.where(
-            found["n_hypotheses"] > 0,
-            np.where(solvable, reason, Reason.COASTING),
-            np.where(solvable, Reason.SINGULAR, v["reason"]),
-        )
-        v["robust"], v["per_band"], stretch.epochs["flat"] = True, tracker.per_band, stretch.epochs["flat"] * solvable
-        result.verdicts[epochs], result.velocity_m_s[epochs] = (
-            check_geometry(v, stretch.epochs, settings),
-            found["velocity"],
-        )
-        result.beliefs[rows], result.bold_variance[epochs] = stretch.beliefs, found["bold_variance"]
-        report(first + len(epochs))
-    return result
 
 
 def _tracking_options(options: dict[str, Any]) -> Options:
-    if unfit := [name for name in options if name in _NOT_FOR_TRACKING]:
-        raise InputError(f"the option {unfit[0]} belongs to locate, and not to tracking")
+    for name in options:
+        if name in _ONLY_FOR_LOCATE:
+            raise InputError(f"the option {name} belongs to locate, and not to tracking")
     return Options(**options, learn=False)
 
 
-def _finished(
-    given: Measurements, prepared: Prepared, z: Floats, found: _Pass, times: Floats, options: Options
-) -> Fixes:
-    m = prepared.links
-    solution = Solution(
-        found.verdicts, found.beliefs, options.error_model, m.bs_m.shape[1] - (options.height_m is not None)
-    )
-    empty = without_geometry(m, each_alone=True)[0] & (found.verdicts["reason"] == Reason.FIXED)
-    found.verdicts["reason"][empty], found.verdicts["wrong"][empty] = Reason.NO_GEOMETRY, 1.0
-    if options.calibration is not None:
-        found.verdicts["covariance"] += calibration_covariance(options.calibration, m, solution)
-    fixes = fixes_of(given, m, solution)
-    velocity = found.velocity_m_s[:, : m.bs_m.shape[1]] + 0 * fixes.position_m
-    return in_users_frame(dataclasses.replace(fixes, time_s=times, velocity_m_s=velocity), prepared, z)
+def _solve_recording(task: Task, schedule: Schedule, acceleration_std_m_s2: float, smooth: bool) -> Solution:
+    n_epochs = len(schedule.order)
+    n_passes = 2 if smooth else 1
+    with progress_counter(task.options.progress, n_passes * n_epochs, "epoch") as report:
+        forward = Filter(task, acceleration_std_m_s2).solve(task, schedule, report)
+        if not smooth:
+            return forward.solution
+        reverse = backwards(schedule, task.links)
+        backward = Filter(task, acceleration_std_m_s2).solve(task, reverse, lambda done: report(n_epochs + done))
+    return smoothed(forward, backward)
 
-# %% ../../nbs/tracking/03_track.ipynb #36034ef7
-def _slips_backwards(m: Measurements, times: Floats, slip: Array) -> Array:
-    """A flag says that the count broke since the link's previous row. Seen backwards, that is its next row."""
-    link = joint_codes(index_of(m).station, m.carrier_hz)
-    order, flags = np.lexsort((times[epoch_numbers(m)], link)), np.ones(len(m), bool)
-    flags[order[:-1]] = slip[order[1:]] | (np.diff(link[order]) != 0)
-    return flags
-
-
-def _smoothed(forward: _Pass, backward: _Pass, m: Measurements) -> _Pass:
-    a, b = forward.verdicts, backward.verdicts
-    reasons = np.array([a["reason"], b["reason"]])
-    fixed, solved = reasons == Reason.FIXED, reasons < Reason.TOO_FEW
-    precision = np.where(fixed.any(axis=0), fixed, solved) / np.maximum(
-        [forward.bold_variance, backward.bold_variance], 1e-30
-    )
-    share = precision[1] / np.maximum(precision.sum(axis=0), 1e-300)
-    gap, v = b["position"] - a["position"], np.where(share > 0.5, b, a)
-    v["position"] = a["position"] + share[:, None] * gap
-    v["covariance"] = a["covariance"] + share[:, None, None] * (b["covariance"] - a["covariance"])
-    clash = fixed.all(axis=0) & (np.sum(gap**2, axis=1) > 16 * (trace(a["covariance"]) + trace(b["covariance"])))
-    v["covariance"][clash] += outer(gap[clash]) / 4
-    v["reason"][clash], v["wrong"][clash] = Reason.AMBIGUOUS, 0.5
-    velocity = forward.velocity_m_s - share[:, None] * (backward.velocity_m_s + forward.velocity_m_s)
-    return _Pass(
-        v, velocity, np.where(share[epoch_numbers(m)] > 0.5, backward.beliefs, forward.beliefs), trace(v["covariance"])
-    )
-
-# %% ../../nbs/tracking/03_track.ipynb #8b4fcb23
+# %% ../../nbs/tracking/03_track.ipynb #a7b5e109
 def track(
     measurements: Measurements,
     *,
@@ -241,51 +77,42 @@ def track(
         options: Those of `locate` for a reference, a calibration, the height, the region, the errors, the range bias,
             `max_failure_rate` and `progress`.
     """
-    chosen, acceleration = _tracking_options(options), number("acceleration_std_m_s2", acceleration_std_m_s2, 1e-6, 1e4)
-    times, order = times_of(measurements, interval_s)
-    prepared, z = levelled(prepare(measurements, chosen))
-    m, passes = prepared.links, []
-    slip = np.ones(len(m), bool) if m.slip is None else m.slip > 0
-    with progress_counter(chosen.progress, len(order) * (1 + bool(smooth)), "epoch") as report:
-        for sign in (1, -1)[: 1 + bool(smooth)]:
-            tracker = _Filter(prepared.options, m.bs_m.shape[1], acceleration, m.slip is not None)
-            flags = slip if sign > 0 else _slips_backwards(m, times, slip)
-            advance = report if sign > 0 else lambda done: report(len(order) + done)
-            passes.append(_one_pass(tracker, m, order[::sign], sign * times, flags, advance))
-    found = _smoothed(passes[0], passes[1], m) if smooth else passes[0]
-    fixes = _finished(measurements, prepared, z, found, times, chosen)
-    warn_of_failures(fixes)
-    for note in prepared.notes + _notes(prepared, found, chosen):
-        warn(note)
-    return fixes
+    asked = _tracking_options(options)
+    acceleration = number("acceleration_std_m_s2", acceleration_std_m_s2, *_ACCELERATIONS_M_S2)
+    time_s, order = times_of(measurements, interval_s)
+    prepared = prepare(measurements, asked)
+    schedule = Schedule(order, time_s, slips_of(prepared.task.links))
+    solution = _solve_recording(prepared.task, schedule, acceleration, bool(smooth))
+    verdicts = judge(solution)
+    return announce(finish(prepared, solution, verdicts, diagnose_recording))
 
-# %% ../../nbs/tracking/03_track.ipynb #3b18b39a
-def _notes(prepared: Prepared, found: _Pass, options: Options) -> list[str]:
-    m, reason = prepared.links, found.verdicts["reason"]
-    notes = [REASONS[code] for code in (Reason.MIRROR, Reason.BLIND, Reason.NO_GEOMETRY) if code in reason]
-    if options.calibration is not None:
-        solution = Solution(found.verdicts, found.beliefs, None, m.bs_m.shape[1] - (options.height_m is not None))
-        notes += filter(None, [stale_warning(m, solution)])
-    if not notes and np.mean(reason == Reason.FIXED) < 0.05 and not np.isnan(m.range_m).any():
-        sample = m.select(np.isin(epoch_numbers(m), evenly(np.flatnonzero(np.diff(index_of(m).starts)), 10)))
-        solved, solution = solve_table(sample, prepared.options.replace(progress=False))
-        if np.any(solution.verdicts["reason"] < Reason.TOO_FEW):
-            advice = advise(prepared._replace(links=sample, raw=sample, units=[]), solved, solution)
-            notes += [f"few epochs fix, but {advice.text}"] * bool(advice.text)
-    return notes
+# %% ../../nbs/tracking/03_track.ipynb #9da16f78
+class _Run:
+    def __init__(self, first: Prepared, acceleration_std_m_s2: float) -> None:
+        self.filter = Filter(first.task, acceleration_std_m_s2)
+        self.frame = None if first.mapping is None else first.mapping.frame
+        self._dims = first.task.links.bs_m.shape[1]
+        self._has_slips = first.task.links.slip is not None
 
-# %% ../../nbs/tracking/03_track.ipynb #11c99d3b
+    def check(self, links: Measurements) -> None:
+        if links.bs_m.shape[1] != self._dims or (links.slip is not None) != self._has_slips:
+            raise InputError(
+                "this epoch differs from the first one in its number of coordinates, or in having a slip column"
+            )
+
+# %% ../../nbs/tracking/03_track.ipynb #2cd468b3
 class Tracker:
-    """`track` for live use. The arguments are the same, without `smooth`."""
+    """`track` for live use. The arguments are the same, without `smooth`. It gives each warning once."""
 
     def __init__(
         self, *, acceleration_std_m_s2: float = ACCELERATION_STD_M_S2, interval_s: float | None = None, **options: Any
     ) -> None:
-        self._options, self._interval_s = _tracking_options(options), interval_s
-        self._acceleration = number("acceleration_std_m_s2", acceleration_std_m_s2, 1e-6, 1e4)
-        self._filter: _Filter | None = None
-        self._frame: Frame | None = None
-        self._last_s, self._kind = -np.inf, (0, False)
+        self._options = _tracking_options(options)
+        self._acceleration = number("acceleration_std_m_s2", acceleration_std_m_s2, *_ACCELERATIONS_M_S2)
+        self._interval_s = interval_s
+        self._last_s = -np.inf
+        self._run: _Run | None = None
+        self._watch = Watch()
 
     def update(
         self,
@@ -297,27 +124,31 @@ class Tracker:
         """Take in the next epoch, and return its `Fixes`. `reference` holds a reference receiver's readings for it."""
         if len(index_of(epoch).starts) != 2:
             raise InputError(f"update takes one epoch, and got {len(epoch.epochs)}. For a whole recording use track")
-        times = times_of(epoch, self._interval_s)[0] if time_s is None else np.array([number("time_s", time_s)])
-        if self._interval_s is not None and time_s is None and times[0] <= self._last_s:  # the labels do not count
-            times = np.array([self._last_s + self._interval_s])
-        if times[0] <= self._last_s:
-            problem = "repeats" if times[0] == self._last_s else f"runs backwards, by {self._last_s - times[0]:g} s"
+        now_s = self._time_of(epoch, time_s)
+        asked = self._options if reference is None else self._options.replace(reference=reference)
+        prepared = prepare(epoch, asked, None if self._run is None else self._run.frame)
+        if self._run is None:
+            self._run = _Run(prepared, self._acceleration)
+        self._run.check(prepared.task.links)
+        self._last_s = now_s
+
+        schedule = Schedule(np.arange(1), np.array([now_s]), slips_of(prepared.task.links))
+        solution = self._run.filter.solve(prepared.task, schedule).solution
+        verdicts = judge(solution)
+        fixes, notes = finish(prepared, solution, verdicts, self._watch.diagnose)
+        for note in self._watch.unsaid(notes):
+            warn(note.text)
+        return fixes
+
+    def _time_of(self, epoch: Measurements, time_s: float | None) -> float:
+        if time_s is not None:
+            now_s = number("time_s", time_s)
+        else:
+            times_s, _ = times_of(epoch, self._interval_s)
+            now_s = float(times_s[0])
+            if self._interval_s is not None and now_s <= self._last_s:  # the labels do not count the epochs
+                now_s = self._last_s + self._interval_s
+        if now_s <= self._last_s:
+            problem = "repeats" if now_s == self._last_s else f"runs backwards, by {self._last_s - now_s:g} s"
             raise InputError(f"{place_of(epoch, 0)}: the time {problem}, in epoch {epoch.epochs[0]}")
-        options = self._options if reference is None else self._options.replace(reference=reference)
-        prepared, z = levelled(prepare(epoch, options, self._frame))
-        m, kind = prepared.links, (prepared.links.bs_m.shape[1], prepared.links.slip is not None)
-        if self._filter is None:
-            self._filter, self._frame, self._kind = (
-                _Filter(prepared.options, kind[0], self._acceleration, kind[1]),
-                prepared.frame,
-                kind,
-            )
-            for note in prepared.notes:
-                warn(note)
-        if kind != self._kind:
-            raise InputError(
-                "this epoch differs from the first one in its number of coordinates, or in having a slip column"
-            )
-        slip, self._last_s = np.ones(len(m), bool) if m.slip is None else m.slip > 0, times[0]
-        found = _one_pass(self._filter, m, np.zeros(1, np.int64), times, slip, int)
-        return _finished(epoch, prepared, z, found, times, options)
+        return now_s
