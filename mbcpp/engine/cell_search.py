@@ -158,8 +158,8 @@ def _one_pass(
         n_used += 1
     return _Ending.NO_CELL_MATTERS
 
-# %% ../../nbs/engine/15_cell_search.ipynb #217ca97e
-@compiled
+# %% ../../nbs/engine/15_cell_search.ipynb #6a6ededb
+@compiled_step
 def search_cells(problem: Problem, state: SearchState, queue: Queue, settings: Settings) -> Outcome:
     """Fill in the sums and the best peak of `state`."""
     sums = state.sums

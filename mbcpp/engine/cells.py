@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/12_cells.ipynb #fe85159f
+# %% ../../nbs/engine/12_cells.ipynb #a40b0d09
 import numpy as np
 
 from mbcpp.base.checks import Floats
 from mbcpp.base.compiled import compiled, compiled_step
 from mbcpp.base.records import Real, Record, Records, Vector
-from mbcpp.engine.geometry import Point, along, dot, geometry, minus, point, store
+from mbcpp.engine.geometry import Point, along, distance, dot, minus, point, store
 from mbcpp.engine.problem import Problem
 from mbcpp.engine.records import NO_COLUMN, Link, ends_station
 from mbcpp.engine.site import elevation
@@ -33,10 +33,10 @@ class Cell(Record):
 @compiled_step
 def _half_bend(link: Link, centre: Point, half: Point) -> float:
     """The h of this link's BS."""
-    d, direction = geometry(link, centre)
-    a = abs(direction[0]) * half[0]
-    b = abs(direction[1]) * half[1]
-    c = abs(direction[2]) * half[2]
+    d = distance(link, centre)
+    a = abs(centre[0] - link.x) * half[0] / d  # the cell's half sides, projected on the link
+    b = abs(centre[1] - link.y) * half[1] / d
+    c = abs(centre[2] - link.z) * half[2] / d
     least_along = min(abs(a + b - c), abs(a - b + c), abs(a - b - c))  # of the corners' offsets along the link
     squared_across = max(dot(half, half) - least_along**2, 0.0)
     clearance = d - (a + b + c)

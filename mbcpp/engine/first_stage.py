@@ -185,7 +185,7 @@ def other_root(problem: Problem, x: Point, scratch: Records[Station]) -> Point:
     near, far = intersect_spheres(problem, stations, x[2])
     return near if squared_gap(near, x) > squared_gap(far, x) else far
 
-# %% ../../nbs/engine/09_first_stage.ipynb #ec4f867e
+# %% ../../nbs/engine/09_first_stage.ipynb #bc464ae3
 _TIE_BREAK = 1e-3  # a cost that is far below any real difference, and far above rounding
 _FADING = 0.999  # of the weak prior. The plain first stage has none, and the twins must agree to a nanometre
 
@@ -196,7 +196,7 @@ def remoteness(site: Site, x: Point) -> float:
     return _TIE_BREAK * float(np.log1p(squared_gap(x, site.centre) / site.size**2))
 
 
-@compiled
+@compiled_step
 def correct(problem: Problem, near: Point, far: Point) -> tuple[Point, Point]:
     """The first stage's estimate, and the root that lost. If there is only one root, both are the estimate."""
     links, shape, system, site = problem

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/10_minima.ipynb #3efb066c
+# %% ../../nbs/engine/10_minima.ipynb #492ea67c
 import numpy as np
 
 from mbcpp.base.compiled import compiled, compiled_step
@@ -35,7 +35,7 @@ def _is_known(x: Point, cost: float, minima: Records[Estimate]) -> bool:
     return False
 
 
-@compiled
+@compiled_step
 def find_minima(problem: Problem, first: Point, loser: Point, reach: float, minima: Records[Estimate]) -> int:
     """Fill `minima`, the best one first, and return their number. Those that cost `reach` more are left out."""
     site = problem.site

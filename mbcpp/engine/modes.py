@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/22_modes.ipynb #6ac536c3
+# %% ../../nbs/engine/22_modes.ipynb #a03a910b
 from typing import NamedTuple
 
 import numpy as np
 
 from mbcpp.base.checks import Floats
-from mbcpp.base.compiled import compiled, compiled_step
+from mbcpp.base.compiled import compiled_step
 from mbcpp.base.records import Records, new_records
 from mbcpp.engine.first_stage import Station, average_bands, intersect_spheres
 from mbcpp.engine.geometry import Point, point, range_residual, squared_gap, store
@@ -103,8 +103,8 @@ def _all_direct(subset: Records[Station], direct: Floats, first_station: int) ->
             return False
     return True
 
-# %% ../../nbs/engine/22_modes.ipynb #52714a51
-@compiled
+# %% ../../nbs/engine/22_modes.ipynb #36e58962
+@compiled_step
 def find_modes(robust: RobustProblem, scratch: ModeScratch, height: float, modes: Records[Fit]) -> None:
     """Fill `modes`, the best first."""
     problem = robust.problem

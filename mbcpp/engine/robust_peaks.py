@@ -162,13 +162,13 @@ def _climb_from(
         rest = np.logaddexp(rest, log_weight[h])
     return float(rest + log_scale)
 
-# %% ../../nbs/engine/23_robust_peaks.ipynb #acbb617f
+# %% ../../nbs/engine/23_robust_peaks.ipynb #d8ced2d1
 _LITTLE_LOST = 4.0  # below the best mode's log evidence. The verdict counts that mode as a rival, which covers this 2%
 _DECISIVE_MARGIN = 2.0  # in log evidence, beyond what a fix needs, so that the other rivals have room
 _CLIMB_GAIN = 6.0  # how much log evidence a hypothesis may gain when it is climbed, since it is only Gaussian
 
 
-@compiled
+@compiled_step
 def search_modes(
     robust: RobustProblem, scratch: PeakScratch, settings: Settings, modes: Records[Fit], peaks: Records[Fit]
 ) -> float:
@@ -192,12 +192,11 @@ def search_modes(
         unlisted = np.logaddexp(unlisted, rest)
     return float(unlisted)
 
-# %% ../../nbs/engine/23_robust_peaks.ipynb #94652176
+# %% ../../nbs/engine/23_robust_peaks.ipynb #a005f7cd
 _MOST_TILE_WAVELENGTHS = 8  # a tile then holds some tens of peaks in 2-D, which a narrow beam has room for
-_UNIFORM_VARIANCE = 1 / 12  # of a uniform distribution, over its squared width
 
 
-@compiled
+@compiled_step
 def search_tiles(
     robust: RobustProblem, scratch: PeakScratch, settings: Settings, whole: Fit, peaks: Records[Fit]
 ) -> tuple[Outcome, float]:
@@ -212,7 +211,7 @@ def search_tiles(
     for k in range(settings.n_free):
         width = site.high[k] - site.low[k]
         whole.position[k] = site.low[k] + width / 2
-        whole.covariance[k, k] = _UNIFORM_VARIANCE * width**2
+        whole.covariance[k, k] = width**2 / 12  # the variance of a uniform distribution
         whole.evidence += np.log(width)
         n_tiles *= np.ceil(width / side)
     if n_tiles > settings.max_cells:
@@ -231,7 +230,7 @@ def search_tiles(
             width = site.high[k] - site.low[k]
             n_along = int(np.ceil(width / side))
             tile.position[k] = site.low[k] + (digits % n_along + 0.5) * width / n_along
-            tile.covariance[k, k] = _UNIFORM_VARIANCE * (width / n_along) ** 2
+            tile.covariance[k, k] = (width / n_along) ** 2 / 12
             digits //= n_along
         found = _run_beam(robust.problem, scratch, tile, n_rows, capacity)
         top = max(top, found.top)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/27_track_epochs.ipynb #9a637d5b
+# %% ../../nbs/engine/27_track_epochs.ipynb #ab4458f3
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from mbcpp.base.checks import Floats, Ints
 from mbcpp.base.compiled import compiled
 from mbcpp.base.records import Flag, Matrix, Real, Record, Records, Vector, Whole, new_records
-from mbcpp.engine.geometry import phase_residual, point, range_residual, squared_gap, wrapped
+from mbcpp.engine.geometry import distance, point, squared_gap, wrapped
 from mbcpp.engine.hypotheses import Hypotheses, Row, absorb, new_beam, new_hypotheses
 from mbcpp.engine.places import within_ellipse
 from mbcpp.engine.problem import Epoch, Settings, open_epoch
@@ -74,7 +74,7 @@ class Rules(NamedTuple):
     acceleration: float
     start_speed: float
 
-# %% ../../nbs/engine/27_track_epochs.ipynb #869861c5
+# %% ../../nbs/engine/27_track_epochs.ipynb #04196bce
 @compiled
 def _persistence(state: State) -> float:
     share, ranges = 0.0, min(1.0, state.squares[0] / max(state.dof[0], 1e-9)) if state.dof[0] else 1.0
@@ -112,10 +112,11 @@ def _watch(case: RobustProblem, tracked: Records[Tracked], memory: Memory, mean:
             link, b = links[i], beliefs[i]
             if not (std := b.phase_std if kind else b.range_std):
                 continue
-            if kind:
-                error = wrapped(phase_residual(link, point(mean), mean[MOTION + link.offset]), link.wavelength)
-            else:
-                error = range_residual(link, point(mean), mean[MOTION + shape.n_offsets + link.clock])
+            column = link.offset if kind else shape.n_offsets + link.clock
+            predicted = distance(link, point(mean)) + mean[MOTION + column]
+            error = (
+                wrapped(link.phase * link.wavelength - predicted, link.wavelength) if kind else link.range - predicted
+            )
             z = error / np.sqrt(std**2 + b.bs_variance)
             sound = abs(z) < 4.5 and b.direct > 0.5
             if kind:

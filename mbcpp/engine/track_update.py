@@ -60,7 +60,7 @@ def _fill_row(row: Row, link: Link, value: float, variance: float, column: int) 
     row.starts_bs = True
     row.bs_variance = 0.0
 
-# %% ../../nbs/engine/26_track_update.ipynb #98208793
+# %% ../../nbs/engine/26_track_update.ipynb #b501c9d8
 @compiled
 def range_rows(
     case: RobustProblem, tracked: Records[Tracked], work: Workspace, mean: Floats, covariance: Floats
@@ -97,6 +97,7 @@ def range_rows(
             )
             density = np.exp(-0.5 * b.range_error**2 / variance) / np.sqrt(2 * np.pi * variance)
             tracked[work.row_link[r]].range_odds = density / _FAULTY_PER_M
+            b.range_weight = 1 / b.range_std**2  # until the link is judged at the best hypothesis
         for r in range(first + 2, count):  # an insertion sort
             while r > first + 1 and abs(beliefs[work.row_link[r]].range_error) < abs(
                 beliefs[work.row_link[r - 1]].range_error

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/18_advice.ipynb #f66bb77a
+# %% ../../nbs/positioning/18_advice.ipynb #cf916f64
 import itertools
 import warnings
 from collections.abc import Iterable
@@ -33,12 +33,11 @@ from mbcpp.positioning.preparing import Prepared, Reference, with_references
 from mbcpp.positioning.solution import Solution, Solved, left_out
 from mbcpp.positioning.solving import trial
 from mbcpp.positioning.task import evenly, select_epochs
-from mbcpp.positioning.verdicts import Reason, Verdicts
+from mbcpp.positioning.verdicts import NAME_THEIR_CAUSE, Reason, Verdicts
 from mbcpp.search.places import CONSISTENT_STDS, same_place, trace
 
 MANY_MISFITS = 0.3  # under a half, because a mistake on one band lets many epochs fit by chance
 ALWAYS_LEFT_OUT = 0.8  # under one, because a BS at the wrong place fits now and then by chance
-_NO_MISTAKE = (Reason.MIRROR, Reason.BLIND, Reason.TWO_ROOTS, Reason.BIASED)  # these name their own cause
 
 
 class Symptoms(NamedTuple):
@@ -61,7 +60,7 @@ def symptoms_of(solution: Solution, verdicts: Verdicts) -> Symptoms:
         many_misfit=bool(np.mean(solved[Solved.ideal_misfit][epochs]) > MANY_MISFITS),
         delays_fit=most(~solved[Solved.delay_misfit][epochs]),
         per_band=most(solved[Solved.per_band][epochs]),
-        is_explained=most(verdicts.have(*_NO_MISTAKE)[epochs]),
+        is_explained=most(verdicts.have(*NAME_THEIR_CAUSE, Reason.BIASED)[epochs]),
     )
 
 # %% ../../nbs/positioning/18_advice.ipynb #6cfa3ba6

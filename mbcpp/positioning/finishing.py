@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/21_finishing.ipynb #dbc68fc9
+# %% ../../nbs/positioning/21_finishing.ipynb #97cd0de6
 import dataclasses
 from collections import Counter
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from mbcpp.positioning.fixes import Fixes, fixes_of
 from mbcpp.positioning.preparing import Caution, Note, Prepared
 from mbcpp.positioning.solution import Solution, Solved
 from mbcpp.positioning.solving import trial
-from mbcpp.positioning.verdicts import WORDING, Reason, Verdicts
+from mbcpp.positioning.verdicts import NAME_THEIR_CAUSE, WORDING, Reason, Verdicts
 from mbcpp.search.places import outer
 
 
@@ -50,7 +50,7 @@ def _widen_to_site(solution: Solution, where: Bools) -> None:
     is_unknown = np.arange(3) < solution.settings.n_free
     solution.epochs[Solved.covariance][where] += np.diag(np.where(is_unknown, half_site_m**2, 0))
 
-# %% ../../nbs/positioning/21_finishing.ipynb #7203da83
+# %% ../../nbs/positioning/21_finishing.ipynb #8d4868db
 def _empty_delays_note(emptiness: Emptiness) -> Note:
     text = f"{WORDING[Reason.NO_GEOMETRY]} ({emptiness.no_geometry.sum()} epochs)"
     if emptiness.at_zero.any():
@@ -81,7 +81,7 @@ def cautions(solution: Solution, verdicts: Verdicts, method: str) -> list[Note]:
         text = f"{n_misfit} of {len(solved)} epochs do not fit the model, so distrust the {n_fixed} that are fixed"
         notes.append(Note(Caution.MOSTLY_MISFIT, text))
 
-    for reason in (Reason.MIRROR, Reason.TWO_ROOTS, Reason.BLIND):  # the user can mend these with one option
+    for reason in NAME_THEIR_CAUSE:
         if verdicts.have(reason).any():
             notes.append(Note(reason, WORDING[reason]))
     return notes

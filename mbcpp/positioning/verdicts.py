@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/07_verdicts.ipynb #fd5a1bc2
+# %% ../../nbs/positioning/07_verdicts.ipynb #4c053db9
 from enum import IntEnum, auto
 
 import numpy as np
@@ -48,6 +48,7 @@ class Reason(IntEnum):
 
 
 _FIRST_FAILURE = Reason.SINGULAR
+NAME_THEIR_CAUSE = (Reason.MIRROR, Reason.TWO_ROOTS, Reason.BLIND)  # the user can mend these with one option
 
 # %% ../../nbs/positioning/07_verdicts.ipynb #5bf978e1
 WORDING = {
