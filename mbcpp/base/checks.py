@@ -47,39 +47,54 @@ def check_limit(what: str, amount: int, limit: int) -> None:
     if amount > limit:
         raise InputError(f"too many {what}: {amount:,}, and the limit is {limit:,}")
 
-# %% ../../nbs/base/01_checks.ipynb #fa93551d
-COLLECTED: ContextVar[list[str] | None] = ContextVar("warnings", default=None)  # a thread may gather its own
+# %% ../../nbs/base/01_checks.ipynb #40dd3f3d
+COLLECTED: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 def warn(message: str) -> None:
-    """Issue an `InputWarning` that points at the caller's own line."""
+    """Issue an `InputWarning` that points at the caller's own line, or add it to the list in `COLLECTED`."""
     import inspect
 
-    if (collected := COLLECTED.get()) is not None:
-        return collected.append(message)
+    collected = COLLECTED.get()
+    if collected is not None:
+        collected.append(message)
+        return
 
-    package, frame, level = str(Path(warn.__code__.co_filename).parents[1]), inspect.currentframe(), 1
+    package = str(Path(warn.__code__.co_filename).parents[1])
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_back is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, InputWarning, stacklevel=level)
+
+# %% ../../nbs/base/01_checks.ipynb #cd5af51f
+_NOT_REAL_KINDS = "cUSb"  # NumPy's codes for complex numbers, text, bytes and booleans
+_LARGEST_INT64 = 2**63 - 1
 
 
 def numbers(
     name: str, value: ArrayLike, *, allow_nan: bool = False, allow_inf: bool = False, copy: bool = True
 ) -> Floats:
-    """`value` as a float64 array. It must be real and finite."""
+    """`value` as a float64 array. It must be real and finite. Without `copy`, the result may be `value` itself."""
+    as_array = np.array if copy else np.asarray
     try:
-        if value is None or np.asarray(value).dtype.kind in "cUSb":
+        if value is None or np.asarray(value).dtype.kind in _NOT_REAL_KINDS:
             raise TypeError
-        array = np.array(value, dtype=np.float64, order="C", copy=copy or None)
+        array: Floats = as_array(value, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must hold real numbers, in rows of equal length; got {value!r:.60}") from None
     if np.isfinite(array).all():
         return array
-    bad = (np.isnan(array) & (not allow_nan)) | (np.isinf(array) & (not allow_inf))
+    bad = np.zeros(array.shape, dtype=bool)
+    if not allow_nan:
+        bad |= np.isnan(array)
+    if not allow_inf:
+        bad |= np.isinf(array)
     if bad.any():
+        what = "NaN" if np.isnan(array[bad][0]) else "infinite"
         where = f" at index {np.argwhere(bad)[0].tolist()}" if array.ndim else ""
-        raise InputError(f"{name} is {'NaN' if np.isnan(array[bad][0]) else 'infinite'}{where}")
+        raise InputError(f"{name} is {what}{where}")
     return array
 
 
@@ -94,7 +109,7 @@ def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) ->
     return float(array)
 
 
-def whole(name: str, value: Any, low: int = 1, high: int = 2**63 - 1) -> int:
+def whole(name: str, value: Any, low: int = 1, high: int = _LARGEST_INT64) -> int:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, int | np.integer):
@@ -105,10 +120,10 @@ def whole(name: str, value: Any, low: int = 1, high: int = 2**63 - 1) -> int:
         raise InputError(f"{name} is {value:,}, and the limit is {high:,}")
     return operator.index(value)
 
-# %% ../../nbs/base/01_checks.ipynb #8fb07e62
+# %% ../../nbs/base/01_checks.ipynb #894f9cba
 def suggestion(word: object, known: Iterable[str]) -> str:
     names = list(known)
-    near = get_close_matches(str(word), names, n=1, cutoff=0.6)
+    near = get_close_matches(str(word), names, n=1)
     return f"Did you mean {near[0]!r}?" if near else f"Choose from {', '.join(names)}."
 
 
@@ -122,4 +137,7 @@ def choice(name: str, value: Any, known: Iterable[str]) -> str:
 def listing(items: Iterable[object], most: int = 5) -> str:
     """The first few items, for a message."""
     names = [str(item) for item in items]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    shown = ", ".join(names[:most])
+    if len(names) > most:
+        return f"{shown} and {len(names) - most} more"
+    return shown

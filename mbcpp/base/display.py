@@ -5,12 +5,15 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/base/04_display.ipynb #c0d25777
+# %% ../../nbs/base/04_display.ipynb #dd639b4a
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_SHOWN_ROWS = 12  # enough for the twelve links of the default scenario
+_LEAST_IN_METRES = 0.1  # a shorter length would begin with "0.0", and reads better in millimetres
 
 
 class Tabular(ABC):
@@ -22,14 +25,21 @@ class Tabular(ABC):
         return self.to_frame()
 
     def __repr__(self) -> str:
-        return self._shown().to_string(max_rows=12, index=False, float_format="{:.6g}".format)
+        return self._shown().to_string(max_rows=_SHOWN_ROWS, index=False, float_format="{:.6g}".format)
 
     def _repr_html_(self) -> str:
-        table = self._shown().to_html(max_rows=12, index=False, float_format="{:.6g}".format, border=0)
+        table = self._shown().to_html(max_rows=_SHOWN_ROWS, index=False, float_format="{:.6g}".format, border=0)
         return f'<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">{table}</div>'
+
+
+def _rounded(value: float, digits: int) -> str:
+    """The value to this many significant digits, written out with commas."""
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.12g}"
 
 
 def length(metres: float, digits: int = 4) -> str:
     """A length in the unit that suits it."""
-    value, unit = (metres, "m") if metres >= 0.1 else (1e3 * metres, "mm")
-    return f"{float(f'{value:.{digits}g}'):,.12g} {unit}"
+    if metres >= _LEAST_IN_METRES:
+        return f"{_rounded(metres, digits)} m"
+    return f"{_rounded(1e3 * metres, digits)} mm"

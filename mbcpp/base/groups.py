@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/base/06_groups.ipynb #fb33c730
+# %% ../../nbs/base/06_groups.ipynb #1e7de1e7
 from collections.abc import Callable
 
 import numpy as np
@@ -30,18 +30,25 @@ def group_mean(group: Ints, values: Array, weights: Array) -> Floats:
 
 def group_phase(group: Ints, cycles: Array, weights: Array) -> Floats:
     """The mean of phases, which is first found on the circle."""
-    sine, cosine = (group_mean(group, part(2 * np.pi * wrapped(cycles)), weights) for part in (np.sin, np.cos))
+    radians = 2 * np.pi * wrapped(cycles)
+    sine = group_mean(group, np.sin(radians), weights)
+    cosine = group_mean(group, np.cos(radians), weights)
     rough = np.arctan2(sine, cosine) / (2 * np.pi)
     return np.asarray(rough + group_mean(group, wrapped(cycles - rough), weights))
 
 
 def group_rank(group: Ints, values: Array, place: Callable[[Ints], Array]) -> Floats:
     """The value at a place in each group's rising order. `place` is a function of the groups' sizes."""
-    ordered, sizes = values[np.lexsort((values, group))], np.bincount(group)
-    counts = np.bincount(group, ~np.isnan(values)).astype(np.int64)
-    index = np.cumsum(sizes) - sizes + np.clip(place(counts), 0, np.maximum(counts - 1, 0))
+    ordered = values[np.lexsort((values, group))]  # group by group, each with its NaNs last
+    n_rows = np.bincount(group)
+    n_values = np.bincount(group, ~np.isnan(values)).astype(np.int64)
+    group_start = np.cumsum(n_rows) - n_rows
+    last_place = np.maximum(n_values - 1, 0)
+    index = group_start + np.clip(place(n_values), 0, last_place)
     return np.asarray(ordered[index[group]], dtype=float)
 
 
 def group_median(group: Ints, values: Array) -> Floats:
-    return 0.5 * (group_rank(group, values, lambda n: n // 2) + group_rank(group, values, lambda n: (n - 1) // 2))
+    upper_middle = group_rank(group, values, lambda size: size // 2)
+    lower_middle = group_rank(group, values, lambda size: (size - 1) // 2)
+    return 0.5 * (upper_middle + lower_middle)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/base/03_threads.ipynb #0efa35eb
+# %% ../../nbs/base/03_threads.ipynb #0e02e3d5
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,38 +17,53 @@ from mbcpp.base.checks import whole
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_MAX_WORKERS = 4096  # well above the cores of one machine, so a larger number is a mistake
+
 
 def worker_count(workers: int | None) -> int:
     """`workers`, or by default the number of cores that this process may use."""
     if workers is not None:
-        return whole("workers", workers, 1, 4096)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return whole("workers", workers, 1, _MAX_WORKERS)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _report_nothing(done: int) -> None:
+    pass
 
 
 def in_threads(
-    function: Callable[[Item], Result], items: Sequence[Item], workers: int | None, report: Callable[[int], Any] = int
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    workers: int | None,
+    report: Callable[[int], Any] = _report_nothing,
 ) -> list[Result]:
     """`function` of each item, in order. `report` is told how many are done, in the calling thread."""
-    count, results = min(worker_count(workers), len(items)), []
-    pool = ThreadPoolExecutor(max(count, 1))
+    n_threads = min(worker_count(workers), len(items))
+    pool = ThreadPoolExecutor(max(n_threads, 1))
+    results = []
     try:
-        for result in (pool.map if count > 1 else map)(function, items):
+        outcomes = pool.map(function, items) if n_threads > 1 else map(function, items)
+        for result in outcomes:
             results.append(result)
             report(len(results))
     finally:
         pool.shutdown(cancel_futures=True)
     return results
 
-
+# %% ../../nbs/base/03_threads.ipynb #3e86a9a5
 @contextmanager
 def progress_counter(
     progress: bool | Callable[[int, int], Any], total: int, unit: str
 ) -> Iterator[Callable[[int], Any]]:
     """A function to tell how much is done. It passes that on to `progress`, or draws a bar if that is True."""
-    if callable(progress) or not progress:
-        yield lambda done: progress(done, total) if callable(progress) else None
-        return
-    from tqdm import tqdm
+    if callable(progress):
+        yield lambda done: progress(done, total)
+    elif progress:
+        from tqdm import tqdm
 
-    with tqdm(total=total, unit=unit, delay=1, leave=False) as bar:
-        yield lambda done: bar.update(done - bar.n)
+        with tqdm(total=total, unit=unit, delay=1, leave=False) as bar:
+            yield lambda done: bar.update(done - bar.n)
+    else:
+        yield _report_nothing
