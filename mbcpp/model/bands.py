@@ -5,28 +5,34 @@
 # %% auto #0
 __all__ = ['Band']
 
-# %% ../../nbs/2_model/01_bands.ipynb #4e37ada8
+# %% ../../nbs/2_model/01_bands.ipynb #6dab106a
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mbcpp.base.checks import MAX_SUBCARRIERS, Floats, InputError, number, whole
-from mbcpp.model.nr import arfcn_to_hz, prs_blocks, resource_blocks
+from mbcpp.model.nr import SUBCARRIERS_PER_BLOCK, arfcn_to_hz, prs_blocks, resource_blocks
 
 SPEED_OF_LIGHT = 299_792_458.0
-MIN_CARRIER_HZ, MAX_CARRIER_HZ = 1e7, 1e13
+MIN_CARRIER_HZ = 1e7  # below any cellular carrier in Hz, and above any that is given in MHz
+MAX_CARRIER_HZ = 1e13  # far above any radio
+_LARGEST_IN_GHZ = 400  # NR's frequency ranges begin at 410 MHz, so a smaller number was probably meant in GHz
+_LARGEST_IN_MHZ = 1e6  # 1 THz
+_SPACING_LIMITS_HZ = (1e3, 1e9)  # the lower one refuses NR's spacings, of 15 to 960 kHz, if they are given in kHz
+_POWER_LIMITS_DBM = (-150, 150)  # far beyond any transmitter, both ways
 
 
 def carrier_problem(carrier_hz: float) -> str:
-    """Why this cannot be a carrier frequency, or an empty string."""
-    if MIN_CARRIER_HZ <= carrier_hz <= MAX_CARRIER_HZ:
-        return ""
-    meant = f"{carrier_hz:g} GHz is {carrier_hz:g}e9" if carrier_hz < 400 else f"{carrier_hz:g} MHz is {carrier_hz:g}e6"
-    hint = f". It is in Hz: {meant}" if 0 < carrier_hz < 1e6 else ""
-    return f"a carrier of {carrier_hz:g} Hz is outside 10 MHz to 10 THz{hint}"
+    """The message for a carrier frequency that is outside the limits."""
+    problem = f"a carrier of {carrier_hz:g} Hz is outside 10 MHz to 10 THz"
+    if 0 < carrier_hz < _LARGEST_IN_GHZ:
+        return f"{problem}. It is in Hz: {carrier_hz:g} GHz is {carrier_hz:g}e9"
+    if 0 < carrier_hz < _LARGEST_IN_MHZ:
+        return f"{problem}. It is in Hz: {carrier_hz:g} MHz is {carrier_hz:g}e6"
+    return problem
 
-# %% ../../nbs/2_model/01_bands.ipynb #d6e6bfcc
+# %% ../../nbs/2_model/01_bands.ipynb #375b1ef0
 @dataclass(frozen=True)
 class Band:
     """One OFDM carrier. The defaults are the paper's."""
@@ -41,13 +47,13 @@ class Band:
         checked = {
             "carrier_hz": number("carrier_hz", self.carrier_hz),
             "n_subcarriers": whole("n_subcarriers", self.n_subcarriers, 2, MAX_SUBCARRIERS),
-            "spacing_hz": number("spacing_hz (in Hz: 30 kHz is 30e3)", self.spacing_hz, 1e3, 1e9),
-            "tx_power_dbm": number("tx_power_dbm", self.tx_power_dbm, -150, 150),
+            "spacing_hz": number("spacing_hz (in Hz: 30 kHz is 30e3)", self.spacing_hz, *_SPACING_LIMITS_HZ),
+            "tx_power_dbm": number("tx_power_dbm", self.tx_power_dbm, *_POWER_LIMITS_DBM),
         }
-        if problem := carrier_problem(checked["carrier_hz"]):
-            raise InputError(f"carrier_hz: {problem}")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if not MIN_CARRIER_HZ <= self.carrier_hz <= MAX_CARRIER_HZ:
+            raise InputError(f"carrier_hz: {carrier_problem(self.carrier_hz)}")
 
     @classmethod
     def from_nr(
@@ -59,8 +65,10 @@ class Band:
         """
         carrier_hz = arfcn_to_hz(arfcn)
         blocks = resource_blocks(carrier_hz, channel_bandwidth_hz, spacing_hz)
-        blocks = prs_blocks(blocks) if prs else blocks
-        return cls(carrier_hz, n_subcarriers=12 * blocks, spacing_hz=spacing_hz, tx_power_dbm=tx_power_dbm)
+        if prs:
+            blocks = prs_blocks(blocks)
+        n_subcarriers = SUBCARRIERS_PER_BLOCK * blocks
+        return cls(carrier_hz, n_subcarriers=n_subcarriers, spacing_hz=spacing_hz, tx_power_dbm=tx_power_dbm)
 
     @property
     def wavelength_m(self) -> float:
@@ -72,18 +80,20 @@ class Band:
         """The occupied bandwidth."""
         return self.n_subcarriers * self.spacing_hz
 
-# %% ../../nbs/2_model/01_bands.ipynb #dbddcc71
+# %% ../../nbs/2_model/01_bands.ipynb #22611c45
 PATH_LOSSES = ("paper", "free_space", "factory")
+_PAPER_WAVELENGTH_M = 0.03
 
 
 def path_gain(model: str, distance_m: Floats, carrier_hz: Floats) -> Floats:
     """The power gain, which is the square of rho."""
     if model == "factory":
-        return np.asarray(10 ** (-(31.84 + 21.5 * np.log10(distance_m) + 19 * np.log10(carrier_hz / 1e9)) / 10))
-    wavelength_m = 0.03 if model == "paper" else SPEED_OF_LIGHT / carrier_hz
+        loss_db = 31.84 + 21.5 * np.log10(distance_m) + 19 * np.log10(carrier_hz / 1e9)
+        return np.asarray(10 ** (-loss_db / 10))
+    wavelength_m = _PAPER_WAVELENGTH_M if model == "paper" else SPEED_OF_LIGHT / carrier_hz
     return np.asarray((wavelength_m / (4 * np.pi * distance_m)) ** 2)
 
-
+# %% ../../nbs/2_model/01_bands.ipynb #408962c5
 def range_std_m(snr: ArrayLike, bandwidth_hz: ArrayLike) -> Floats:
     """Equation (7), for an SNR summed over the subcarriers."""
     return np.asarray(SPEED_OF_LIGHT / (np.pi * np.asarray(bandwidth_hz)) * np.sqrt(1.5 / np.asarray(snr)))

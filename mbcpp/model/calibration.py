@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Calibration']
 
-# %% ../../nbs/2_model/12_calibration.ipynb #d256aa70
+# %% ../../nbs/2_model/12_calibration.ipynb #07e64318
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from mbcpp.base.checks import Array, Floats, InputError, Ints, listing, warn
 from mbcpp.base.display import Tabular
+from mbcpp.model.matching import NO_MATCH
 from mbcpp.model.measurements import AXES, Measurements, index_of
 from mbcpp.model.reports import joint_codes
 
@@ -21,10 +22,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 QUANTITY_NAMES = (*AXES, "range_m", "phase_cycles")
-MAX_CORRECTIONS = 2000
+MAX_CORRECTIONS = 2000  # the covariance grows with the square, and has four million entries here
 UNKNOWN_DELAY_M = 3.0  # the standard deviation of a delay that was not calibrated: 10 ns
+_LEAST_VARIANCE = 1e-300  # gives a correction with no error the correlation 0, and not 0/0
 
-# %% ../../nbs/2_model/12_calibration.ipynb #a295215f
+# %% ../../nbs/2_model/12_calibration.ipynb #17be0782
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration(Tabular):
     """Corrections for a network. Each array has one entry for each correction."""
@@ -46,7 +48,7 @@ class Calibration(Tabular):
         import pandas as pd
 
         names = ["bs", "carrier_hz", "quantity", "correction", "std", "surveyed_m"]
-        correlation = self.covariance / np.maximum(np.outer(self.std, self.std), 1e-300)
+        correlation = self.covariance / np.maximum(np.outer(self.std, self.std), _LEAST_VARIANCE)
         columns = {f"correlation_{k}": column for k, column in enumerate(correlation)}
         return pd.DataFrame({name: getattr(self, name) for name in names} | columns)
 
@@ -59,66 +61,84 @@ class Calibration(Tabular):
 
         return draw_corrections(self._shown())
 
-# %% ../../nbs/2_model/12_calibration.ipynb #1f20ba78
-def correction_columns(calibration: Calibration, m: Measurements) -> Ints:
-    """(rows, 5) which correction belongs to each row, for each of the quantities, or -1."""
-    carriers = np.rint(np.nan_to_num(calibration.carrier_hz)).tolist()
-    places = {
-        key: k
-        for k, key in enumerate(
-            zip(calibration.bs.astype(str).tolist(), carriers, calibration.quantity.tolist(), strict=True)
-        )
-    }
-    _, first, link = np.unique(joint_codes(index_of(m).station, m.carrier_hz), return_index=True, return_inverse=True)
-    table = [
-        [
-            places.get((str(m.bs[row]), 0 if name in AXES else round(m.carrier_hz[row]), name), -1)
-            for name in QUANTITY_NAMES
-        ]
-        for row in first
-    ]
-    return np.asarray(np.array(table)[link], dtype=np.int64)
+# %% ../../nbs/2_model/12_calibration.ipynb #2f624962
+_RANGE = QUANTITY_NAMES.index("range_m")
+_PHASE = QUANTITY_NAMES.index("phase_cycles")
 
 
-def check_survey(calibration: Calibration, m: Measurements) -> None:
-    """The corrections belong to the positions that the calibration was given."""
+def correction_columns(calibration: Calibration, links: Measurements) -> Ints:
+    """(rows, 5) which correction belongs to each row, for each of `QUANTITY_NAMES`, or `NO_MATCH`."""
+    carriers_hz = np.rint(np.nan_to_num(calibration.carrier_hz))  # a correction of the position gets 0
+    keys = zip(calibration.bs.astype(str).tolist(), carriers_hz.tolist(), calibration.quantity.tolist(), strict=True)
+    places = {key: place for place, key in enumerate(keys)}
+
+    def place_of(row: int, quantity: str) -> int:
+        carrier_hz = 0 if quantity in AXES else round(links.carrier_hz[row])
+        return places.get((str(links.bs[row]), carrier_hz, quantity), NO_MATCH)
+
+    link_codes = joint_codes(index_of(links).station, links.carrier_hz)
+    _, first_rows, link_of_row = np.unique(link_codes, return_index=True, return_inverse=True)
+    of_each_link = [[place_of(row, quantity) for quantity in QUANTITY_NAMES] for row in first_rows]
+    return np.asarray(np.array(of_each_link)[link_of_row], dtype=np.int64)
+
+
+def _looked_up(values: Floats, columns: Ints, default: float) -> Floats:
+    """The value of each of these corrections, and `default` where there is none."""
+    return np.append(values, default)[columns]  # NO_MATCH is -1, and so picks the last
+
+
+def _link_name(source: Calibration | Measurements, row: int) -> str:
+    return f"BS {source.bs[row]} at {source.carrier_hz[row] / 1e9:g} GHz"
+
+# %% ../../nbs/2_model/12_calibration.ipynb #b0bca7b2
+_SAME_SURVEY_M = 1e-4  # a choice: far above the rounding of a stored coordinate, and about the noise of a phase
+
+
+def check_survey(calibration: Calibration, links: Measurements) -> None:
     if not isinstance(calibration, Calibration):
         raise InputError(
             f"expected a Calibration, and got a {type(calibration).__name__}. read_calibration reads a file"
         )
-    columns, dims = correction_columns(calibration, m), m.bs_m.shape[1]
-    if columns[:, 3:].max() < 0:
-        ours, theirs = (
-            f"BS {m.bs[0]} at {m.carrier_hz[0] / 1e9:g} GHz",
-            f"BS {calibration.bs[-1]} at {calibration.carrier_hz[-1] / 1e9:g} GHz",
-        )
+    columns = correction_columns(calibration, links)
+    if np.all(columns[:, [_RANGE, _PHASE]] == NO_MATCH):
         raise InputError(
-            f"the calibration has no link in common with the measurements: it has {theirs}, and they {ours}"
+            "the calibration has no link in common with the measurements: "
+            f"it has {_link_name(calibration, -1)}, and they {_link_name(links, 0)}"
         )
-    surveyed_m = np.append(calibration.surveyed_m, np.nan)[columns[:, :dims]]
-    if (moved := np.any(np.abs(surveyed_m - m.bs_m) > 1e-4, axis=1)).any():
-        names = listing(np.unique(m.bs[moved]))
+    dims = links.bs_m.shape[1]
+    surveyed_m = _looked_up(calibration.surveyed_m, columns[:, :dims], default=np.nan)
+    has_moved = np.any(np.abs(surveyed_m - links.bs_m) > _SAME_SURVEY_M, axis=1)
+    if has_moved.any():
+        names = listing(np.unique(links.bs[has_moved]))
         raise InputError(
             f"the calibration was made with other surveyed positions for BS {names}. Give those, or calibrate again"
         )
 
+# %% ../../nbs/2_model/12_calibration.ipynb #bede3dee
+_MOST_ROWS_NAMED = 5000  # the same links come again in every epoch, so the first rows are enough for a message
 
-def apply_calibration(calibration: Calibration, m: Measurements) -> Measurements:
-    """`m` must be Cartesian."""
-    columns, dims = correction_columns(calibration, m), m.bs_m.shape[1]
-    values, stds = np.append(calibration.correction, 0)[columns], np.append(calibration.std, np.inf)[columns]
-    no_range, no_phase = (columns[:, 3] < 0) & ~np.isnan(m.range_m), (columns[:, 4] < 0) & ~np.isnan(m.phase_cycles)
-    if (no_range | no_phase).any():
-        names = sorted(
-            {f"BS {m.bs[k]} at {m.carrier_hz[k] / 1e9:g} GHz" for k in np.flatnonzero(no_range | no_phase)[:5000]}
-        )
+
+def apply_calibration(calibration: Calibration, links: Measurements) -> Measurements:
+    """`links` must be Cartesian."""
+    columns = correction_columns(calibration, links)
+    corrections = _looked_up(calibration.correction, columns, default=0)
+    is_covered = columns != NO_MATCH
+    has_range = ~np.isnan(links.range_m)
+    uncovered_range = has_range & ~is_covered[:, _RANGE]
+    uncovered_phase = ~np.isnan(links.phase_cycles) & ~is_covered[:, _PHASE]
+    uncovered_rows = np.flatnonzero(uncovered_range | uncovered_phase)
+    if len(uncovered_rows):
+        names = sorted({_link_name(links, row) for row in uncovered_rows[:_MOST_ROWS_NAMED]})
         warn(f"the calibration does not cover {listing(names)}, so those links count for little")
-    kept = ~no_phase | ~np.isnan(m.range_m)
+
+    dims = links.bs_m.shape[1]
+    position_is_covered = is_covered[:, 0]
     changes = {
-        "bs_m": m.bs_m + values[:, :dims],
-        "range_m": m.range_m - values[:, 3],
-        "range_std_m": np.hypot(m.range_std_m, np.minimum(stds[:, 3], UNKNOWN_DELAY_M) * no_range),
-        "phase_cycles": np.where(no_phase, np.nan, m.phase_cycles - values[:, 4]),
-        "bs_position_std_m": m.bs_position_std_m * (columns[:, 0] < 0),
+        "bs_m": links.bs_m + corrections[:, :dims],
+        "range_m": links.range_m - corrections[:, _RANGE],
+        "range_std_m": np.hypot(links.range_std_m, np.where(uncovered_range, UNKNOWN_DELAY_M, 0)),
+        "phase_cycles": np.where(uncovered_phase, np.nan, links.phase_cycles - corrections[:, _PHASE]),
+        "bs_position_std_m": np.where(position_is_covered, 0, links.bs_position_std_m),
     }
-    return m.select(kept).replace(**{name: column[kept] for name, column in changes.items()}, epochs=m.epochs)
+    kept = has_range | ~uncovered_phase
+    return links.select(kept).replace(**{name: column[kept] for name, column in changes.items()}, epochs=links.epochs)

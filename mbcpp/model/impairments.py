@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Impairments']
 
-# %% ../../nbs/2_model/09_impairments.ipynb #be2b1ab9
+# %% ../../nbs/2_model/09_impairments.ipynb #f70b2f80
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,6 +15,17 @@ import numpy as np
 from ..base.checks import Bools, Complexes, Floats, InputError, number, whole
 from .bands import SPEED_OF_LIGHT
 from .scenario import Scenario, link_budget
+
+_LIMITS = {
+    "blocked_share": (0, 1),
+    "k_factor_db": (-60, 100),
+    "delay_spread_s": (0, 1e-3),
+    "bs_delay_std_s": (0, 1e-3),
+    "initial_phase_cycles": (0, 0.5),
+    "measuring_time_s": (0, 10),
+}
+_OTHER_LIMITS = (0, 1e6)
+_MAX_ECHOES = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,18 +49,71 @@ class Impairments:
     network_seed: int | None = None  #: with a seed, one network serves all epochs; otherwise each has a new one
 
     def __post_init__(self) -> None:
-        limits = {"blocked_share": (0, 1), "k_factor_db": (-60, 100), "delay_spread_s": (0, 1e-3)}
-        limits |= {"bs_delay_std_s": (0, 1e-3), "initial_phase_cycles": (0, 0.5), "measuring_time_s": (0, 10)}
         for name, value in vars(self).items():
             if name not in ("blocked_bs", "n_echoes", "network_seed") and value is not None:
-                number(name, value, *limits.get(name, (0, 1e6)))
+                low, high = _LIMITS.get(name, _OTHER_LIMITS)
+                number(name, value, low, high)
         if not np.iterable(self.blocked_bs):
             raise InputError("blocked_bs must be a list of BS numbers")
         object.__setattr__(self, "blocked_bs", tuple(whole("blocked_bs", bs, 0) for bs in self.blocked_bs))
-        object.__setattr__(self, "n_echoes", whole("n_echoes", self.n_echoes, 0, 1000))
+        object.__setattr__(self, "n_echoes", whole("n_echoes", self.n_echoes, 0, _MAX_ECHOES))
         whole("network_seed", self.network_seed or 0, 0)
 
-# %% ../../nbs/2_model/09_impairments.ipynb #a235fb28
+# %% ../../nbs/2_model/09_impairments.ipynb #c45ec333
+_MILLIMETRE_WAVES_HZ = 24e9  # just below the start of NR's second frequency range
+_MILLIMETRE_WAVE_FACTOR = 4  # how much larger the frequency offsets are taken to be there
+
+
+def _drift_cycles(scenario: Scenario, n_epochs: int, errors: Impairments, rng: np.random.Generator) -> Floats:
+    """The phase that the frequency offsets build up, until it is a BS's turn to be measured."""
+    links = link_budget(scenario)
+    n_bs = len(scenario.bs_m)
+    ue_offset_hz = errors.ue_frequency_offset_hz * rng.uniform(-1, 1, (n_epochs, 1))
+    bs_offset_hz = errors.bs_frequency_offset_hz * rng.uniform(-1, 1, (n_epochs, n_bs))
+    measured_at_s = np.linspace(0, errors.measuring_time_s, n_bs)
+    drift_cycles = (ue_offset_hz - bs_offset_hz) * measured_at_s
+    factor = np.where(links.carrier_hz > _MILLIMETRE_WAVES_HZ, _MILLIMETRE_WAVE_FACTOR, 1)
+    return np.asarray(drift_cycles[:, links.bs] * factor)
+
+
+def _antenna_cycles(scenario: Scenario, ue_m: Floats, errors: Impairments, rng: np.random.Generator) -> Floats:
+    """The antenna's phase in the direction of each BS, or what a calibration leaves of it."""
+    bs = link_budget(scenario).bs
+    if errors.direction_error_deg is None:
+        towards = (scenario.bs_m - ue_m[:, None])[..., :2] @ np.array([1, 1j])  # in the plane, as x + iy
+        angle_deg = np.degrees(np.angle(towards * towards[:, :1].conj()))  # from the first BS's direction
+    else:
+        angle_deg = errors.direction_error_deg * rng.uniform(-1, 1, (len(ue_m), len(scenario.bs_m)))
+    noise_deg = errors.phase_centre_noise_deg * rng.uniform(-1, 1, (len(ue_m), len(bs)))
+    return np.asarray((errors.phase_centre_slope * angle_deg[:, bs] + noise_deg) / 360)
+
+# %% ../../nbs/2_model/09_impairments.ipynb #d78b06d6
+# Each kind of draw has a random stream of its own, so that asking for one leaves the others as they are.
+_FAULT_STREAM = 2
+_NETWORK_STREAM = 3
+_ECHO_DELAY_STREAM = 4
+_ECHO_GAIN_STREAM = 5
+
+
+class _Network(NamedTuple):
+    """The errors that belong to the network. The first axis counts the networks."""
+
+    survey_m: Floats  # (networks, M, dims)
+    cable_m: Floats  # (networks, links)
+    initial_cycles: Floats  # (networks, links)
+
+
+def _draw_network(scenario: Scenario, n_networks: int, errors: Impairments, rng: np.random.Generator) -> _Network:
+    n_links = int(scenario.assignment.sum())
+    survey_m = rng.standard_normal((n_networks, *scenario.bs_m.shape)) * scenario.bs_position_std_m[:, None]
+    cable_m = rng.standard_normal((n_networks, n_links)) * SPEED_OF_LIGHT * errors.bs_delay_std_s
+    initial_cycles = rng.uniform(-1, 1, (n_networks, n_links)) * errors.initial_phase_cycles
+    return _Network(survey_m, cable_m, initial_cycles)
+
+# %% ../../nbs/2_model/09_impairments.ipynb #93ce0b1d
+_DETOUR_STD_DECADES = 0.4  # a factor of 2.5
+
+
 class Faults(NamedTuple):
     """The impairments of each epoch. The last three fields can be broadcast to (epochs, links)."""
 
@@ -59,61 +123,71 @@ class Faults(NamedTuple):
     blocked: Bools
 
 
-def _radio_phases(scenario: Scenario, ue_m: Floats, errors: Impairments, rng: np.random.Generator) -> Floats:
-    """The phase errors from frequency offsets and from the antenna, (epochs, links)."""
-    links, shape = link_budget(scenario), (len(ue_m), len(scenario.bs_m))
-    offset_hz = errors.ue_frequency_offset_hz * rng.uniform(-1, 1, (len(ue_m), 1))
-    offset_hz = offset_hz - errors.bs_frequency_offset_hz * rng.uniform(-1, 1, shape)
-    drift = (offset_hz * np.linspace(0, errors.measuring_time_s, shape[1]))[:, links.bs]
-    towards = (scenario.bs_m - ue_m[:, None])[..., :2] @ np.array([1, 1j])
-    angle_deg = np.degrees(np.angle(towards * towards[:, :1].conj()))  # from the first BS's direction
-    if errors.direction_error_deg is not None:
-        angle_deg = errors.direction_error_deg * rng.uniform(-1, 1, shape)
-    noise_deg = errors.phase_centre_noise_deg * rng.uniform(-1, 1, drift.shape)
-    antenna = (errors.phase_centre_slope * angle_deg[:, links.bs] + noise_deg) / 360
-    return np.asarray(drift * np.where(links.carrier_hz > 24e9, 4, 1) + antenna)
-
-
 def draw_faults(scenario: Scenario, ue_m: Floats, impairments: Impairments | None, seed: int) -> Faults:
-    if not isinstance(errors := impairments or Impairments(), Impairments):
+    errors = impairments or Impairments()
+    if not isinstance(errors, Impairments):
         raise InputError(f"impairments must be an Impairments; got a {type(impairments).__name__}")
-    (n_bs, dims), bs, n_epochs = scenario.bs_m.shape, link_budget(scenario).bs, len(ue_m)
+    n_epochs = len(ue_m)
+    n_bs, dims = scenario.bs_m.shape
     if impairments is None and not scenario.bs_position_std_m.any():
-        return Faults(
-            np.broadcast_to(scenario.bs_m, (n_epochs, n_bs, dims)), np.zeros(1), np.zeros(1), np.zeros(1, bool)
-        )
+        surveyed_m = np.broadcast_to(scenario.bs_m, (n_epochs, n_bs, dims))
+        return Faults(bs_m=surveyed_m, range_m=np.zeros(1), phase_cycles=np.zeros(1), blocked=np.zeros(1, bool))
     if max(errors.blocked_bs, default=0) >= n_bs:
         raise InputError(f"blocked_bs has {max(errors.blocked_bs)}, but the {n_bs} BSs are counted from 0")
-    rng, n_networks = np.random.default_rng([seed, 2]), n_epochs if errors.network_seed is None else 1
-    network = rng if errors.network_seed is None else np.random.default_rng([int(errors.network_seed), 3])
-    survey_m = network.standard_normal((n_networks, n_bs, dims)) * scenario.bs_position_std_m[:, None]
-    cable_m = network.standard_normal((n_networks, len(bs))) * SPEED_OF_LIGHT * errors.bs_delay_std_s
-    initial = network.uniform(-1, 1, (n_networks, len(bs))) * errors.initial_phase_cycles
-    blocked = (rng.random((n_epochs, n_bs)) < errors.blocked_share) | np.isin(np.arange(n_bs), errors.blocked_bs)
-    detour_m = blocked * errors.detour_m * 10 ** rng.normal(0, 0.4, blocked.shape)
-    scrambled = blocked[:, bs] * rng.random((n_epochs, len(bs)))
-    phase = initial + scrambled + _radio_phases(scenario, ue_m, errors, rng)
-    true_m = np.broadcast_to(scenario.bs_m + survey_m, (n_epochs, n_bs, dims))
-    return Faults(true_m, cable_m + detour_m[:, bs], phase, blocked[:, bs])
 
-# %% ../../nbs/2_model/09_impairments.ipynb #d75c1af8
+    rng = np.random.default_rng([seed, _FAULT_STREAM])
+    if errors.network_seed is None:
+        network = _draw_network(scenario, n_epochs, errors, rng)
+    else:
+        network_rng = np.random.default_rng([int(errors.network_seed), _NETWORK_STREAM])
+        network = _draw_network(scenario, 1, errors, network_rng)
+
+    bs = link_budget(scenario).bs
+    blocked_by_chance = rng.random((n_epochs, n_bs)) < errors.blocked_share
+    always_blocked = np.isin(np.arange(n_bs), errors.blocked_bs)
+    blocked = (blocked_by_chance | always_blocked)[:, bs]
+    detour_m = errors.detour_m * 10 ** rng.normal(0, _DETOUR_STD_DECADES, (n_epochs, n_bs))
+    random_cycles = rng.random((n_epochs, len(bs)))
+    drift_cycles = _drift_cycles(scenario, n_epochs, errors, rng)
+    antenna_cycles = _antenna_cycles(scenario, ue_m, errors, rng)
+    return Faults(
+        bs_m=np.broadcast_to(scenario.bs_m + network.survey_m, (n_epochs, n_bs, dims)),
+        range_m=network.cable_m + np.where(blocked, detour_m[:, bs], 0),
+        phase_cycles=network.initial_cycles + np.where(blocked, random_cycles, 0) + (drift_cycles + antenna_cycles),
+        blocked=blocked,
+    )
+
+# %% ../../nbs/2_model/09_impairments.ipynb #defca3c1
+_LEAST_LAG = 1e-6  # in units of 1/W. The formula for the slope divides by the lag, and the slope at zero is zero
+
+
 def draw_echoes(n_epochs: int, link: int, bs: int, errors: Impairments, seed: int) -> tuple[Floats, Complexes]:
     """The delays and gains of one link's echoes, each (epochs, echoes). A BS's bands share the delays."""
-    shape, power = (n_epochs, errors.n_echoes), 10 ** (-errors.k_factor_db / 10) / max(errors.n_echoes, 1)
-    delay_s = np.random.default_rng([seed, 4, bs]).exponential(errors.delay_spread_s, shape)
-    gain = np.random.default_rng([seed, 5, link]).normal(0, np.sqrt(power / 2), (*shape, 2)) @ np.array([1, 1j])
-    return delay_s - (delay_s.min(axis=1, keepdims=True) if errors.n_echoes > 1 else 0), gain
+    shape = (n_epochs, errors.n_echoes)
+    delay_rng = np.random.default_rng([seed, _ECHO_DELAY_STREAM, bs])
+    delay_s = delay_rng.exponential(errors.delay_spread_s, shape)
+    if errors.n_echoes > 1:
+        delay_s -= delay_s.min(axis=1, keepdims=True)
+
+    power_each = 10 ** (-errors.k_factor_db / 10) / max(errors.n_echoes, 1)
+    gain_rng = np.random.default_rng([seed, _ECHO_GAIN_STREAM, link])
+    gain = gain_rng.normal(0, np.sqrt(power_each / 2), (*shape, 2)) @ np.array([1, 1j])
+    return delay_s, gain
 
 
 def echo_errors(scenario: Scenario, n_epochs: int, errors: Impairments | None, seed: int) -> tuple[Floats, Floats]:
     """The range and phase errors, (epochs, links), that the echoes cause in a receiver that fits one path."""
     if errors is None or not errors.n_echoes:
         return np.zeros(1), np.zeros(1)
-    links, range_m, phase = link_budget(scenario), [], []
+    links = link_budget(scenario)
+    range_m = []
+    phase_cycles = []
     for link, (bs, band) in enumerate(zip(links.bs.tolist(), links.band, strict=True)):
-        (delay_s, gain), width_hz = draw_echoes(n_epochs, link, bs, errors, seed), scenario.bands[band].bandwidth_hz
-        cells = np.maximum(width_hz * delay_s, 1e-6)
-        slope = (np.cos(np.pi * cells) - np.sinc(cells)) / cells
+        delay_s, gain = draw_echoes(n_epochs, link, bs, errors, seed)
+        width_hz = scenario.bands[band].bandwidth_hz
+        lag = np.maximum(width_hz * delay_s, _LEAST_LAG)
+        overlap = np.sinc(lag)
+        slope = (np.cos(np.pi * lag) - overlap) / lag
         range_m.append(-np.sum(gain.real * slope, axis=1) * 3 / np.pi**2 * SPEED_OF_LIGHT / width_hz)
-        phase.append(-np.angle(1 + np.sum(gain * np.sinc(cells), axis=1)) / (2 * np.pi))
-    return np.transpose(range_m), np.transpose(phase)
+        phase_cycles.append(-np.angle(1 + np.sum(gain * overlap, axis=1)) / (2 * np.pi))
+    return np.transpose(range_m), np.transpose(phase_cycles)

@@ -5,16 +5,18 @@
 # %% auto #0
 __all__ = ['LinearModel', 'linear_model']
 
-# %% ../../nbs/2_model/05_linear_model.ipynb #432c0c24
+# %% ../../nbs/2_model/05_linear_model.ipynb #8c5d465e
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbcpp.base.checks import Array, Bools, Floats, InputError, Ints, choice, numbers
+from mbcpp.base.checks import Array, Floats, InputError, Ints, choice, numbers
 from mbcpp.base.display import Tabular
 from mbcpp.model.bands import SPEED_OF_LIGHT
+from mbcpp.model.geography import CARTESIAN
+from mbcpp.model.geometry import link_distance_m, link_geometry, residual_m
 from mbcpp.model.measurements import AXES, Measurements, index_of
 from mbcpp.model.reports import joint_codes
 from mbcpp.model.scenario import Scenario, link_budget
@@ -43,25 +45,56 @@ def bs_std_m(source: Scenario | Measurements) -> Floats:
     """A BS's clock error and its survey error both lengthen all its links alike, so their variances add."""
     return np.asarray(np.hypot(SPEED_OF_LIGHT * source.bs_clock_std_s, source.bs_position_std_m))
 
+# %% ../../nbs/2_model/05_linear_model.ipynb #301d40f4
+def _links_of_scenario(scenario: Scenario) -> Links:
+    budget = link_budget(scenario)
+    one_group = np.zeros_like(budget.bs)
+    return Links(
+        bs=budget.bs,
+        bs_m=scenario.bs_m[budget.bs],
+        carrier_hz=budget.carrier_hz,
+        range_m=budget.distance_m,
+        phase_cycles=budget.distance_m * budget.carrier_hz / SPEED_OF_LIGHT,
+        range_std_m=budget.range_std_m,
+        phase_std_cycles=budget.phase_std_cycles,
+        bs_std_m=bs_std_m(scenario)[budget.bs],
+        clock_group=one_group,
+        offset_group=budget.band if scenario.phase_offset == "per_band" else one_group,
+        band=budget.band,
+    )
+
+
+def _links_of_epoch(epoch: Measurements) -> Links:
+    order = index_of(epoch).order
+    if len(epoch.epochs) != 1:
+        raise InputError(
+            f"expected one epoch, and got {len(epoch.epochs)}. Pick one with links.select(links.epoch == 0)"
+        )
+    if epoch.crs not in CARTESIAN:
+        raise InputError("the linear model needs Cartesian coordinates, and these measurements have a crs")
+    clock_group = np.zeros(len(epoch)) if epoch.clock_group is None else epoch.clock_group
+    offset_group = epoch.carrier_hz if epoch.offset_group is None else epoch.offset_group
+    return Links(
+        bs=epoch.bs[order],
+        bs_m=epoch.bs_m[order],
+        carrier_hz=epoch.carrier_hz[order],
+        range_m=epoch.range_m[order],
+        phase_cycles=epoch.phase_cycles[order],
+        range_std_m=epoch.range_std_m[order],
+        phase_std_cycles=epoch.phase_std_cycles[order],
+        bs_std_m=bs_std_m(epoch)[order],
+        clock_group=clock_group[order],
+        offset_group=offset_group[order],
+        band=epoch.carrier_hz[order],
+    )
+
 
 def links_of(source: Scenario | Measurements) -> Links:
     if isinstance(source, Scenario):
-        b = link_budget(source)
-        values = b.distance_m, b.distance_m * b.carrier_hz / SPEED_OF_LIGHT, b.range_std_m, b.phase_std_cycles
-        groups = 0 * b.bs, b.band * (source.phase_offset == "per_band"), b.band
-        return Links(b.bs, source.bs_m[b.bs], b.carrier_hz, *values, bs_std_m(source)[b.bs], *groups)
-    m, order = source, index_of(source).order
-    if len(m.epochs) != 1:
-        raise InputError(f"expected one epoch, and got {len(m.epochs)}. Pick one with links.select(links.epoch == 0)")
-    if m.crs not in (None, "local"):
-        raise InputError("the linear model needs Cartesian coordinates, and these measurements have a crs")
-    clock = np.zeros(len(m)) if m.clock_group is None else m.clock_group
-    offset = m.carrier_hz if m.offset_group is None else m.offset_group
-    values = m.range_m, m.phase_cycles, m.range_std_m, m.phase_std_cycles
-    columns = m.bs, m.bs_m, m.carrier_hz, *values, bs_std_m(m), clock, offset, m.carrier_hz
-    return Links(*(column[order] for column in columns))
+        return _links_of_scenario(source)
+    return _links_of_epoch(source)
 
-# %% ../../nbs/2_model/05_linear_model.ipynb #9247f3a9
+# %% ../../nbs/2_model/05_linear_model.ipynb #2ee90ab0
 @dataclass(frozen=True, eq=False, repr=False)
 class LinearModel(Tabular):
     """`residual_m = jacobian @ unknowns + ambiguity_columns @ integers + noise`, near the position `at_m`."""
@@ -94,7 +127,8 @@ class LinearModel(Tabular):
         if not self.shared_noise_m.size:
             return np.asarray((matrix.T / self.noise_std_m).T)
         # This factor of the covariance is found without squaring, so a phase's tiny variance is not rounded away.
-        root = np.asarray(np.linalg.qr(np.vstack([self.shared_noise_m.T, np.diag(self.noise_std_m)]), mode="r"), float)
+        noise_sources = np.vstack([self.shared_noise_m.T, np.diag(self.noise_std_m)])
+        root = np.asarray(np.linalg.qr(noise_sources, mode="r"), dtype=float)
         return np.asarray(np.linalg.solve(root.T, matrix), dtype=float)
 
     def to_frame(self) -> "pd.DataFrame":
@@ -105,44 +139,79 @@ class LinearModel(Tabular):
         table.insert(0, "row", self.rows)
         return table
 
-# %% ../../nbs/2_model/05_linear_model.ipynb #81d73681
+# %% ../../nbs/2_model/05_linear_model.ipynb #8c431791
 def membership(labels: Array) -> Floats:
     """(rows, distinct labels), with the columns in the order in which the labels first appear."""
-    return np.asarray(labels[:, None] == np.array(list(dict.fromkeys(labels.tolist()))), dtype=float)
+    distinct = np.array(list(dict.fromkeys(labels.tolist())))
+    return np.asarray(labels[:, None] == distinct, dtype=float)
+
+
+def count_coordinates(dims: int, known_height: bool) -> int:
+    """How many coordinates of the position are unknown."""
+    return dims - 1 if known_height else dims
 
 
 def linearise(links: Links, at_m: Floats, known_height: bool = False) -> LinearModel:
     """Equations (26) to (28)."""
-    ranged, phased = ~np.isnan(links.range_m), ~np.isnan(links.phase_cycles)
-    wavelength = (SPEED_OF_LIGHT / links.carrier_hz)[phased]
-    distance = np.linalg.norm(at_m - links.bs_m, axis=1)
-    direction = ((at_m - links.bs_m) / distance[:, None])[:, : len(at_m) - known_height]
-    clocks, offsets = membership(links.clock_group[ranged]), membership(links.offset_group[phased])
-    has_integer = (offsets.cumsum(axis=0) * offsets).sum(axis=1) > 1  # all but the first link under each offset
+    ranged = np.flatnonzero(~np.isnan(links.range_m))
+    phased = np.flatnonzero(~np.isnan(links.phase_cycles))
+    link_of_row = np.concatenate([ranged, phased])
+    wavelength_m = SPEED_OF_LIGHT / links.carrier_hz[phased]
+    n_coordinates = count_coordinates(len(at_m), known_height)
+    distance_m, direction = link_geometry(at_m, links.bs_m)
 
-    phase_clock = np.tile(np.eye(1, clocks.shape[1]), (len(wavelength), 1))  # the phases follow the first clock
-    range_rows = np.hstack([direction[ranged], clocks, np.zeros((len(clocks), offsets.shape[1]))])
-    phase_rows = np.hstack([direction[phased], phase_clock, wavelength[:, None] * offsets])
-    integers = np.vstack([np.zeros((len(clocks), has_integer.sum())), np.diag(wavelength)[:, has_integer]])
+    # A: the position, the clocks and the offsets. The phases follow the first clock.
+    slopes = direction[:, :n_coordinates]
+    clocks = membership(links.clock_group[ranged])
+    offsets = membership(links.offset_group[phased])
+    first_clock = np.tile(np.eye(1, clocks.shape[1]), (len(phased), 1))
+    range_rows = np.hstack([slopes[ranged], clocks, np.zeros((len(ranged), offsets.shape[1]))])
+    phase_rows = np.hstack([slopes[phased], first_clock, wavelength_m[:, None] * offsets])
 
-    link = np.concatenate([np.flatnonzero(ranged), np.flatnonzero(phased)])  # of each row
-    measured = np.concatenate([links.range_m[ranged], wavelength * links.phase_cycles[phased]])
-    own = np.concatenate([links.range_std_m[ranged], wavelength * links.phase_std_cycles[phased]])
-    shared = (links.bs_std_m[:, None] * membership(links.bs))[link]
-    matrices = np.vstack([range_rows, phase_rows]), integers, own, shared[:, shared.any(axis=0)]
-    labels = _labels(links, link, direction.shape[1], clocks, offsets, has_integer)
-    return LinearModel(at_m, measured - distance[link], *matrices, *labels, direction.shape[1], len(clocks))
+    # B: an integer for each phase but the first under each offset.
+    place_under_offset = (offsets.cumsum(axis=0) * offsets).sum(axis=1)  # counted from 1
+    has_integer = place_under_offset > 1
+    cycle_columns = np.diag(wavelength_m)[:, has_integer]
 
-# %% ../../nbs/2_model/05_linear_model.ipynb #ca045bf5
-def _labels(
-    links: Links, link: Ints, n_coordinates: int, clocks: Floats, offsets: Floats, has_integer: Bools
-) -> tuple[list[str], list[str], list[str]]:
-    bs, ghz, n = links.bs[link].tolist(), (links.carrier_hz[link] / 1e9).tolist(), len(clocks)
-    names = [f"BS {label} at {f:g} GHz" for label, f in zip(bs, ghz, strict=True)]
-    columns = [*AXES[:n_coordinates], *(f"clock_{k}_m" if k else "clock_m" for k in range(clocks.shape[1]))]
-    columns += [f"offset_{k}_cycles" for k in range(offsets.shape[1])]
-    rows = [f"{'range' if k < n else 'phase'}, {name}" for k, name in enumerate(names)]
-    return rows, columns, [names[n + k] for k in np.flatnonzero(has_integer).tolist()]
+    # y and its noise.
+    measured_m = np.concatenate([links.range_m[ranged], wavelength_m * links.phase_cycles[phased]])
+    own_std_m = np.concatenate([links.range_std_m[ranged], wavelength_m * links.phase_std_cycles[phased]])
+    shared_m = (links.bs_std_m[:, None] * membership(links.bs))[link_of_row]
+
+    names = _link_names(links)
+    return LinearModel(
+        at_m=at_m,
+        residual_m=residual_m(measured_m, distance_m[link_of_row]),
+        jacobian=np.vstack([range_rows, phase_rows]),
+        ambiguity_columns=np.vstack([np.zeros((len(ranged), cycle_columns.shape[1])), cycle_columns]),
+        noise_std_m=own_std_m,
+        shared_noise_m=shared_m[:, shared_m.any(axis=0)],
+        rows=_row_names(names, ranged, phased),
+        columns=_column_names(n_coordinates, clocks.shape[1], offsets.shape[1]),
+        ambiguities=[names[link] for link in phased[has_integer].tolist()],
+        n_coordinates=n_coordinates,
+        n_ranges=len(ranged),
+    )
+
+# %% ../../nbs/2_model/05_linear_model.ipynb #2ee4e782
+def _link_names(links: Links) -> list[str]:
+    carriers_ghz = (links.carrier_hz / 1e9).tolist()
+    return [f"BS {bs} at {ghz:g} GHz" for bs, ghz in zip(links.bs.tolist(), carriers_ghz, strict=True)]
+
+
+def _row_names(link_names: list[str], ranged: Ints, phased: Ints) -> list[str]:
+    ranges = [f"range, {link_names[link]}" for link in ranged.tolist()]
+    phases = [f"phase, {link_names[link]}" for link in phased.tolist()]
+    return ranges + phases
+
+
+def _column_names(n_coordinates: int, n_clocks: int, n_offsets: int) -> list[str]:
+    clocks = ["clock_m" if clock == 0 else f"clock_{clock}_m" for clock in range(n_clocks)]
+    offsets = [f"offset_{offset}_cycles" for offset in range(n_offsets)]
+    return [*AXES[:n_coordinates], *clocks, *offsets]
+
+# %% ../../nbs/2_model/05_linear_model.ipynb #c5abbce9
+_ON_A_BS_M = 1e-9  # the direction to a BS is undefined on it, and this is about the rounding of an Earth-centred point
 
 
 def with_range_bias(links: Links, range_bias: str) -> Links:
@@ -151,7 +220,7 @@ def with_range_bias(links: Links, range_bias: str) -> Links:
         return links
     return links._replace(clock_group=joint_codes(links.clock_group, links.band))
 
-# %% ../../nbs/2_model/05_linear_model.ipynb #c6dfff4c
+# %% ../../nbs/2_model/05_linear_model.ipynb #aee46051
 def linear_model(
     source: Scenario | Measurements,
     at_m: ArrayLike | None = None,
@@ -165,11 +234,15 @@ def linear_model(
     With `known_height` the z coordinate is no unknown. `range_bias="per_band"` gives each carrier its own clock column.
     """
     links = with_range_bias(links_of(source), range_bias)
-    if at_m is None and not isinstance(source, Scenario):
+    if at_m is not None:
+        point = numbers("at_m", at_m)
+    elif isinstance(source, Scenario):
+        point = source.ue_m
+    else:
         raise InputError("measurements hold no position, so give at_m: the point at which to linearise")
-    point = source.ue_m if at_m is None and isinstance(source, Scenario) else numbers("at_m", cast(ArrayLike, at_m))
-    if point.shape != links.bs_m.shape[1:] or np.linalg.norm(point - links.bs_m, axis=1).min() < 1e-9:
-        raise InputError(f"at_m must have {links.bs_m.shape[1]} coordinates, and not lie on a BS; got {point.tolist()}")
-    if known_height and len(point) == 2:
+    dims = links.bs_m.shape[1]
+    if point.shape != (dims,) or link_distance_m(point, links.bs_m).min() < _ON_A_BS_M:
+        raise InputError(f"at_m must have {dims} coordinates, and not lie on a BS; got {point.tolist()}")
+    if known_height and dims == 2:
         raise InputError("a known height needs 3-D positions, and these have no z")
     return linearise(links, point, known_height)

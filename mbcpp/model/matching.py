@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/2_model/10_matching.ipynb #0df079a4
+# %% ../../nbs/2_model/10_matching.ipynb #6f807a06
 import re
 from difflib import get_close_matches
 
@@ -15,7 +15,16 @@ from mbcpp.base.checks import Array, Floats, Ints, number
 from mbcpp.model.measurements import Measurements, epoch_numbers
 from mbcpp.model.reports import joint_codes
 
-MAX_TOLERANCE_S, LONE_TOLERANCE_S = 0.02, 0.002  # the second is for tables of one epoch
+# Where milliseconds, microseconds and nanoseconds begin. 1e11 ms after 1970 is in 1973, and 1e11 s is after 5000.
+_FINER_UNITS_FROM = [1e11, 1e14, 1e17]
+
+
+def _as_iso(text: str) -> str:
+    """A timestamp with dashes and a decimal point. A time of day gets a date."""
+    text = text.strip().replace("/", "-")
+    text = re.sub(r"(?<=:\d\d),", ".", text)
+    is_time_of_day = re.match(r"\d\d?:\d\d:", text)
+    return f"1970-01-01 {text}" if is_time_of_day else text
 
 
 def timestamps_s(labels: Array) -> Floats | None:
@@ -23,66 +32,105 @@ def timestamps_s(labels: Array) -> Floats | None:
     import pandas as pd
 
     distinct, codes = np.unique(labels.astype(str), return_inverse=True)
-    texts = [re.sub(r"(?<=:\d\d),", ".", text.strip().replace("/", "-")) for text in distinct.tolist()]
-    texts = [f"1970-01-01 {text}" if re.match(r"\d\d?:\d\d:", text) else text for text in texts]
+    texts = [_as_iso(text) for text in distinct.tolist()]
     if not all(re.match(r"\d{4}-\d\d?-\d\d?", text) for text in texts):
         return None
     try:
         times = pd.to_datetime(texts, format="ISO8601", utc=True)
     except (ValueError, OverflowError):
         return None
-    return np.asarray((times - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1), dtype=float)[codes]
+    seconds = (times - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1)
+    return np.asarray(seconds, dtype=float)[codes]
 
 
 def as_seconds(labels: Array) -> Floats | None:
     """Labels that are numbers or timestamps, as numbers."""
+    with_points = np.strings.replace(labels, ",", ".") if labels.dtype.kind == "U" else labels
     try:
-        return labels.astype(float) if labels.dtype.kind != "U" else np.strings.replace(labels, ",", ".").astype(float)
+        return with_points.astype(float)
     except ValueError:
         return timestamps_s(labels)
 
 
 def in_seconds(times: Floats) -> Floats:
     """Numbers that count from 1970 may be in milliseconds, microseconds or nanoseconds. Their size tells which."""
-    return np.asarray(times / 1000 ** np.digitize(np.abs(times).max(), [1e11, 1e14, 1e17]))
+    n_steps_finer = np.digitize(np.abs(times).max(), _FINER_UNITS_FROM)
+    return np.asarray(times / 1000**n_steps_finer)
+
+# %% ../../nbs/2_model/10_matching.ipynb #9d465db6
+NO_MATCH = -1  # in place of a row's or an epoch's number
+_TOLERANCE_IN_STEPS = 0.1  # well below half a step, where the neighbouring epoch would be as near
+_MAX_TOLERANCE_S = 0.02
+_LONE_TOLERANCE_S = 0.002  # for tables of one epoch, which have no step. It allows for tags in whole milliseconds
+
+
+def _default_tolerance_s(our_times: Floats, their_times: Floats) -> float:
+    steps = [np.median(np.diff(np.sort(times))) for times in (our_times, their_times) if len(times) > 1]
+    if not steps:
+        return _LONE_TOLERANCE_S
+    return min(_TOLERANCE_IN_STEPS * float(min(steps)), _MAX_TOLERANCE_S)
+
+
+def _nearest(our_times: Floats, their_times: Floats) -> Ints:
+    """For each of our times, the place of the nearest among theirs."""
+    order = np.argsort(their_times)
+    rising = their_times[order]
+    midpoints = (rising[1:] + rising[:-1]) / 2
+    return order[np.searchsorted(midpoints, our_times)]
 
 
 def match_epochs(ours: Array, theirs: Array, tolerance_s: float | None = None) -> Ints:
-    """For each of our distinct labels, the place of its match among theirs, or -1."""
-    places = {label: k for k, label in enumerate(theirs.astype(str).tolist())}
-    match = np.array([places.get(label, -1) for label in ours.astype(str).tolist()])
-    if match.min() >= 0 or (a := as_seconds(ours)) is None or (b := as_seconds(theirs)) is None:
-        return match
-    order, steps = np.argsort(b), [np.median(np.diff(np.sort(t))) for t in (a, b) if len(t) > 1]
-    usual = min(0.1 * float(min(steps)), MAX_TOLERANCE_S) if steps else LONE_TOLERANCE_S
-    nearest = order[np.searchsorted((b[order][1:] + b[order][:-1]) / 2, a)]
-    close = np.abs(b[nearest] - a) <= (usual if tolerance_s is None else number("tolerance_s", tolerance_s, 0))
-    return np.where((match < 0) & close, nearest, match)
+    """For each of our distinct labels, the place of its match among theirs, or `NO_MATCH`."""
+    places = {label: place for place, label in enumerate(theirs.astype(str).tolist())}
+    by_label = np.array([places.get(label, NO_MATCH) for label in ours.astype(str).tolist()])
+    if by_label.min() != NO_MATCH:
+        return by_label
+    our_times = as_seconds(ours)
+    their_times = as_seconds(theirs)
+    if our_times is None or their_times is None:
+        return by_label
+    if tolerance_s is None:
+        tolerance_s = _default_tolerance_s(our_times, their_times)
+    else:
+        tolerance_s = number("tolerance_s", tolerance_s, 0)
+    nearest = _nearest(our_times, their_times)
+    is_close = np.abs(their_times[nearest] - our_times) <= tolerance_s
+    return np.where((by_label == NO_MATCH) & is_close, nearest, by_label)
 
 
 def match_links(ours: Measurements, theirs: Measurements, tolerance_s: float | None = None) -> Ints:
-    """For each of our rows, their row of the same epoch, BS and carrier, or -1."""
-    epoch = np.r_[match_epochs(ours.epochs, theirs.epochs, tolerance_s)[epoch_numbers(ours)], epoch_numbers(theirs)]
-    link = joint_codes(epoch, np.concatenate([ours.bs, theirs.bs]), np.rint(np.r_[ours.carrier_hz, theirs.carrier_hz]))
-    row_of = np.full(link.max() + 1, -1)
-    row_of[link[len(ours) :]] = np.arange(len(theirs))
-    return np.asarray(row_of[link[: len(ours)]])
+    """For each of our rows, their row of the same epoch, BS and carrier, or `NO_MATCH`."""
+    matching_epoch = match_epochs(ours.epochs, theirs.epochs, tolerance_s)[epoch_numbers(ours)]
+    epoch = np.concatenate([matching_epoch, epoch_numbers(theirs)])
+    bs = np.concatenate([ours.bs, theirs.bs])
+    carrier_hz = np.rint(np.concatenate([ours.carrier_hz, theirs.carrier_hz]))
+    link = joint_codes(epoch, bs, carrier_hz)
+    our_link, their_link = np.split(link, [len(ours)])
+    their_row = np.full(link.max() + 1, NO_MATCH)
+    their_row[their_link] = np.arange(len(theirs))
+    return np.asarray(their_row[our_link])
 
-# %% ../../nbs/2_model/10_matching.ipynb #dc45d2ea
+# %% ../../nbs/2_model/10_matching.ipynb #0ca707c2
+_MOST_LABELS_COMPARED = 2000  # comparing texts is slow, and the result is only a hint
+_SAME_CARRIER_HZ = 0.5  # `match_links` rounds carriers to whole hertz
+
+
+def _label_differs(what: str, label: object, known: Array) -> str:
+    names = np.unique(known).astype(str).tolist()[:_MOST_LABELS_COMPARED]
+    nearest = get_close_matches(str(label), names, n=1, cutoff=0)[0]
+    return f"the {what} differs: the measurements have {str(label)!r}, and the reference's nearest is {nearest!r}"
+
+
 def why_unmatched(ours: Measurements, theirs: Measurements, row: int, tolerance_s: float | None) -> str:
-    def beside(what: str, label: object, known: Array) -> str:
-        names = np.unique(known).astype(str).tolist()[:2000]
-        near = (get_close_matches(str(label), names, n=1, cutoff=0) or names)[0]
-        return f"the {what} differs: the measurements have {str(label)!r}, and the reference's nearest is {near!r}"
-
-    if match_epochs(ours.epochs, theirs.epochs, tolerance_s)[epoch_numbers(ours)[row]] < 0:
-        return beside("epoch", ours.epoch[row], theirs.epochs)
+    if match_epochs(ours.epochs, theirs.epochs, tolerance_s)[epoch_numbers(ours)[row]] == NO_MATCH:
+        return _label_differs("epoch", ours.epoch[row], theirs.epochs)
     if str(ours.bs[row]) not in np.unique(theirs.bs).astype(str):
-        return beside("BS", ours.bs[row], theirs.bs)
-    nearest_hz = theirs.carrier_hz[np.abs(theirs.carrier_hz - ours.carrier_hz[row]).argmin()]
-    if abs(nearest_hz - ours.carrier_hz[row]) > 0.5:
-        ours_mhz, theirs_mhz = ours.carrier_hz[row] / 1e6, nearest_hz / 1e6
+        return _label_differs("BS", ours.bs[row], theirs.bs)
+    our_hz = ours.carrier_hz[row]
+    nearest_hz = theirs.carrier_hz[np.abs(theirs.carrier_hz - our_hz).argmin()]
+    if abs(nearest_hz - our_hz) > _SAME_CARRIER_HZ:
         return (
-            f"the carrier differs: the measurements have {ours_mhz:.10g} MHz, and the reference {theirs_mhz:.10g} MHz"
+            f"the carrier differs: the measurements have {our_hz / 1e6:.10g} MHz, "
+            f"and the reference {nearest_hz / 1e6:.10g} MHz"
         )
-    return f"it lacks BS {ours.bs[row]} at {ours.carrier_hz[row] / 1e9:g} GHz in epoch {ours.epoch[row]}"
+    return f"it lacks BS {ours.bs[row]} at {our_hz / 1e9:g} GHz in epoch {ours.epoch[row]}"

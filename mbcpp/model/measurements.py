@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Measurements']
 
-# %% ../../nbs/2_model/03_measurements.ipynb #a8166257
+# %% ../../nbs/2_model/03_measurements.ipynb #f2c23f17
 import dataclasses
 import re
 from collections.abc import Callable
@@ -18,14 +18,12 @@ from numpy.typing import ArrayLike
 from mbcpp.base.checks import MAX_LINKS, MAX_ROWS, Array, Floats, InputError, Ints, check_limit, choice, numbers, warn
 from mbcpp.base.display import Tabular
 from mbcpp.model.bands import MAX_CARRIER_HZ, MIN_CARRIER_HZ, SPEED_OF_LIGHT, carrier_problem
-from mbcpp.model.scenario import MAX_COORDINATE_M
+from mbcpp.model.scenario import BS_ERRORS, MAX_BS_CLOCK_STD_S, MAX_BS_POSITION_STD_M, MAX_COORDINATE_M
 
 if TYPE_CHECKING:
     import pandas as pd
 
 AXES = ("x_m", "y_m", "z_m")
-MAX_LABEL = 100  # characters
-_OF_A_BS = ("bs_clock_std_s", "bs_position_std_m")
 
 
 class RowError(InputError):
@@ -33,24 +31,40 @@ class RowError(InputError):
 
     def __init__(self, column: str, problem: str, *rows: int) -> None:
         super().__init__(column, problem, *rows)
-        self.column, self.problem, self.rows = column, problem, rows
+        self.column = column
+        self.problem = problem
+        self.rows = rows
 
     def __str__(self) -> str:
-        return f"{' and '.join(f'row {row}' for row in self.rows)}, {self.column}: {self.problem}"
+        places = " and ".join(f"row {row}" for row in self.rows)
+        return f"{places}, {self.column}: {self.problem}"
 
-# %% ../../nbs/2_model/03_measurements.ipynb #cbd5f246
+# %% ../../nbs/2_model/03_measurements.ipynb #4cc00acf
+MAX_LABEL = 100  # characters: more than a name or a timestamp needs. NumPy gives every row the room of the longest
+_EXACT_INTEGERS = 2**53  # a float64 holds every whole number below this
+
+
 def as_labels(name: str, values: ArrayLike) -> Array:
+    """The labels as whole numbers if they are such, and otherwise as floats or text."""
     labels = np.array(values)
-    if labels.dtype.kind in "fM" and np.any(labels != labels):
+    if labels.dtype.kind in "fM" and np.isnan(labels).any():  # floats and dates
         raise InputError(f"{name} has a label that is NaN")
-    if labels.dtype.kind == "f" and np.all((labels == np.rint(labels)) & (np.abs(labels) < 2**53)):
+    if labels.dtype.kind == "f" and np.all((labels == np.rint(labels)) & (np.abs(labels) < _EXACT_INTEGERS)):
         return labels.astype(np.int64)
-    labels = labels if labels.dtype.kind in "iufU" else labels.astype(str)
+    if labels.dtype.kind not in "iufU":  # neither numbers nor text
+        labels = labels.astype(str)
     if labels.dtype.kind == "U" and labels.size:  # what a file could not hold is refused here too
         lengths = np.strings.str_len(np.strings.strip(labels))
         if lengths.min() == 0 or lengths.max() > MAX_LABEL:
             raise InputError(f"{name} has a label that is empty, or longer than the limit of {MAX_LABEL} characters")
     return labels
+
+
+def _natural_key(text: str) -> list[str | float]:
+    """The text cut into its words and its numbers, which take turns."""
+    parts: list[str | float] = list(re.split(r"(\d+(?:\.\d+)?)", text))
+    parts[1::2] = [float(digits) for digits in parts[1::2]]
+    return parts
 
 
 def ranked(labels: Array) -> tuple[Array, Ints]:
@@ -61,22 +75,11 @@ def ranked(labels: Array) -> tuple[Array, Ints]:
     try:
         order = np.argsort(distinct.astype(float), kind="stable")
     except ValueError:
-        keys = [
-            [float(p) if k % 2 else p for k, p in enumerate(re.split(r"(\d+(?:\.\d+)?)", text))]
-            for text in distinct.tolist()
-        ]
+        keys = [_natural_key(text) for text in distinct.tolist()]
         order = np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.int64)
     return distinct[order], np.argsort(order)[codes].astype(np.int64)
 
-
-class RowIndex(NamedTuple):
-    """The rows in the order that the solvers want: by epoch, then BS, then carrier."""
-
-    order: Ints
-    starts: Ints  # (n_epochs + 1,) where each epoch begins in `order`
-    station: Ints  # each row's BS, as a number
-
-# %% ../../nbs/2_model/03_measurements.ipynb #37b0ec1f
+# %% ../../nbs/2_model/03_measurements.ipynb #c8bf9e0e
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Measurements(Tabular):
     """Ranges and carrier phases, one row for each epoch, BS and carrier. One value serves a whole column."""
@@ -120,171 +123,281 @@ class Measurements(Tabular):
         slip: ArrayLike | None = None,
         crs: str | None = None,
     ) -> None:
-        positions = numbers("bs_m", bs_m)
-        if positions.ndim != 2 or positions.shape[1] not in (2, 3) or not len(positions):
-            raise InputError(f"bs_m must be (rows, 2) or (rows, 3), with at least one row; got shape {positions.shape}")
-        check_limit("rows", len(positions), MAX_ROWS)
-        labels = {"epoch": epoch, "bs": bs, "offset_group": offset_group, "clock_group": clock_group}
-        values = {"range_m": range_m, "range_std_m": range_std_m}
-        values |= {"phase_cycles": phase_cycles, "phase_std_cycles": phase_std_cycles}
-        facts = {"carrier_hz": carrier_hz, "bs_clock_std_s": bs_clock_std_s, "bs_position_std_m": bs_position_std_m}
-        extras = {"los_probability": los_probability, "time_s": time_s, "slip": slip}
-        columns = _columns(len(positions), labels, values | facts, extras)
-        positions.flags.writeable = False
-        for name, value in (columns | {"bs_m": positions, "crs": None if crs is None else str(crs)}).items():
-            object.__setattr__(self, name, value)
+        given = {
+            "bs_m": bs_m,
+            "epoch": epoch,
+            "bs": bs,
+            "offset_group": offset_group,
+            "clock_group": clock_group,
+            "range_m": range_m,
+            "range_std_m": range_std_m,
+            "phase_cycles": phase_cycles,
+            "phase_std_cycles": phase_std_cycles,
+            "carrier_hz": carrier_hz,
+            "bs_clock_std_s": bs_clock_std_s,
+            "bs_position_std_m": bs_position_std_m,
+            "los_probability": los_probability,
+            "time_s": time_s,
+            "slip": slip,
+        }
+        for name, column in _columns(given).items():
+            object.__setattr__(self, name, column)
+        object.__setattr__(self, "crs", None if crs is None else str(crs))
         _check_values(self)
-        _warn_of_single_precision(
-            self, {"bs_m": bs_m, "phase_cycles": phase_cycles, "carrier_hz": carrier_hz, "range_m": range_m}
-        )
-        known = self.epoch if epochs is None else np.concatenate([self.epoch, as_labels("epochs", epochs).ravel()])
-        distinct, codes = ranked(known)
-        object.__setattr__(self, "epochs", distinct)
-        object.__setattr__(self, "_index", _indexed(self, codes[: len(self)]))
+        _warn_of_single_precision(self, given)
+        distinct_epochs, epoch_number = _ranked_epochs(self.epoch, epochs)
+        object.__setattr__(self, "epochs", distinct_epochs)
+        object.__setattr__(self, "_index", _indexed(self, epoch_number))
 
     def __len__(self) -> int:
         return len(self.bs_m)
 
     def replace(self, **changes: Any) -> "Measurements":
         """A copy with some columns changed."""
-        arguments = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        for name in changes:
-            choice("column", name, arguments)
-        return Measurements(**arguments | ({"epochs": None} if "epoch" in changes else {}) | changes)
+        return _replaced(self, changes)
 
     def select(self, rows: ArrayLike) -> "Measurements":
         """The rows that a boolean mask or a list of indices picks, such as `links.carrier_hz < 6e9`."""
-        columns = {f.name: getattr(self, f.name) for f in dataclasses.fields(self) if f.name not in ("epochs", "crs")}
-        try:
-            picked = np.arange(len(self))[np.asarray(rows)] if np.size(rows) else np.zeros(0, dtype=int)
-        except IndexError as error:
-            raise InputError(f"rows must be a mask or indices for {len(self)} rows: {error}") from None
-        return self.replace(**{name: column[picked] for name, column in columns.items() if column is not None})
+        return _selected(self, rows)
 
     def to_frame(self) -> "pd.DataFrame":
         """The columns of the measurement file. Optional columns appear only when they say something."""
-        import pandas as pd
+        return _as_frame(self)
 
-        names = ["carrier_hz", "range_m", "phase_cycles", "range_std_m", "phase_std_cycles"]
-        optional = ("offset_group", "clock_group", "los_probability", "time_s", "slip", "crs")
-        names += [name for name in optional if getattr(self, name) is not None]
-        names += [name for name in _OF_A_BS if getattr(self, name).any()]
-        where = {"epoch": self.epoch, "bs": self.bs} | dict(zip(AXES, self.bs_m.T, strict=False))
-        frame = pd.DataFrame(where | {name: getattr(self, name) for name in names})
-        if len(empty := self.epochs[np.diff(index_of(self).starts) == 0]):  # each keeps a row with its label alone
-            frame = frame.astype({name: object for name in ("bs", *optional[:2]) if name in frame})
-            frame = pd.concat([frame, pd.DataFrame({"epoch": empty})], ignore_index=True)
-        return frame
+# %% ../../nbs/2_model/03_measurements.ipynb #a3aebc8a
+_LABELS = ("epoch", "bs", "offset_group", "clock_group")
+_OPTIONAL = ("offset_group", "clock_group", "los_probability", "time_s", "slip")
+_MAY_BE_NAN = ("range_m", "range_std_m", "phase_cycles", "phase_std_cycles", "los_probability")
+_MAY_BE_BOOLEAN = ("slip", "los_probability")
 
-# %% ../../nbs/2_model/03_measurements.ipynb #e27c501e
-def index_of(measurements: Measurements) -> RowIndex:
+
+def _checked_positions(bs_m: ArrayLike) -> Floats:
+    positions = numbers("bs_m", bs_m)
+    if positions.ndim != 2 or positions.shape[1] not in (2, 3) or not len(positions):
+        raise InputError(f"bs_m must be (rows, 2) or (rows, 3), with at least one row; got shape {positions.shape}")
+    check_limit("rows", len(positions), MAX_ROWS)
+    positions.flags.writeable = False
+    return positions
+
+
+def _as_numbers(name: str, value: Any) -> Floats:
+    if name in _MAY_BE_BOOLEAN and np.asarray(value).dtype == bool:
+        value = np.asarray(value, float)
+    return numbers(name, value, allow_nan=name in _MAY_BE_NAN)
+
+
+def _columns(given: dict[str, Any]) -> dict[str, Array | None]:
+    """Each argument as a read-only column, or None if it is optional and absent."""
+    positions = _checked_positions(given["bs_m"])
+    n_rows = len(positions)
+    arrays = {}
+    for name, value in given.items():
+        is_absent = value is None and (name in _OPTIONAL or name in _LABELS)
+        if name == "bs_m" or is_absent:
+            continue
+        arrays[name] = as_labels(name, value) if name in _LABELS else _as_numbers(name, value)
+
+    columns: dict[str, Array | None] = dict.fromkeys(given)
+    columns["bs_m"] = positions
+    for name, array in arrays.items():
+        if array.shape not in ((), (n_rows,)):
+            raise InputError(f"{name} has shape {array.shape}, but bs_m has {n_rows} rows")
+        columns[name] = np.broadcast_to(array, n_rows)
+    return columns
+
+# %% ../../nbs/2_model/03_measurements.ipynb #dc9bf801
+_LEAST_STD = 1e-12  # this and the next lie far beyond any real noise. They keep a weight finite and above zero
+_LARGEST_STD = 1e9
+_MAX_RANGE_M = 1e11  # a float64 of this size resolves 0.015 mm
+_MAX_PHASE_CYCLES = 1e13  # and of this size 0.002 cycles
+
+
+def _is_usable_std(std: Floats) -> Array:
+    return (std >= _LEAST_STD) & (std <= _LARGEST_STD)
+
+
+def _std_problem(std: float) -> str:
+    if np.isnan(std):
+        return "a measurement needs its standard deviation, which is NaN or empty"
+    fault = "negative" if std < 0 else "outside 1e-12 to 1e9"
+    return f"the standard deviation {std:g} is {fault}"
+
+
+def _size_problem(value: object) -> str:
+    return f"{value} is too large to keep the digits that a carrier phase needs"
+
+
+def _check_values(table: Measurements) -> None:
+    def refuse(name: str, is_bad: Array, problem: Callable[[Any], str]) -> None:
+        """Raise an error for the first bad row. `problem` makes the message from that row's value."""
+        if is_bad.any():
+            row = int(is_bad.argmax())
+            raise RowError(name, problem(getattr(table, name)[row]), row)
+
+    has_range = ~np.isnan(table.range_m)
+    has_phase = ~np.isnan(table.phase_cycles)
+    bad_carrier = (table.carrier_hz < MIN_CARRIER_HZ) | (table.carrier_hz > MAX_CARRIER_HZ)
+    bad_survey = (table.bs_position_std_m < 0) | (table.bs_position_std_m > MAX_BS_POSITION_STD_M)
+    bad_clock = (table.bs_clock_std_s < 0) | (table.bs_clock_std_s > MAX_BS_CLOCK_STD_S)
+
+    refuse("range_m", ~has_range & ~has_phase, lambda _: "it is NaN, and the link has no phase either")
+    refuse("carrier_hz", bad_carrier, carrier_problem)
+    refuse("range_std_m", has_range & ~_is_usable_std(table.range_std_m), _std_problem)
+    refuse("bs_position_std_m", bad_survey, "{:g} m is negative, or above 100 m".format)
+    if table.los_probability is not None:
+        bad_probability = np.abs(table.los_probability - 0.5) > 0.5  # unlike a test for < 0, this lets -1e-17 pass
+        refuse("los_probability", bad_probability, "{:g} is not between 0 and 1".format)
+    if table.slip is not None:
+        refuse("slip", (table.slip != 0) & (table.slip != 1), "{:g} is neither 0 nor 1".format)
+    refuse("phase_std_cycles", has_phase & ~_is_usable_std(table.phase_std_cycles), _std_problem)
+    refuse("bs_clock_std_s", bad_clock, "{:g} s is negative, or above 1 ms".format)
+    refuse("bs_m", np.abs(table.bs_m).max(axis=1) > MAX_COORDINATE_M, _size_problem)
+    refuse("range_m", np.abs(table.range_m) > _MAX_RANGE_M, _size_problem)
+    refuse("phase_cycles", np.abs(table.phase_cycles) > _MAX_PHASE_CYCLES, _size_problem)
+
+# %% ../../nbs/2_model/03_measurements.ipynb #93ee0360
+_LEAST_EXTENT_M = 1e-9  # keeps the division finite when all BSs stand at one point
+
+
+def rounding_std(step: Array | float) -> Floats:
+    return np.asarray(step / np.sqrt(12))
+
+
+def loses_digits(table: Measurements, name: str, step: Array) -> Array:
+    """The rows in which rounding column `name` to a multiple of `step` adds more error than the noise."""
+    phase_std_m = table.phase_std_cycles * SPEED_OF_LIGHT / table.carrier_hz
+    extent_m = np.ptp(table.bs_m, axis=0).max() + _LEAST_EXTENT_M
+    noise = {
+        "range_m": table.range_std_m,
+        "phase_cycles": table.phase_std_cycles,
+        "bs_m": phase_std_m,
+        "carrier_hz": phase_std_m * table.carrier_hz / extent_m,  # a wrong carrier stretches every distance
+    }
+    return np.asarray(rounding_std(step) > noise[name])
+
+
+def _warn_of_single_precision(table: Measurements, given: dict[str, Any]) -> None:
+    for name in ("bs_m", "phase_cycles", "carrier_hz", "range_m"):
+        if getattr(given[name], "dtype", None) not in (np.float32, np.float16):
+            continue
+        step = np.spacing(np.abs(np.asarray(given[name])))
+        if name == "bs_m":
+            step = step.max(axis=1)
+        if loses_digits(table, name, step).any():
+            warn(f"{name} is float32, and has lost digits that the phase needs. Keep it in float64 from its source")
+
+# %% ../../nbs/2_model/03_measurements.ipynb #206c4d55
+class RowIndex(NamedTuple):
+    """The rows in the order that the solvers want: by epoch, then BS, then carrier."""
+
+    order: Ints
+    starts: Ints  # (n_epochs + 1,) where each epoch begins in `order`
+    station: Ints  # each row's BS, as a number
+
+
+def _ranked_epochs(epoch: Array, more_epochs: ArrayLike | None) -> tuple[Array, Ints]:
+    """The distinct epochs, among them any that have no row, and the place of each row's epoch."""
+    labels = epoch
+    if more_epochs is not None:
+        labels = np.concatenate([epoch, as_labels("epochs", more_epochs).ravel()])
+    distinct, places = ranked(labels)
+    return distinct, places[: len(epoch)]
+
+
+def _indexed(table: Measurements, epoch_number: Ints) -> RowIndex:
+    counts = np.bincount(epoch_number, minlength=len(table.epochs))
+    check_limit(f"links in epoch {table.epochs[counts.argmax()]}", int(counts.max()), MAX_LINKS)
+    _, station = ranked(table.bs)
+    order = np.lexsort((table.carrier_hz, station, epoch_number))
+    earlier = order[:-1]
+    later = order[1:]
+
+    def repeats(column: Array) -> Array:
+        return np.asarray(column[earlier] == column[later])
+
+    same_bs = repeats(epoch_number) & repeats(station)
+    for name, is_clash, problem in [
+        ("bs", same_bs & repeats(table.carrier_hz), "is repeated on the same carrier"),
+        ("bs_clock_std_s", same_bs & ~repeats(table.bs_clock_std_s), "has two different clock errors"),
+        ("bs_position_std_m", same_bs & ~repeats(table.bs_position_std_m), "has two different survey errors"),
+    ]:
+        if is_clash.any():
+            row = int(earlier[is_clash.argmax()])
+            next_row = int(later[is_clash.argmax()])
+            raise RowError(name, f"BS {table.bs[row]} {problem} in epoch {table.epoch[row]}", row, next_row)
+    return RowIndex(order, np.concatenate([[0], np.cumsum(counts)]), station)
+
+# %% ../../nbs/2_model/03_measurements.ipynb #a0ccf1fa
+class _Lines(NamedTuple):
+    source: str  # the file's name, and what its lines are called
+    of_rows: Array
+
+
+def check_measurements(measurements: object) -> None:
     if not isinstance(measurements, Measurements):
         raise InputError(
             f"expected Measurements, and got a {type(measurements).__name__}. read_measurements reads files and tables"
         )
+
+
+def index_of(measurements: Measurements) -> RowIndex:
+    check_measurements(measurements)
     index: RowIndex = vars(measurements)["_index"]
     return index
 
 
-def remember_lines(measurements: Measurements, source: str, lines: Array) -> None:
-    """Let later messages name the line that a row came from."""
-    object.__setattr__(measurements, "_lines", (source, lines))
-
-
-def place_of(measurements: Measurements, row: int) -> str:
-    source, lines = vars(measurements).get("_lines", ("row", None))
-    return f"{source} {row if lines is None else lines[row]}"
-
-
 def epoch_numbers(measurements: Measurements) -> Ints:
     """For each row, the place of its epoch in `epochs`."""
-    index, places = index_of(measurements), np.empty(len(measurements), dtype=np.int64)
+    index = index_of(measurements)
+    places = np.empty(len(measurements), dtype=np.int64)
     places[index.order] = np.repeat(np.arange(len(measurements.epochs)), np.diff(index.starts))
     return places
 
 
-def _columns(
-    n_rows: int, labels: dict[str, Any], reals: dict[str, Any], extras: dict[str, Any]
-) -> dict[str, Array | None]:
-    """Each argument as a read-only column, or None if it is optional and absent."""
-    columns = {name: as_labels(name, value) for name, value in labels.items() if value is not None}
-    for name, value in (reals | {name: v for name, v in extras.items() if v is not None}).items():
-        is_flag = name in ("slip", "los_probability") and np.asarray(value).dtype == bool
-        may_be_missing = name.startswith(("phase", "range", "los"))
-        columns[name] = numbers(name, np.asarray(value, float) if is_flag else value, allow_nan=may_be_missing)
-    for name, column in columns.items():
-        if column.shape not in ((), (n_rows,)):
-            raise InputError(f"{name} has shape {column.shape}, but bs_m has {n_rows} rows")
-    return dict.fromkeys([*labels, *extras]) | {name: np.broadcast_to(v, n_rows) for name, v in columns.items()}
-
-# %% ../../nbs/2_model/03_measurements.ipynb #74da5984
-def _check_values(m: Measurements) -> None:
-    def refuse(name: str, bad: Array, problem: Callable[[Any], str]) -> None:
-        if bad.any():
-            raise RowError(name, problem(getattr(m, name)[bad.argmax()]), int(bad.argmax()))
-
-    def bad_std(value: float) -> str:
-        if np.isnan(value):
-            return "a measurement needs its standard deviation, which is NaN or empty"
-        return f"the standard deviation {value:g} is {'negative' if value < 0 else 'outside 1e-12 to 1e9'}"
-
-    has_range, has_phase = ~np.isnan(m.range_m), ~np.isnan(m.phase_cycles)
-    refuse("range_m", ~has_range & ~has_phase, lambda _: "it is NaN, and the link has no phase either")
-    refuse("carrier_hz", (m.carrier_hz < MIN_CARRIER_HZ) | (m.carrier_hz > MAX_CARRIER_HZ), carrier_problem)
-    refuse("range_std_m", has_range & ~((m.range_std_m >= 1e-12) & (m.range_std_m <= 1e9)), bad_std)
-    survey = m.bs_position_std_m
-    refuse("bs_position_std_m", (survey < 0) | (survey > 100), lambda v: f"{v:g} m is negative, or above 100 m")
-    if m.los_probability is not None:
-        refuse("los_probability", np.abs(m.los_probability - 0.5) > 0.5, lambda v: f"{v:g} is not between 0 and 1")
-    if m.slip is not None:
-        refuse("slip", (m.slip != 0) & (m.slip != 1), lambda v: f"{v:g} is neither 0 nor 1")
-    refuse("phase_std_cycles", has_phase & ~((m.phase_std_cycles >= 1e-12) & (m.phase_std_cycles <= 1e9)), bad_std)
-    refuse(
-        "bs_clock_std_s",
-        (m.bs_clock_std_s < 0) | (m.bs_clock_std_s > 1e-3),
-        lambda v: f"{v:g} s is negative, or above 1 ms",
-    )
-    for name, size, limit in [
-        ("bs_m", np.abs(m.bs_m).max(axis=1), MAX_COORDINATE_M),
-        ("range_m", np.abs(m.range_m), 1e11),
-        ("phase_cycles", np.abs(m.phase_cycles), 1e13),
-    ]:
-        refuse(name, size > limit, lambda value: f"{value} is too large to keep the digits that a carrier phase needs")
-
-# %% ../../nbs/2_model/03_measurements.ipynb #e9ca3d1d
-def _warn_of_single_precision(m: Measurements, given: dict[str, ArrayLike]) -> None:
-    single = [name for name, value in given.items() if getattr(value, "dtype", None) in (np.float32, np.float16)]
-    for name in single:
-        step = np.spacing(np.abs(np.asarray(given[name])))
-        if loses_digits(m, name, step.max(axis=1) if name == "bs_m" else step).any():
-            warn(f"{name} is float32, and has lost digits that the phase needs. Keep it in float64 from its source")
+def remember_lines(measurements: Measurements, source: str, lines: Array) -> None:
+    """Store the line of each row in `measurements`, so that later messages can name it."""
+    object.__setattr__(measurements, "_lines", _Lines(source, lines))
 
 
-def loses_digits(m: Measurements, name: str, step: Array) -> Array:
-    """The rows in which rounding column `name` to a multiple of `step` adds more error than the noise."""
-    phase_std_m = m.phase_std_cycles * SPEED_OF_LIGHT / m.carrier_hz
-    noise = {
-        "range_m": m.range_std_m,
-        "phase_cycles": m.phase_std_cycles,
-        "bs_m": phase_std_m,
-        "carrier_hz": phase_std_m * m.carrier_hz / (np.ptp(m.bs_m, axis=0).max() + 1e-9),
-    }
-    return np.asarray(step / np.sqrt(12) > noise[name])
+def place_of(measurements: Measurements, row: int) -> str:
+    lines: _Lines | None = vars(measurements).get("_lines")
+    if lines is None:
+        return f"row {row}"
+    return f"{lines.source} {lines.of_rows[row]}"
 
-# %% ../../nbs/2_model/03_measurements.ipynb #94bbc103
-def _indexed(m: Measurements, epoch: Ints) -> RowIndex:
-    counts = np.bincount(epoch, minlength=len(m.epochs))
-    check_limit(f"links in epoch {m.epochs[counts.argmax()]}", int(counts.max()), MAX_LINKS)
-    station = ranked(m.bs)[1]
-    order = np.lexsort((m.carrier_hz, station, epoch))
-    a, b = order[:-1], order[1:]
-    same_bs = (epoch[a] == epoch[b]) & (station[a] == station[b])
-    for name, clash, problem in [
-        ("bs", m.carrier_hz[a] == m.carrier_hz[b], "is repeated on the same carrier"),
-        ("bs_clock_std_s", m.bs_clock_std_s[a] != m.bs_clock_std_s[b], "has two different clock errors"),
-        ("bs_position_std_m", m.bs_position_std_m[a] != m.bs_position_std_m[b], "has two different survey errors"),
-    ]:
-        if (same_bs & clash).any():
-            k = int((same_bs & clash).argmax())
-            raise RowError(name, f"BS {m.bs[a[k]]} {problem} in epoch {m.epoch[a[k]]}", int(a[k]), int(b[k]))
-    return RowIndex(order, np.concatenate([[0], np.cumsum(counts)]), station)
+# %% ../../nbs/2_model/03_measurements.ipynb #44733649
+def _replaced(table: Measurements, changes: dict[str, Any]) -> Measurements:
+    arguments = {field.name: getattr(table, field.name) for field in dataclasses.fields(table)}
+    for name in changes:
+        choice("column", name, arguments)
+    if "epoch" in changes:
+        arguments["epochs"] = None
+    return Measurements(**(arguments | changes))
+
+
+def _selected(table: Measurements, rows: ArrayLike) -> Measurements:
+    try:
+        picked = np.arange(len(table))[np.asarray(rows)] if np.size(rows) else np.zeros(0, dtype=int)
+    except IndexError as error:
+        raise InputError(f"rows must be a mask or indices for {len(table)} rows: {error}") from None
+    names = [field.name for field in dataclasses.fields(table) if field.name not in ("epochs", "crs")]
+    columns = {name: getattr(table, name) for name in names}
+    return table.replace(**{name: column[picked] for name, column in columns.items() if column is not None})
+
+
+def _as_frame(table: Measurements) -> "pd.DataFrame":
+    import pandas as pd
+
+    names = ["carrier_hz", "range_m", "phase_cycles", "range_std_m", "phase_std_cycles"]
+    names += [name for name in (*_OPTIONAL, "crs") if getattr(table, name) is not None]
+    names += [name for name in BS_ERRORS if getattr(table, name).any()]
+    labels = {"epoch": table.epoch, "bs": table.bs}
+    positions = dict(zip(AXES, table.bs_m.T, strict=False))
+    frame = pd.DataFrame(labels | positions | {name: getattr(table, name) for name in names})
+
+    empty_epochs = table.epochs[np.diff(index_of(table).starts) == 0]
+    if not len(empty_epochs):
+        return frame
+    # Each keeps a row with its label alone. As objects, whole labels do not turn into floats beside the empty cells.
+    frame = frame.astype({name: object for name in ("bs", "offset_group", "clock_group") if name in frame})
+    return pd.concat([frame, pd.DataFrame({"epoch": empty_epochs})], ignore_index=True)

@@ -5,11 +5,35 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/2_model/07_nr.ipynb #17cfc969
+# %% ../../nbs/2_model/07_nr.ipynb #0b9b1d71
+from typing import NamedTuple
+
 from mbcpp.base.checks import InputError, number, whole
 
-# Table 5.4.2.1-1: the first channel number of each range, its frequency and the step, in kHz
-_RASTER = [(2_016_667, 24_250_080, 60), (600_000, 3_000_000, 15), (0, 0, 5)]
+
+class _RasterRange(NamedTuple):
+    first_arfcn: int
+    start_khz: int
+    step_khz: int
+
+
+# Table 5.4.2.1-1, from the highest range down
+_RASTER = [_RasterRange(2_016_667, 24_250_080, 60), _RasterRange(600_000, 3_000_000, 15), _RasterRange(0, 0, 5)]
+_LAST_ARFCN = 3_279_165
+
+
+def arfcn_to_hz(arfcn: int | float) -> float:
+    channel = whole("arfcn", arfcn, 0, _LAST_ARFCN)
+    raster = next(each for each in _RASTER if channel >= each.first_arfcn)
+    return 1e3 * (raster.start_khz + raster.step_khz * (channel - raster.first_arfcn))
+
+# %% ../../nbs/2_model/07_nr.ipynb #0675cfa6
+SUBCARRIERS_PER_BLOCK = 12
+_FR1_HZ = (410e6, 7125e6)  # the frequency ranges, as TS 38.104 defines them
+_FR2_HZ = (24.25e9, 52.6e9)
+_FEWEST_PRS_BLOCKS = 24  # these three are from TS 37.355, 6.4.3
+_MOST_PRS_BLOCKS = 272
+_PRS_BLOCK_STEP = 4
 
 # Tables 5.3.2-1 and 5.3.2-2: spacing in kHz, then channel bandwidth in MHz, then resource blocks
 _FR1 = {
@@ -22,22 +46,21 @@ _FR1 = {
 _FR2 = {60: {50: 66, 100: 132, 200: 264}, 120: {50: 32, 100: 66, 200: 132, 400: 264}}
 
 
-def arfcn_to_hz(arfcn: int | float) -> float:
-    channel = whole("arfcn", arfcn, 0, 3_279_165)
-    return next(1e3 * (start + step * (channel - first)) for first, start, step in _RASTER if channel >= first)
-
-
 def resource_blocks(carrier_hz: float, channel_bandwidth_hz: float, spacing_hz: float) -> int:
-    if 410e6 <= carrier_hz <= 7125e6:
-        name, table = "FR1", _FR1
-    elif 24.25e9 <= carrier_hz <= 52.6e9:
-        name, table = "FR2-1", _FR2
+    if _FR1_HZ[0] <= carrier_hz <= _FR1_HZ[1]:
+        name = "FR1"
+        table = _FR1
+    elif _FR2_HZ[0] <= carrier_hz <= _FR2_HZ[1]:
+        name = "FR2-1"
+        table = _FR2
     else:
         raise InputError(f"{carrier_hz / 1e9:g} GHz is in neither FR1 nor FR2-1. Build the Band from n_subcarriers")
-    khz, mhz = number("spacing_hz", spacing_hz) / 1e3, number("channel_bandwidth_hz", channel_bandwidth_hz) / 1e6
+    khz = number("spacing_hz", spacing_hz) / 1e3
+    mhz = number("channel_bandwidth_hz", channel_bandwidth_hz) / 1e6
     if khz not in table:
         raise InputError(f"spacing_hz is {spacing_hz:g} Hz, but {name} has spacings of {list(table)} kHz")
-    if mhz not in (widths := table[int(khz)]):
+    widths = table[int(khz)]
+    if mhz not in widths:
         raise InputError(
             f"channel_bandwidth_hz is {mhz:g} MHz, but the table for {name} at {khz:g} kHz has {list(widths)} MHz"
         )
@@ -46,6 +69,8 @@ def resource_blocks(carrier_hz: float, channel_bandwidth_hz: float, spacing_hz: 
 
 def prs_blocks(blocks: int) -> int:
     """The widest positioning reference signal that a channel of this many blocks can hold."""
-    if blocks < 24:
-        raise InputError(f"a positioning reference signal needs 24 resource blocks, and this channel has {blocks}")
-    return min(blocks // 4 * 4, 272)
+    if blocks < _FEWEST_PRS_BLOCKS:
+        raise InputError(
+            f"a positioning reference signal needs {_FEWEST_PRS_BLOCKS} resource blocks, and this channel has {blocks}"
+        )
+    return min(blocks // _PRS_BLOCK_STEP * _PRS_BLOCK_STEP, _MOST_PRS_BLOCKS)

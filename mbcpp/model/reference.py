@@ -5,97 +5,19 @@
 # %% auto #0
 __all__ = ['subtract_reference']
 
-# %% ../../nbs/2_model/06_reference.ipynb #71f9956a
+# %% ../../nbs/2_model/06_reference.ipynb #f3cf063a
 from collections.abc import Sequence
-from functools import reduce
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbcpp.base.checks import Bools, Floats, InputError, Ints, numbers, warn
-from mbcpp.base.groups import group_mean, group_median, group_phase, group_rank, group_sum, wrapped
-from mbcpp.model.bands import SPEED_OF_LIGHT
-from mbcpp.model.matching import match_links, why_unmatched
-from mbcpp.model.measurements import Measurements, epoch_numbers, index_of
+from mbcpp.base.checks import Array, Bools, Floats, InputError, Ints, numbers, warn
+from mbcpp.model.corrections import Corrections, corrections_of, filled, is_late, merged
+from mbcpp.model.geography import CARTESIAN
+from mbcpp.model.matching import NO_MATCH, match_links, why_unmatched
+from mbcpp.model.measurements import Measurements, check_measurements, epoch_numbers
 from mbcpp.model.reports import joint_codes
-
-
-class Corrections(NamedTuple):
-    """One entry for each of the UE's rows, and NaN where there is none."""
-
-    range_m: Floats
-    range_std_m: Floats
-    phase_cycles: Floats
-    phase_std_cycles: Floats
-    los: Floats  # the stated chance that the reference's path is direct
-
-
-def _corrections(reference: Measurements, position_m: Floats, rows: Ints) -> Corrections:
-    distance_m = np.linalg.norm(reference.bs_m - position_m, axis=1)
-    phase = reference.phase_cycles % 1 - distance_m * reference.carrier_hz / SPEED_OF_LIGHT
-    los = np.full(len(reference), np.nan) if reference.los_probability is None else reference.los_probability
-    columns = reference.range_m - distance_m, reference.range_std_m, phase, reference.phase_std_cycles, los
-    return Corrections(*(np.where(rows >= 0, column[rows], np.nan) for column in columns))
-
-
-def _without(c: Corrections, lost: Bools) -> Corrections:
-    return Corrections(*(np.where(lost, np.nan, column) for column in c))
-
-# %% ../../nbs/2_model/06_reference.ipynb #40707b11
-def _is_late(c: Corrections, group: Ints, pooled: bool) -> Bools:
-    edge = group_rank(group, c.range_m, lambda n: np.maximum(n // 3, 4) - 1)
-    spread = edge - group_rank(group, c.range_m, np.zeros_like)
-    usual = np.median(spread[~np.isnan(spread)]) if pooled and np.isfinite(spread).any() else 0.0
-    return np.asarray(c.range_m - edge > 4 * (np.maximum(spread, usual) + c.range_std_m))
-
-# %% ../../nbs/2_model/06_reference.ipynb #cd9f6538
-def _merged(a: Corrections, b: Corrections, group: Ints) -> Corrections:
-    likely = ~(a.los < 0.5) & ~(b.los < 0.5)
-    gap_m = np.where(likely | (group_sum(group, likely) == 0), b.range_m - a.range_m, np.nan)
-    alone = group_sum(group, ~np.isnan(a.range_std_m) | ~np.isnan(a.phase_std_cycles)) == 0
-    b = b._replace(range_m=b.range_m - np.where(alone, 0, group_median(group, gap_m)))
-    later = (b.range_m - a.range_m) / (5 * np.hypot(a.range_std_m, b.range_std_m))
-    agree = ~(np.abs(later) > 1)
-    a, b = (
-        _without(a, (later < -1) | (agree & (a.los < 0.5) & ~(b.los < 0.5))),
-        _without(b, (later > 1) | ((b.los < 0.5) & ~(a.los < 0.5) & agree & ~np.isnan(a.range_m))),
-    )
-    turn = group_phase(group, b.phase_cycles - a.phase_cycles, 1 / (a.phase_std_cycles**2 + b.phase_std_cycles**2))
-    phase = b.phase_cycles - np.where(alone, 0, turn)
-    phase = np.where(np.isnan(a.phase_cycles), phase, a.phase_cycles + wrapped(phase - a.phase_cycles))
-
-    def average(values: list[Floats], stds: list[Floats]) -> tuple[Floats, Floats]:
-        weights = np.where(np.isnan(values), 0, np.nan_to_num(np.power(stds, -2.0)))
-        total = np.where(weights.any(axis=0), weights.sum(axis=0), np.nan)
-        return np.nansum(weights * values, axis=0) / total, total**-0.5
-
-    ranges = average([a.range_m, b.range_m], [a.range_std_m, b.range_std_m])
-    phases = average([a.phase_cycles, phase], [a.phase_std_cycles, b.phase_std_cycles])
-    return Corrections(*ranges, *phases, np.fmax(a.los, b.los))
-
-# %% ../../nbs/2_model/06_reference.ipynb #2e8d5d16
-_SYNCHRONISED_M, _SYNCHRONISED_CYCLES, _ENOUGH_LINKS = 1.0, 0.05, 4
-
-
-def _filled(c: Corrections, group: Ints) -> Corrections:
-    columns, equal = [], np.ones(len(group))
-    for values, stds, is_phase in [(c.range_m, c.range_std_m, False), (c.phase_cycles, c.phase_std_cycles, True)]:
-        mean, count = (
-            (group_phase if is_phase else group_mean)(group, values, equal),
-            group_sum(group, ~np.isnan(values)),
-        )
-        variance = group_mean(group, (wrapped(values - mean) if is_phase else values - mean) ** 2, equal)
-        scatter = np.sqrt(
-            np.maximum(variance * (count + 1) / np.maximum(count - 1, 1), group_mean(group, stds**2, equal))
-        )
-        fill = (
-            np.isnan(values)
-            & (count >= _ENOUGH_LINKS)
-            & (scatter < (_SYNCHRONISED_CYCLES if is_phase else _SYNCHRONISED_M))
-        )
-        columns += [np.where(fill, mean, values), np.where(fill, scatter, stds)]
-    return Corrections(columns[0], columns[1], columns[2], columns[3], c.los)
 
 
 def reference_units(
@@ -109,10 +31,93 @@ def reference_units(
             f"there are {len(tables)} reference tables, but reference_position_m has shape {positions.shape}"
         )
     for table in tables:
-        index_of(cast(Measurements, table))
+        check_measurements(table)
     return list(zip(cast(list[Measurements], tables), positions, strict=True))
 
-# %% ../../nbs/2_model/06_reference.ipynb #d2e92a1e
+
+class _MatchedUnit(NamedTuple):
+    table: Measurements
+    position_m: Floats
+    rows: Ints  # its row for each of the UE's, or NO_MATCH
+
+
+def _matched(ue: Measurements, table: Measurements, position_m: Floats, tolerance_s: float | None) -> _MatchedUnit:
+    if not position_m.shape == table.bs_m.shape[1:] == ue.bs_m.shape[1:]:
+        dims = f"{ue.bs_m.shape[1]}-D, the reference {table.bs_m.shape[1]}-D"
+        raise InputError(f"the measurements are {dims}, and the reference position has shape {position_m.shape}")
+    if ue.crs not in CARTESIAN or table.crs not in CARTESIAN:
+        raise InputError("these tables have a crs. Give the reference to locate, which converts the coordinates")
+    rows = match_links(ue, table, tolerance_s)
+    has_match = rows != NO_MATCH
+    if not has_match.any():
+        cause = why_unmatched(ue, table, 0, tolerance_s)
+        raise InputError(f"the reference has no link with the same epoch, BS and carrier as the measurements: {cause}")
+    if np.array_equal(ue.range_m[has_match], table.range_m[rows[has_match]]):
+        warn("the reference has the very same ranges as the measurements. Was one file given twice?")
+    return _MatchedUnit(table, position_m, rows)
+
+# %% ../../nbs/2_model/06_reference.ipynb #56129a42
+def _joint_corrections(units: list[_MatchedUnit], group: Ints, learn: bool) -> Corrections:
+    screened = []
+    for unit in units:
+        corrections = corrections_of(unit.table, unit.position_m, unit.rows)
+        screened.append(corrections.without(is_late(corrections, group, pooled=learn)))
+    joint = screened[0]
+    for corrections in screened[1:]:
+        joint = merged(joint, corrections, group)
+    return filled(joint, group)
+
+
+def _warn_of_lost_links(ue: Measurements, units: list[_MatchedUnit], lost: Bools, tolerance_s: float | None) -> None:
+    in_no_unit = np.all([unit.rows == NO_MATCH for unit in units], axis=0)
+    unmatched = np.flatnonzero(lost & in_no_unit)
+    cause = why_unmatched(ue, units[0].table, unmatched[0], tolerance_s) if len(unmatched) else "its path is blocked"
+    warn(f"{np.sum(lost)} of {len(ue)} links have no match in the reference and are left out. For one, {cause}")
+
+# %% ../../nbs/2_model/06_reference.ipynb #4327ecef
+def _clock_groups(ue: Measurements, units: list[_MatchedUnit]) -> Ints | None:
+    if ue.clock_group is None and all(unit.table.clock_group is None for unit in units):
+        return None
+    table, _, rows = units[0]
+    if len(units) > 1:
+        return joint_codes(ue.clock_group, ue.carrier_hz)
+    if table.clock_group is None:
+        return joint_codes(ue.clock_group)
+    return joint_codes(ue.clock_group, table.clock_group[rows])
+
+
+def _offset_groups(ue: Measurements, units: list[_MatchedUnit]) -> Ints | None:
+    table, _, rows = units[0]
+    if ue.offset_group is None and table.offset_group is None:
+        return None
+    ours = ue.carrier_hz if ue.offset_group is None else ue.offset_group
+    if len(units) > 1 or table.offset_group is None:
+        return joint_codes(ours, ue.carrier_hz)
+    return joint_codes(ours, table.offset_group[rows])
+
+# %% ../../nbs/2_model/06_reference.ipynb #23d1d7ea
+def _los_probability(ue: Measurements, corrections: Corrections) -> Floats | None:
+    theirs = corrections.los_probability
+    if np.isnan(theirs).all():
+        return ue.los_probability
+    ours = np.nan if ue.los_probability is None else ue.los_probability
+    their_doubt = np.where(corrections.is_doubted, theirs, np.nan)
+    return np.asarray(np.fmin(ours, np.fmin(ours * theirs, their_doubt)))  # fmin passes over a NaN
+
+
+def _phases_and_slips(
+    ue: Measurements, units: list[_MatchedUnit], corrections: Corrections
+) -> tuple[Floats, Floats | None]:
+    table, _, rows = units[0]
+    phase_cycles = ue.phase_cycles % 1 - corrections.phase_cycles
+    if ue.slip is None:
+        return phase_cycles % 1, None
+    if len(units) > 1 or table.slip is None:
+        return phase_cycles % 1, np.ones(len(ue))
+    whole_cycles = np.floor(ue.phase_cycles) - np.floor(table.phase_cycles[rows])
+    return phase_cycles + np.nan_to_num(whole_cycles), np.maximum(ue.slip, table.slip[rows])
+
+# %% ../../nbs/2_model/06_reference.ipynb #26a673be
 def subtract_reference(
     measurements: Measurements,
     reference: Measurements | Sequence[Measurements],
@@ -128,57 +133,26 @@ def subtract_reference(
     cannot be corrected are left out, with a warning. With `learn`, all epochs say how well the BSs' clocks agree,
     which helps to tell the reference's blocked links.
     """
-    m, units, parts, matches = measurements, reference_units(reference, reference_position_m), [], []
-    group = joint_codes(epoch_numbers(m), m.carrier_hz)
-    for table, position in units:
-        if not position.shape == table.bs_m.shape[1:] == m.bs_m.shape[1:]:
-            dims = f"{m.bs_m.shape[1]}-D, the reference {table.bs_m.shape[1]}-D"
-            raise InputError(f"the measurements are {dims}, and the reference position has shape {position.shape}")
-        if {m.crs, table.crs} - {None, "local"}:
-            raise InputError("these tables have a crs. Give the reference to locate, which converts the coordinates")
-        matches.append(rows := match_links(m, table, tolerance_s))
-        if rows.max() < 0:
-            cause = why_unmatched(m, table, 0, tolerance_s)
-            raise InputError(
-                f"the reference has no link with the same epoch, BS and carrier as the measurements: {cause}"
-            )
-        if np.array_equal(m.range_m[rows >= 0], table.range_m[rows[rows >= 0]]):
-            warn("the reference has the very same ranges as the measurements. Was one file given twice?")
-        c = _corrections(table, position, rows)
-        parts.append(_without(c, _is_late(c, group, learn)))
-    c = _filled(reduce(lambda a, b: _merged(a, b, group), parts), group)
-    range_m, phase = m.range_m - c.range_m, (m.phase_cycles % 1 - c.phase_cycles) % 1
-    if not (kept := ~np.isnan(range_m) | ~np.isnan(phase)).all():
-        unmatched = np.flatnonzero(~kept & (np.max(matches, axis=0) < 0))
-        cause = why_unmatched(m, units[0][0], unmatched[0], tolerance_s) if len(unmatched) else "its path is blocked"
-        warn(f"{np.sum(~kept)} of {len(m)} links have no match in the reference and are left out. For one, {cause}")
-    columns = {"range_m": range_m, "range_std_m": np.hypot(m.range_std_m, c.range_std_m), "phase_cycles": phase}
-    columns |= {"phase_std_cycles": np.hypot(m.phase_std_cycles, c.phase_std_cycles)}
-    columns |= _carried_over(m, [table for table, _ in units], matches, c, phase)
-    changes = {name: column[kept] for name, column in columns.items()}
-    return m.select(kept).replace(**changes, bs_clock_std_s=0.0, epochs=m.epochs)
+    ue = measurements
+    given_units = reference_units(reference, reference_position_m)
+    group = joint_codes(epoch_numbers(ue), ue.carrier_hz)
+    units = [_matched(ue, table, position_m, tolerance_s) for table, position_m in given_units]
+    corrections = _joint_corrections(units, group, learn)
 
-# %% ../../nbs/2_model/06_reference.ipynb #2ff5486f
-def _carried_over(
-    m: Measurements, tables: list[Measurements], matches: list[Ints], c: Corrections, phase: Floats
-) -> dict[str, Any]:
-    columns: dict[str, Any] = {}
-    ref, rows = tables[0], matches[0]
-    if m.clock_group is not None or any(table.clock_group is not None for table in tables):
-        theirs = m.carrier_hz if len(tables) > 1 else None if ref.clock_group is None else ref.clock_group[rows]
-        columns["clock_group"] = joint_codes(np.zeros(len(m)), m.clock_group, theirs)
-    if m.offset_group is not None or ref.offset_group is not None:
-        shared = len(tables) == 1 and ref.offset_group is not None
-        theirs = ref.offset_group[rows] if shared and ref.offset_group is not None else m.carrier_hz
-        columns["offset_group"] = joint_codes(m.carrier_hz if m.offset_group is None else m.offset_group, theirs)
-    if not np.isnan(c.los).all():
-        own = np.nan if m.los_probability is None else m.los_probability
-        columns["los_probability"] = np.fmin(own, np.fmin(own * c.los, np.where(c.los < 0.5, c.los, np.nan)))
-    if m.slip is not None:
-        counted = ref.slip is not None and len(tables) == 1
-        whole_cycles = np.floor(m.phase_cycles) - np.floor(ref.phase_cycles[rows])
-        columns["phase_cycles"] = (
-            m.phase_cycles % 1 - c.phase_cycles + np.nan_to_num(whole_cycles) if counted else phase
-        )
-        columns["slip"] = np.maximum(m.slip, ref.slip[rows] if counted and ref.slip is not None else 1)
-    return columns
+    range_m = ue.range_m - corrections.range_m
+    phase_cycles, slip = _phases_and_slips(ue, units, corrections)
+    kept = ~np.isnan(range_m) | ~np.isnan(phase_cycles)
+    if not kept.all():
+        _warn_of_lost_links(ue, units, ~kept, tolerance_s)
+    columns: dict[str, Array | None] = {
+        "range_m": range_m,
+        "range_std_m": np.hypot(ue.range_std_m, corrections.range_std_m),
+        "phase_cycles": phase_cycles,
+        "phase_std_cycles": np.hypot(ue.phase_std_cycles, corrections.phase_std_cycles),
+        "clock_group": _clock_groups(ue, units),
+        "offset_group": _offset_groups(ue, units),
+        "los_probability": _los_probability(ue, corrections),
+        "slip": slip,
+    }
+    changes = {name: column[kept] for name, column in columns.items() if column is not None}
+    return ue.select(kept).replace(**changes, bs_clock_std_s=0.0, epochs=ue.epochs)

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['difference']
 
-# %% ../../nbs/2_model/08_reports.ipynb #49b3636c
+# %% ../../nbs/2_model/08_reports.ipynb #53f826ad
 import numpy as np
 
-from mbcpp.base.checks import Array, InputError, Ints, number
+from mbcpp.base.checks import Array, Floats, InputError, Ints, number
 from mbcpp.model.bands import SPEED_OF_LIGHT
-from mbcpp.model.measurements import Measurements, index_of, ranked
+from mbcpp.model.measurements import Measurements, index_of, ranked, rounding_std
 
 
 def joint_codes(*columns: Array | None) -> Ints:
@@ -19,16 +19,28 @@ def joint_codes(*columns: Array | None) -> Ints:
     for column in columns:
         if column is not None:
             distinct, place = ranked(column)
-            codes = ranked(codes * len(distinct) + place)[1]
+            _, codes = ranked(codes * len(distinct) + place)
     return codes
 
 
 def _best_row(group: Ints, *preferences: Array) -> Ints:
-    """For each row, the row of its group that sorts first by the preferences."""
+    """For each row, the row of its group that sorts first by the preferences. False sorts before True."""
     order = np.lexsort((*reversed(preferences), group))
     return np.asarray(order[np.searchsorted(group[order], group)], dtype=np.int64)
 
-# %% ../../nbs/2_model/08_reports.ipynb #cd29711c
+# %% ../../nbs/2_model/08_reports.ipynb #6b2e627b
+_MAX_RSTD_STEP_S = 1e-3  # far above the standard's steps, so a larger number was given in nanoseconds
+
+
+def _rounded(differences: Floats, std: Floats, reference_row: Ints, step: float) -> tuple[Floats, Floats]:
+    """The differences in whole steps, and their standard deviations. A step of zero rounds nothing."""
+    if step > 0:
+        differences = np.rint(differences / step) * step
+    is_reference = reference_row == np.arange(len(differences))
+    added_std = np.where(is_reference, 0, rounding_std(step))
+    return differences, np.hypot(std, added_std)
+
+# %% ../../nbs/2_model/08_reports.ipynb #2ca088a9
 def difference(
     measurements: Measurements,
     *,
@@ -43,21 +55,32 @@ def difference(
     default, the first BS serves. Rounding adds its variance, a twelfth of the squared step, to the rounded rows.
     With `per_carrier`, each carrier is a report of its own, as in NR, and its ranges have their own bias.
     """
-    m, station = measurements, index_of(measurements).station
-    other = m.bs.astype(str) != str(reference_bs)
-    if reference_bs is not None and other.all():
+    links = measurements
+    station = index_of(links).station
+    is_other_bs = links.bs.astype(str) != str(reference_bs)
+    if reference_bs is not None and is_other_bs.all():
         raise InputError(f"reference_bs {reference_bs!r} is not among the BSs")
-    clocks = joint_codes(m.carrier_hz, m.clock_group) if per_carrier else m.clock_group
-    range_row = _best_row(joint_codes(m.epoch, clocks), np.isnan(m.range_m), other, station, m.carrier_hz)
-    phase_row = _best_row(joint_codes(m.epoch, m.carrier_hz, m.offset_group), np.isnan(m.phase_cycles), other, station)
-    columns = {}
-    for name, std_name, row, step in [
-        ("range_m", "range_std_m", range_row, SPEED_OF_LIGHT * number("rstd_step_s", rstd_step_s or 0, 0, 1e-3)),
-        ("phase_cycles", "phase_std_cycles", phase_row, number("rscpd_step_deg", rscpd_step_deg or 0, 0, 360) / 360),
-    ]:
-        values = getattr(m, name) - getattr(m, name)[row]
-        values = (values + 0.5) % 1 - 0.5 if name == "phase_cycles" else values
-        columns[name] = np.rint(values / step) * step if step else values
-        columns[std_name] = np.hypot(getattr(m, std_name), step / np.sqrt(12) * (row != np.arange(len(m))))
-    groups = None if m.offset_group is None else joint_codes(m.carrier_hz, m.offset_group)
-    return m.replace(**columns, offset_group=groups, clock_group=clocks)
+    step_m = SPEED_OF_LIGHT * number("rstd_step_s", rstd_step_s or 0, 0, _MAX_RSTD_STEP_S)
+    step_cycles = number("rscpd_step_deg", rscpd_step_deg or 0, 0, 360) / 360
+
+    clock_group = joint_codes(links.carrier_hz, links.clock_group) if per_carrier else links.clock_group
+    range_group = joint_codes(links.epoch, clock_group)
+    range_row = _best_row(range_group, np.isnan(links.range_m), is_other_bs, station, links.carrier_hz)
+    range_m = links.range_m - links.range_m[range_row]
+    range_m, range_std_m = _rounded(range_m, links.range_std_m, range_row, step_m)
+
+    offset_group = None if links.offset_group is None else joint_codes(links.carrier_hz, links.offset_group)
+    phase_group = joint_codes(links.epoch, links.carrier_hz, links.offset_group)
+    phase_row = _best_row(phase_group, np.isnan(links.phase_cycles), is_other_bs, station)
+    phase_cycles = links.phase_cycles - links.phase_cycles[phase_row]
+    phase_cycles = (phase_cycles + 0.5) % 1 - 0.5  # from -180° up to 180°, which is itself left out
+    phase_cycles, phase_std_cycles = _rounded(phase_cycles, links.phase_std_cycles, phase_row, step_cycles)
+
+    return links.replace(
+        range_m=range_m,
+        range_std_m=range_std_m,
+        phase_cycles=phase_cycles,
+        phase_std_cycles=phase_std_cycles,
+        offset_group=offset_group,
+        clock_group=clock_group,
+    )

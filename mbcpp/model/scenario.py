@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Scenario', 'default_scenario']
 
-# %% ../../nbs/2_model/02_scenario.ipynb #1f22e59c
+# %% ../../nbs/2_model/02_scenario.ipynb #4707e0e0
 import dataclasses
 import re
 from collections.abc import Sequence
@@ -29,12 +29,43 @@ from mbcpp.base.checks import (
 )
 from mbcpp.base.display import Tabular
 from mbcpp.model.bands import PATH_LOSSES, Band, path_gain, phase_std_cycles, range_std_m
+from mbcpp.model.geometry import link_distance_m
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_COORDINATE_M = 1e10
-_PER_BS = ("bs_clock_std_s", "bs_position_std_m")
+MAX_COORDINATE_M = 1e10  # a float64 of this size still resolves 2 micrometres, which is below a phase's noise
+ON_TOP_OF_BS_M = 1e-3  # nearer than any two real antennas can be. The path gain grows without limit there
+FLAT_RATIO = 1e-6  # BSs whose thickness is this share of their length, 0.1 mm in 100 m, lie in one line or plane
+
+
+def _checked_positions(bs_m: ArrayLike, ue_m: ArrayLike) -> tuple[Floats, Floats]:
+    bs = numbers("bs_m", bs_m)
+    ue = numbers("ue_m", ue_m)
+    if ue.shape not in ((2,), (3,)) or bs.shape[1:] != ue.shape:
+        raise InputError(f"bs_m must be (M, dims) and ue_m (dims,), with dims 2 or 3; got {bs.shape} and {ue.shape}")
+    if np.abs(np.vstack([bs, ue])).max() > MAX_COORDINATE_M:
+        raise InputError(f"bs_m and ue_m must stay within {MAX_COORDINATE_M:g} m of the origin")
+    return bs, ue
+
+# %% ../../nbs/2_model/02_scenario.ipynb #927eb958
+def principal_extents(bs_m: Floats) -> Floats:
+    """How far the BSs spread along each of their principal axes, the longest first."""
+    return np.asarray(np.linalg.svd(bs_m - bs_m.mean(axis=0), compute_uv=False), dtype=float)
+
+
+def _check_geometry(bs_m: Floats, ue_m: Floats, has_region: bool) -> None:
+    dims = len(ue_m)
+    if len(bs_m) <= dims:
+        raise InputError(f"too few BSs: {len(bs_m)} transmit, and {dims}-D needs at least {dims + 1}")
+    distance_m = link_distance_m(ue_m, bs_m)
+    if distance_m.min() < ON_TOP_OF_BS_M:
+        raise InputError(f"the UE is on top of the BS at {bs_m[distance_m.argmin()].tolist()}")
+    extent = principal_extents(bs_m)
+    is_collinear = extent[1] <= FLAT_RATIO * extent[0]
+    region_picks_a_side = dims == 2 and has_region
+    if is_collinear and not region_picks_a_side:
+        raise InputError("the BSs are collinear, so the UE cannot be told from its mirror image")
 
 
 def checked_region(region_m: ArrayLike, dims: int, name: str = "region_m") -> Floats:
@@ -46,15 +77,46 @@ def checked_region(region_m: ArrayLike, dims: int, name: str = "region_m") -> Fl
     return region
 
 
-def _checked_assignment(assignment: ArrayLike | None, shape: tuple[int, int]) -> Bools:
+def _region_around(ue_m: Floats, region_m: ArrayLike | None) -> Floats | None:
+    """The checked region, which must hold the UE."""
+    if region_m is None:
+        return None
+    region = checked_region(region_m, len(ue_m))
+    if not np.all((region[0] <= ue_m) & (ue_m <= region[1])):
+        raise InputError(f"ue_m {ue_m.tolist()} lies outside region_m {region.tolist()}")
+    return region
+
+# %% ../../nbs/2_model/02_scenario.ipynb #5b75aa79
+MAX_BS_CLOCK_STD_S = 1e-3  # 300 km. A larger number was given in nanoseconds or picoseconds
+MAX_BS_POSITION_STD_M = 100  # as large as a whole site
+BS_ERRORS = ("bs_clock_std_s", "bs_position_std_m")
+_NOISE_FIGURE_LIMITS_DB = (0, 100)  # a receiver can only add noise, and none adds this much
+_NOISE_DENSITY_LIMITS_DBM_HZ = (-250, 0)  # far on either side of the thermal noise, which is -174
+
+
+def _checked_bands(bands: Sequence[Band]) -> tuple[Band, ...]:
+    if not isinstance(bands, Sequence) or not bands or not all(isinstance(band, Band) for band in bands):
+        raise InputError("bands must be a list of at least one Band")
+    return tuple(bands)
+
+
+def _is_flag(value: object) -> bool:
+    return isinstance(value, int | float | np.bool_) and value in (0, 1)
+
+
+def _checked_assignment(assignment: ArrayLike | None, n_bs: int, n_bands: int) -> Bools:
+    shape = (n_bs, n_bands)
     if assignment is None:
+        check_limit("links", n_bs * n_bands, MAX_LINKS)
         return np.ones(shape, dtype=bool)
-    table = np.array(assignment, dtype=object)
-    if table.shape != shape or not all(isinstance(v, int | float | np.bool_) and v in (0, 1) for v in table.flat):
+    given = np.array(assignment, dtype=object)
+    if given.shape != shape or not all(_is_flag(value) for value in given.flat):
         raise InputError(
-            f"assignment must be true or false for each BS and band, of shape {shape}; got shape {table.shape}"
+            f"assignment must be true or false for each BS and band, of shape {shape}; got shape {given.shape}"
         )
-    return table.astype(bool)
+    table = given.astype(bool)
+    check_limit("links", int(table.sum()), MAX_LINKS)
+    return table
 
 
 def _for_each_bs(name: str, value: ArrayLike, n_bs: int, most: float, advice: str) -> Floats:
@@ -65,18 +127,7 @@ def _for_each_bs(name: str, value: ArrayLike, n_bs: int, most: float, advice: st
         raise InputError(f"{name} is negative, or above {advice}")
     return np.broadcast_to(values, n_bs).copy()
 
-
-def _check_geometry(bs_m: Floats, ue_m: Floats, has_region: bool) -> None:
-    dims = len(ue_m)
-    if len(bs_m) <= dims:
-        raise InputError(f"too few BSs: {len(bs_m)} transmit, and {dims}-D needs at least {dims + 1}")
-    if (distances := np.linalg.norm(bs_m - ue_m, axis=1)).min() < 1e-3:
-        raise InputError(f"the UE is on top of the BS at {bs_m[distances.argmin()].tolist()}")
-    extent = np.linalg.svd(bs_m - bs_m.mean(axis=0), compute_uv=False)
-    if extent[1] <= 1e-6 * extent[0] and not (dims == 2 and has_region):
-        raise InputError("the BSs are collinear, so the UE cannot be told from its mirror image")
-
-# %% ../../nbs/2_model/02_scenario.ipynb #069e2689
+# %% ../../nbs/2_model/02_scenario.ipynb #1a84fa20
 @dataclass(frozen=True, init=False, eq=False)
 class Scenario(Tabular):
     """A deployment of M BSs on K bands, and one UE position. `dims` is 2 or 3."""
@@ -108,42 +159,31 @@ class Scenario(Tabular):
         region_m: ArrayLike | None = None,
         bs_position_std_m: ArrayLike = 0.0,
     ) -> None:
-        bs, ue = numbers("bs_m", bs_m), numbers("ue_m", ue_m)
-        if ue.shape not in ((2,), (3,)) or bs.shape[1:] != ue.shape:
-            raise InputError(
-                f"bs_m must be (M, dims) and ue_m (dims,), with dims 2 or 3; got {bs.shape} and {ue.shape}"
-            )
-        if np.abs(np.vstack([bs, ue])).max() > MAX_COORDINATE_M:
-            raise InputError(f"bs_m and ue_m must stay within {MAX_COORDINATE_M:g} m of the origin")
-        if not isinstance(bands, Sequence) or not bands or not all(isinstance(band, Band) for band in bands):
-            raise InputError("bands must be a list of at least one Band")
-        clock = _for_each_bs("bs_clock_std_s", bs_clock_std_s, len(bs), 1e-3, "1 ms. It is in seconds: 30 ps is 30e-12")
-        survey = _for_each_bs("bs_position_std_m", bs_position_std_m, len(bs), 100, "100 m")
-        if assignment is None:
-            check_limit("links", len(bs) * len(bands), MAX_LINKS)
-        table = _checked_assignment(assignment, (len(bs), len(bands)))
-        check_limit("links", int(table.sum()), MAX_LINKS)
-        _check_geometry(bs[table.any(axis=1)], ue, region_m is not None)
-        region = None if region_m is None else checked_region(region_m, len(ue))
-        if region is not None and not np.all((region[0] <= ue) & (ue <= region[1])):
-            raise InputError(f"ue_m {ue.tolist()} lies outside region_m {region.tolist()}")
-        values = [
-            bs,
-            ue,
-            tuple(bands),
-            table,
-            choice("phase_offset", phase_offset, ["per_band", "shared"]),
-            clock,
-            choice("path_loss", path_loss, PATH_LOSSES),
-            number("noise_figure_db", noise_figure_db, 0, 100),
-            number("noise_density_dbm_hz", noise_density_dbm_hz, -250, 0),
-            region,
-            survey,
-        ]
-        for field, value in zip(dataclasses.fields(self), values, strict=True):
+        bs, ue = _checked_positions(bs_m, ue_m)
+        bands = _checked_bands(bands)
+        clock_advice = "1 ms. It is in seconds: 30 ps is 30e-12"
+        clock_std_s = _for_each_bs("bs_clock_std_s", bs_clock_std_s, len(bs), MAX_BS_CLOCK_STD_S, clock_advice)
+        survey_std_m = _for_each_bs("bs_position_std_m", bs_position_std_m, len(bs), MAX_BS_POSITION_STD_M, "100 m")
+        table = _checked_assignment(assignment, len(bs), len(bands))
+        _check_geometry(bs[table.any(axis=1)], ue, has_region=region_m is not None)
+        region = _region_around(ue, region_m)
+        checked = {
+            "bs_m": bs,
+            "ue_m": ue,
+            "bands": bands,
+            "assignment": table,
+            "phase_offset": choice("phase_offset", phase_offset, ["per_band", "shared"]),
+            "bs_clock_std_s": clock_std_s,
+            "path_loss": choice("path_loss", path_loss, PATH_LOSSES),
+            "noise_figure_db": number("noise_figure_db", noise_figure_db, *_NOISE_FIGURE_LIMITS_DB),
+            "noise_density_dbm_hz": number("noise_density_dbm_hz", noise_density_dbm_hz, *_NOISE_DENSITY_LIMITS_DBM_HZ),
+            "region_m": region,
+            "bs_position_std_m": survey_std_m,
+        }
+        for name, value in checked.items():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
-            object.__setattr__(self, field.name, value)
+            object.__setattr__(self, name, value)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and settings_of(self) == settings_of(other)
@@ -158,61 +198,21 @@ class Scenario(Tabular):
         `bands[1].carrier_hz`, it applies to that band alone. `bandwidth_hz` sets the nearest number of subcarriers, and
         `total_power_dbm` shares each BS's power equally between its bands.
         """
-        arguments = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        if self.assignment.all():  # these then fit any number of BSs and bands
-            arguments["assignment"] = None
-        arguments |= {name: arguments[name][0] for name in _PER_BS if np.ptp(arguments[name]) == 0}
-        for name in changes:
-            rival = name.replace("total_power_dbm", "tx_power_dbm").replace("bandwidth_hz", "n_subcarriers")
-            if rival != name and rival in changes:
-                raise InputError(f"{name} and {rival} set the same thing. Give one of them")
-        own = {name: changes[name] for name in changes if name in arguments}
-        scenario = Scenario(**arguments | own) if own else self
-        for name in sorted(
-            changes.keys() - arguments.keys(), key=lambda name: ("bandwidth" in name, "[" in name, name)
-        ):
-            scenario = scenario.replace(bands=_changed_bands(scenario, name, changes[name]))
-        return scenario
+        return _replaced(self, changes)
 
     def to_frame(self) -> "pd.DataFrame":
         """The link budget: one row for each BS on each of its bands."""
-        import pandas as pd
+        return _budget_frame(link_budget(self))
 
-        links = link_budget(self)
-        columns = ["bs", "carrier_hz", "distance_m", "range_std_m", "phase_std_cycles"]
-        return pd.DataFrame({name: getattr(links, name) for name in columns} | {"snr_db": 10 * np.log10(links.snr)})
-
-# %% ../../nbs/2_model/02_scenario.ipynb #01b8453e
-_BAND_NAMES = ["carrier_hz", "n_subcarriers", "spacing_hz", "tx_power_dbm", "bandwidth_hz", "total_power_dbm"]
-PARAMETERS = _BAND_NAMES + [field.name for field in dataclasses.fields(Scenario)]
-
-
-def _changed_bands(scenario: Scenario, name: str, value: Any) -> list[Band]:
-    match = re.fullmatch(r"bands\[(\d+)\]\.(\w+)", name)
-    index, name = (int(match[1]), match[2]) if match else (None, name)
-    choice("parameter", name, _BAND_NAMES if match else PARAMETERS)
-    if index is not None and index >= len(scenario.bands):
-        raise InputError(f"there is no bands[{index}]: the scenario has {len(scenario.bands)}, counted from 0")
-    if name == "total_power_dbm":
-        counts = set(scenario.assignment.sum(axis=1).tolist()) - {0}
-        if len(counts) > 1:
-            raise InputError("total_power_dbm needs every BS to use the same number of bands")
-        name, value = "tx_power_dbm", number(name, value) - 10 * np.log10(counts.pop())
-
-    def changed(band: Band) -> Band:
-        if name == "bandwidth_hz":
-            return dataclasses.replace(
-                band, n_subcarriers=round(number(name, value, 2 * band.spacing_hz) / band.spacing_hz)
-            )
-        return dataclasses.replace(band, **{name: value})
-
-    return [changed(band) if index in (None, k) else band for k, band in enumerate(scenario.bands)]
-
-
+# %% ../../nbs/2_model/02_scenario.ipynb #5c402fb6
 def settings_of(scenario: Scenario) -> dict[str, Any]:
     """The scenario as plain numbers, strings, lists and dictionaries."""
-    values = {name: v.tolist() if isinstance(v, np.ndarray) else v for name, v in dataclasses.asdict(scenario).items()}
-    return values | {"bands": list(values["bands"])}
+    settings = dataclasses.asdict(scenario)
+    for name, value in settings.items():
+        if isinstance(value, np.ndarray):
+            settings[name] = value.tolist()
+    settings["bands"] = list(settings["bands"])
+    return settings
 
 
 def checked_scenario(scenario: object) -> Scenario:
@@ -222,7 +222,71 @@ def checked_scenario(scenario: object) -> Scenario:
         )
     return scenario
 
-# %% ../../nbs/2_model/02_scenario.ipynb #6c300745
+# %% ../../nbs/2_model/02_scenario.ipynb #c399d4eb
+_BAND_NAMES = ["carrier_hz", "n_subcarriers", "spacing_hz", "tx_power_dbm", "bandwidth_hz", "total_power_dbm"]
+PARAMETERS = _BAND_NAMES + [field.name for field in dataclasses.fields(Scenario)]
+
+
+def _power_per_band_dbm(scenario: Scenario, total_power_dbm: Any) -> float:
+    bands_per_bs = set(scenario.assignment.sum(axis=1).tolist()) - {0}
+    if len(bands_per_bs) > 1:
+        raise InputError("total_power_dbm needs every BS to use the same number of bands")
+    return float(number("total_power_dbm", total_power_dbm) - 10 * np.log10(bands_per_bs.pop()))
+
+
+def _changed_band(scenario: Scenario, band: Band, name: str, value: Any) -> Band:
+    if name == "total_power_dbm":
+        return dataclasses.replace(band, tx_power_dbm=_power_per_band_dbm(scenario, value))
+    if name == "bandwidth_hz":
+        bandwidth_hz = number(name, value, low=2 * band.spacing_hz)
+        return dataclasses.replace(band, n_subcarriers=round(bandwidth_hz / band.spacing_hz))
+    return dataclasses.replace(band, **{name: value})
+
+
+def _changed_bands(scenario: Scenario, name: str, value: Any) -> list[Band]:
+    prefixed = re.fullmatch(r"bands\[(\d+)\]\.(\w+)", name)
+    if prefixed is None:
+        choice("parameter", name, PARAMETERS)
+        return [_changed_band(scenario, band, name, value) for band in scenario.bands]
+    index = int(prefixed[1])
+    parameter = choice("parameter", prefixed[2], _BAND_NAMES)
+    bands = list(scenario.bands)
+    if index >= len(bands):
+        raise InputError(f"there is no bands[{index}]: the scenario has {len(bands)}, counted from 0")
+    bands[index] = _changed_band(scenario, bands[index], parameter, value)
+    return bands
+
+# %% ../../nbs/2_model/02_scenario.ipynb #4ad9ee9e
+def _arguments_of(scenario: Scenario) -> dict[str, Any]:
+    """The arguments that make this scenario, where possible in a form that fits any number of BSs and bands."""
+    arguments = {field.name: getattr(scenario, field.name) for field in dataclasses.fields(scenario)}
+    if scenario.assignment.all():
+        arguments["assignment"] = None
+    for name in BS_ERRORS:
+        if np.ptp(arguments[name]) == 0:
+            arguments[name] = arguments[name][0]
+    return arguments
+
+
+def _order_of_change(name: str) -> tuple[bool, bool, str]:
+    """A bandwidth comes last, as it depends on the spacing. A change to one band comes after one to all bands."""
+    return "bandwidth" in name, "[" in name, name
+
+
+def _replaced(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
+    for name in changes:
+        rival = name.replace("total_power_dbm", "tx_power_dbm").replace("bandwidth_hz", "n_subcarriers")
+        if rival != name and rival in changes:
+            raise InputError(f"{name} and {rival} set the same thing. Give one of them")
+    arguments = _arguments_of(scenario)
+    own_changes = {name: value for name, value in changes.items() if name in arguments}
+    if own_changes:
+        scenario = Scenario(**(arguments | own_changes))
+    for name in sorted(changes.keys() - arguments.keys(), key=_order_of_change):
+        scenario = scenario.replace(bands=_changed_bands(scenario, name, changes[name]))
+    return scenario
+
+# %% ../../nbs/2_model/02_scenario.ipynb #593ea6e3
 class LinkBudget(NamedTuple):
     """One entry for each link, BS by BS."""
 
@@ -236,18 +300,29 @@ class LinkBudget(NamedTuple):
 
 
 def link_budget(scenario: Scenario, ue_m: Floats | None = None) -> LinkBudget:
-    """With other positions `ue_m`, (epochs, dims), the last four fields are (epochs, links)."""
+    """Equations (7) to (9). With other positions `ue_m`, (epochs, dims), the last four fields are (epochs, links)."""
     bs, band = np.nonzero(scenario.assignment)
-    table = [(b.carrier_hz, b.spacing_hz, b.bandwidth_hz, b.tx_power_dbm) for b in scenario.bands]
+    table = [(each.carrier_hz, each.spacing_hz, each.bandwidth_hz, each.tx_power_dbm) for each in scenario.bands]
     carrier_hz, spacing_hz, bandwidth_hz, power_dbm = np.array(table)[band].T
-    distance_m = np.linalg.norm(scenario.bs_m[bs] - (scenario.ue_m if ue_m is None else ue_m[:, None]), axis=-1)
+    position_m = scenario.ue_m if ue_m is None else ue_m[:, None]
+    distance_m = link_distance_m(position_m, scenario.bs_m[bs])
     power_over_noise = 10 ** ((power_dbm - scenario.noise_density_dbm_hz - scenario.noise_figure_db) / 10)
     snr = power_over_noise / spacing_hz * path_gain(scenario.path_loss, distance_m, carrier_hz)
     return LinkBudget(bs, band, carrier_hz, distance_m, snr, range_std_m(snr, bandwidth_hz), phase_std_cycles(snr))
 
-# %% ../../nbs/2_model/02_scenario.ipynb #42184090
+
+def _budget_frame(budget: LinkBudget) -> "pd.DataFrame":
+    import pandas as pd
+
+    names = ["bs", "carrier_hz", "distance_m", "range_std_m", "phase_std_cycles"]
+    columns = {name: getattr(budget, name) for name in names}
+    columns["snr_db"] = 10 * np.log10(budget.snr)
+    return pd.DataFrame(columns)
+
+# %% ../../nbs/2_model/02_scenario.ipynb #48305a14
 def default_scenario(*, n_bs: int = 6, layout_seed: int = 90) -> Scenario:
     """The paper's setting: random BSs around a UE at the origin, on 3.5 and 12 GHz. More BSs extend the same layout."""
     rng = np.random.default_rng(whole("layout_seed", layout_seed, 0))
-    bs_m = rng.normal(0, 100, (whole("n_bs", n_bs, 1, MAX_LINKS), 2)).round(2)
+    n_bs = whole("n_bs", n_bs, 1, MAX_LINKS)
+    bs_m = rng.normal(0, 100, (n_bs, 2)).round(2)
     return Scenario(bs_m, [0.0, 0.0], [Band(3.5e9), Band(12e9)])

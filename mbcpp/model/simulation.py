@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Truth', 'simulate']
 
-# %% ../../nbs/2_model/04_simulation.ipynb #2649f29e
+# %% ../../nbs/2_model/04_simulation.ipynb #7e48f73a
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,10 +15,11 @@ from numpy.typing import ArrayLike
 from ..base.checks import MAX_ROWS, Array, Bools, Floats, InputError, Ints, check_limit, number, numbers, whole
 from ..base.display import Tabular
 from .bands import SPEED_OF_LIGHT
+from .geometry import link_distance_m
 from .impairments import Faults, Impairments, draw_faults, echo_errors
 from .measurements import AXES, Measurements
 from .reports import difference
-from .scenario import Scenario, checked_scenario, link_budget
+from .scenario import ON_TOP_OF_BS_M, LinkBudget, Scenario, checked_scenario, link_budget
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,11 +40,15 @@ class Truth(Tabular):
         """One row for each epoch, with its position, clock and offsets."""
         import pandas as pd
 
-        offsets = {f"offset_{k}_cycles": values for k, values in enumerate(self.offset_cycles.T)}
+        offsets = {f"offset_{band}_cycles": values for band, values in enumerate(self.offset_cycles.T)}
         axes = dict(zip(AXES, self.position_m.T, strict=False))
         return pd.DataFrame({"epoch": np.arange(len(self.clock_m))} | axes | {"clock_m": self.clock_m} | offsets)
 
-# %% ../../nbs/2_model/04_simulation.ipynb #f841411f
+# %% ../../nbs/2_model/04_simulation.ipynb #02a66292
+_RANDOM_CLOCK_S = 1e-6  # 300 m, which is more than the default distances, so no estimator can ignore it
+_MAX_CLOCK_BIAS_S = 10  # 3e9 m, where a float64 still resolves half a micrometre
+
+
 class Scene(NamedTuple):
     """The noiseless measurements, each (epochs, links), and what lies behind them."""
 
@@ -58,45 +63,100 @@ def draw_scene(
     scenario: Scenario, ue_m: Floats, rng: np.random.Generator, clock_bias_s: float | None, faults: Faults
 ) -> Scene:
     """Equations (2) and (3), for the UE's position in each epoch."""
-    links, n_epochs = link_budget(scenario), len(ue_m)
+    links = link_budget(scenario)
+    n_epochs = len(ue_m)
     clock_rng, offset_rng, bs_rng = rng.spawn(3)
-    clock_s = clock_rng.uniform(-1e-6, 1e-6, (n_epochs, 1))
+
+    clock_s = clock_rng.uniform(-_RANDOM_CLOCK_S, _RANDOM_CLOCK_S, (n_epochs, 1))
     if clock_bias_s is not None:
-        clock_s[:] = number("clock_bias_s", clock_bias_s, -10, 10)
+        clock_s[:] = number("clock_bias_s", clock_bias_s, -_MAX_CLOCK_BIAS_S, _MAX_CLOCK_BIAS_S)
     offsets = offset_rng.random((n_epochs, len(scenario.bands)))
-    offsets = offsets[:, np.arange(len(scenario.bands)) * (scenario.phase_offset == "per_band")]
+    if scenario.phase_offset == "shared":
+        offsets[:, 1:] = offsets[:, :1]
     bs_clock_s = bs_rng.standard_normal((n_epochs, len(scenario.bs_m))) * scenario.bs_clock_std_s
-    distance_m = np.linalg.norm(faults.bs_m - ue_m[:, None], axis=2)
+
+    distance_m = link_distance_m(ue_m[:, None], faults.bs_m)
     path_m = (distance_m + SPEED_OF_LIGHT * (clock_s + bs_clock_s))[:, links.bs]
-    phase_cycles = path_m * links.carrier_hz / SPEED_OF_LIGHT + offsets[:, links.band] + faults.phase_cycles
-    return Scene(path_m + faults.range_m, phase_cycles, SPEED_OF_LIGHT * clock_s[:, 0], offsets, faults)
+    return Scene(
+        range_m=path_m + faults.range_m,
+        phase_cycles=path_m * links.carrier_hz / SPEED_OF_LIGHT + offsets[:, links.band] + faults.phase_cycles,
+        clock_m=SPEED_OF_LIGHT * clock_s[:, 0],
+        offset_cycles=offsets,
+        faults=faults,
+    )
+
+# %% ../../nbs/2_model/04_simulation.ipynb #9fec6e8f
+LEAST_INTERVAL_S = 1e-9  # an interval must be positive, and no receiver measures this often
 
 
 def ue_positions(scenario: Scenario, n_epochs: int, trajectory_m: ArrayLike | None) -> Floats:
     """The UE's position in each epoch."""
-    n_epochs, dims = whole("n_epochs", n_epochs), len(checked_scenario(scenario).ue_m)
+    n_epochs = whole("n_epochs", n_epochs)
+    dims = len(checked_scenario(scenario).ue_m)
+    n_links = int(scenario.assignment.sum())
     if trajectory_m is None:
-        check_limit("rows (epochs times links)", n_epochs * int(scenario.assignment.sum()), MAX_ROWS)
+        check_limit("rows (epochs times links)", n_epochs * n_links, MAX_ROWS)
         return np.broadcast_to(scenario.ue_m, (n_epochs, dims))
     path = numbers("trajectory_m", trajectory_m)
     if path.shape[1:] != (dims,) or not len(path) or n_epochs not in (1, len(path)):
         raise InputError(f"trajectory_m must be (epochs, {dims}), with one row for each epoch; got shape {path.shape}")
-    check_limit("rows (epochs times links)", len(path) * int(scenario.assignment.sum()), MAX_ROWS)
-    if (close := np.linalg.norm(scenario.bs_m - path[:, None], axis=2).min(axis=1) < 1e-3).any():
-        raise InputError(f"trajectory_m puts the UE on top of a BS in epoch {close.argmax()}")
+    check_limit("rows (epochs times links)", len(path) * n_links, MAX_ROWS)
+    on_top = link_distance_m(path[:, None], scenario.bs_m).min(axis=1) < ON_TOP_OF_BS_M
+    if on_top.any():
+        raise InputError(f"trajectory_m puts the UE on top of a BS in epoch {on_top.argmax()}")
     return path
 
 
 def epoch_times(n_epochs: int, time_s: ArrayLike | None, interval_s: float | None) -> Floats | None:
     if interval_s is not None and time_s is not None:
         raise InputError("time_s and interval_s set the same thing. Give one of them")
+    if interval_s is not None:
+        return number("interval_s", interval_s, LEAST_INTERVAL_S) * np.arange(float(n_epochs))
     if time_s is None:
-        return None if interval_s is None else number("interval_s", interval_s, 1e-9) * np.arange(float(n_epochs))
-    if (times := numbers("time_s", time_s)).shape != (n_epochs,):
+        return None
+    times = numbers("time_s", time_s)
+    if times.shape != (n_epochs,):
         raise InputError(f"time_s must have one time for each of the {n_epochs} epochs; got shape {times.shape}")
     return times
 
-# %% ../../nbs/2_model/04_simulation.ipynb #14b18b57
+# %% ../../nbs/2_model/04_simulation.ipynb #c5c9b20e
+def _as_table(
+    scenario: Scenario, links: LinkBudget, range_m: Floats, phase_cycles: Floats, time_s: Floats | None
+) -> Measurements:
+    """The ranges and phases are (epochs, links)."""
+    n_epochs = len(range_m)
+
+    def column(values: Array) -> Array:
+        return np.broadcast_to(values, range_m.shape).ravel()
+
+    return Measurements(
+        epoch=column(np.arange(n_epochs)[:, None]),
+        bs=column(links.bs),
+        bs_m=np.tile(scenario.bs_m[links.bs], (n_epochs, 1)),
+        carrier_hz=column(links.carrier_hz),
+        range_m=column(range_m),
+        phase_cycles=column(phase_cycles) % 1,
+        range_std_m=column(links.range_std_m),
+        phase_std_cycles=column(links.phase_std_cycles),
+        offset_group=0 if scenario.phase_offset == "shared" else None,
+        bs_clock_std_s=column(scenario.bs_clock_std_s[links.bs]),
+        bs_position_std_m=column(scenario.bs_position_std_m[links.bs]) if scenario.bs_position_std_m.any() else 0.0,
+        time_s=None if time_s is None else column(time_s[:, None]),
+    )
+
+
+def _truth_of(scene: Scene, ue_m: Floats, phase_cycles: Floats) -> Truth:
+    """The phases are (epochs, links), with their noise and their whole cycles."""
+    return Truth(
+        position_m=ue_m,
+        clock_m=scene.clock_m,
+        offset_cycles=scene.offset_cycles,
+        integers=-np.floor(phase_cycles).astype(np.int64).ravel(),
+        blocked=np.broadcast_to(scene.faults.blocked, phase_cycles.shape).ravel(),
+        bs_m=scene.faults.bs_m,
+    )
+
+# %% ../../nbs/2_model/04_simulation.ipynb #f9fea078
 def simulate(
     scenario: Scenario,
     n_epochs: int = 1,
@@ -121,37 +181,26 @@ def simulate(
         impairments: Blocked links, echoes and the errors of a real network.
         return_truth: Return the pair of the measurements and their `Truth`.
     """
-    ue_m, seed = ue_positions(scenario, n_epochs, trajectory_m), whole("seed", seed, 0)
+    ue_m = ue_positions(scenario, n_epochs, trajectory_m)
+    seed = whole("seed", seed, 0)
     if len({band.carrier_hz for band in scenario.bands}) < len(scenario.bands):
         raise InputError("two bands have the same carrier, and a measurement table could not tell them apart")
-    links, rng = link_budget(scenario, None if trajectory_m is None else ue_m), np.random.default_rng(seed)
-    scene = draw_scene(scenario, ue_m, rng, clock_bias_s, draw_faults(scenario, ue_m, impairments, seed))
-    times, noise = epoch_times(len(ue_m), time_s, interval_s), rng.standard_normal((*scene.range_m.shape, 2))
+    links = link_budget(scenario, None if trajectory_m is None else ue_m)
+
+    rng = np.random.default_rng(seed)
+    faults = draw_faults(scenario, ue_m, impairments, seed)
+    scene = draw_scene(scenario, ue_m, rng, clock_bias_s, faults)
+    times = epoch_times(len(ue_m), time_s, interval_s)
+    noise = rng.standard_normal((*scene.range_m.shape, 2))
     echo_m, echo_cycles = echo_errors(scenario, len(ue_m), impairments, seed)
-    phase_cycles = (scene.phase_cycles + echo_cycles + noise[..., 1] * links.phase_std_cycles).ravel()
+    range_m = scene.range_m + echo_m + noise[..., 0] * links.range_std_m
+    phase_cycles = scene.phase_cycles + echo_cycles + noise[..., 1] * links.phase_std_cycles
+    measurements = _as_table(scenario, links, range_m, phase_cycles, times)
 
-    def column(values: Array) -> Array:
-        return np.broadcast_to(values, scene.range_m.shape).ravel()
-
-    measurements = Measurements(
-        epoch=column(np.arange(len(ue_m))[:, None]),
-        bs=column(links.bs),
-        bs_m=np.tile(scenario.bs_m[links.bs], (len(ue_m), 1)),
-        carrier_hz=column(links.carrier_hz),
-        range_m=column(scene.range_m + echo_m + noise[..., 0] * links.range_std_m),
-        phase_cycles=phase_cycles % 1,
-        range_std_m=column(links.range_std_m),
-        phase_std_cycles=column(links.phase_std_cycles),
-        offset_group=0 if scenario.phase_offset == "shared" else None,
-        bs_clock_std_s=column(scenario.bs_clock_std_s[links.bs]),
-        bs_position_std_m=column(scenario.bs_position_std_m[links.bs]) if scenario.bs_position_std_m.any() else 0.0,
-        time_s=None if times is None else column(times[:, None]),
-    )
     if rstd_step_s is not None or rscpd_step_deg is not None:
         if return_truth:
             raise InputError("a differenced report has lost the clock and the offsets, so it has no truth to return")
         return difference(measurements, rstd_step_s=rstd_step_s, rscpd_step_deg=rscpd_step_deg)
-    if not return_truth:
-        return measurements
-    integers, blocked = -np.floor(phase_cycles).astype(np.int64), column(scene.faults.blocked)
-    return measurements, Truth(ue_m, scene.clock_m, scene.offset_cycles, integers, blocked, scene.faults.bs_m)
+    if return_truth:
+        return measurements, _truth_of(scene, ue_m, phase_cycles)
+    return measurements
