@@ -21,13 +21,13 @@ PATTERNS = {
     "1b-6BS/b": np.ones((6, 1), dtype=bool),
 }
 
-# %% ../../nbs/5_assignment/01_patterns.ipynb #0bf8fdc7
+# %% ../../nbs/5_assignment/01_patterns.ipynb #f6946d57
 def pattern_scenario(name: str, *, total_power_dbm: float = 0.0, layout_seed: int = 90) -> Scenario:
     """One of Table I's patterns: "6b-1BS/b", "6b-2BS/b", "3b-2BS/b", "3b-6BS/b" or "1b-6BS/b".
 
     Six BSs use carriers from 3.5 GHz up in steps of 4 GHz, each of 3168 subcarriers, with a shared phase offset.
     """
     assignment = PATTERNS[choice("pattern", name, PATTERNS)]
-    bands = [Band(3.5e9 + 4e9 * k, n_subcarriers=3168) for k in range(assignment.shape[1])]
+    bands = [Band(3.5e9 + 4e9 * band, n_subcarriers=3168) for band in range(assignment.shape[1])]
     scenario = default_scenario(layout_seed=layout_seed)
     return scenario.replace(bands=bands, assignment=assignment, phase_offset="shared", total_power_dbm=total_power_dbm)

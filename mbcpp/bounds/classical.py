@@ -31,20 +31,21 @@ def peb(covariance: Floats) -> float:
     """The position error bound, from a covariance of the position and, last, the clock."""
     return float(np.sqrt(np.trace(covariance[:-1, :-1])))
 
-# %% ../../nbs/3_bounds/01_classical.ipynb #bbd359f0
+# %% ../../nbs/3_bounds/01_classical.ipynb #125be15d
 def ranges_only(model: LinearModel) -> LinearModel:
     """The model without its phases."""
-    n = model.n_ranges
-    k = sum(not name.startswith("offset") for name in model.columns)  # the offsets come last
+    ranges = slice(model.n_ranges)
+    is_clock = model.jacobian[ranges, model.n_coordinates :].any(axis=0)  # no range depends on an offset
+    position_and_clocks = slice(model.n_coordinates + np.count_nonzero(is_clock))
     return dataclasses.replace(
         model,
-        residual_m=model.residual_m[:n],
-        jacobian=model.jacobian[:n, :k],
-        ambiguity_columns=np.zeros((n, 0)),
-        noise_std_m=model.noise_std_m[:n],
-        shared_noise_m=model.shared_noise_m[:n],
-        rows=model.rows[:n],
-        columns=model.columns[:k],
+        residual_m=model.residual_m[ranges],
+        jacobian=model.jacobian[ranges, position_and_clocks],
+        ambiguity_columns=np.zeros((model.n_ranges, 0)),
+        noise_std_m=model.noise_std_m[ranges],
+        shared_noise_m=model.shared_noise_m[ranges],
+        rows=model.rows[ranges],
+        columns=model.columns[position_and_clocks],
         ambiguities=[],
     )
 
@@ -54,7 +55,10 @@ def delay_covariance(model: LinearModel) -> Floats:
     ranges = ranges_only(model)
     return covariance_from(triangle(ranges, ranges.jacobian))
 
-# %% ../../nbs/3_bounds/01_classical.ipynb #73d0b666
+# %% ../../nbs/3_bounds/01_classical.ipynb #acb11c73
+_SINGULAR_CONDITION = 1e8  # a covariance squares this ratio, and 1e16 uses up all the digits of a float64
+
+
 class Classical(NamedTuple):
     """The three covariances, each of the position and then the clock, and what the mixed-integer bound needs."""
 
@@ -67,14 +71,17 @@ class Classical(NamedTuple):
 
 
 def classical_bounds(model: LinearModel) -> Classical:
-    n_real, kept = model.jacobian.shape[1], slice(model.n_coordinates + 1)
-    if np.linalg.cond(model.jacobian[:, kept]) > 1e8:
+    n_real = model.jacobian.shape[1]
+    kept = slice(model.n_coordinates + 1)  # the position and the clock
+    if np.linalg.cond(model.jacobian[:, kept]) > _SINGULAR_CONDITION:
         raise InputError("the geometry is singular: seen from the UE, the BSs lie in one plane, line or cone")
     check_limit("ambiguities", len(model.ambiguities), MAX_AMBIGUITIES)
     r = triangle(model, np.hstack([model.jacobian, model.ambiguity_columns]))
     if len(r) < r.shape[1]:
         raise InputError("too few BSs for a range bias on each band")
-    r_aa, r_ab, r_bb = r[:n_real, :n_real], r[:n_real, n_real:], r[n_real:, n_real:]
+    r_aa = r[:n_real, :n_real]
+    r_ab = r[:n_real, n_real:]
+    r_bb = r[n_real:, n_real:]
     relaxed = covariance_from(r)
     return Classical(
         delay=delay_covariance(model)[kept, kept],

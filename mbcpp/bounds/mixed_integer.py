@@ -5,69 +5,104 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/3_bounds/02_mixed_integer.ipynb #35764beb
+# %% ../../nbs/3_bounds/02_mixed_integer.ipynb #22d749b5
+from typing import NamedTuple
+
 import numpy as np
 
 from mbcpp.base.checks import Floats
 from mbcpp.bounds.classical import Classical, classical_bounds
 from mbcpp.integer.sampling import integer_errors
+from mbcpp.model.geometry import link_distance_m
 from mbcpp.model.linear import Links, linearise
+
+
+class Estimates(NamedTuple):
+    """The means of the two scores, and their standard errors."""
+
+    squared_bias_m2: float
+    failure_rate: float
+    squared_bias_std_m2: float
+    failure_rate_std: float
 
 
 def mixed_covariance(classical: Classical, moment: Floats) -> Floats:
     """Equation (21), from the mean outer product of the integer error."""
     return np.asarray(classical.known + classical.bias @ moment @ classical.bias.T)
 
-
+# %% ../../nbs/3_bounds/02_mixed_integer.ipynb #b117b4ab
 class Tally:
-    """Weighted sums over the samples. Scores are the squared position bias, and whether the integers were wrong."""
+    """Weighted sums over the samples."""
 
     def __init__(self, classical: Classical) -> None:
-        self.lattice, n = classical.lattice, len(classical.ambiguities)
+        n_ambiguities = len(classical.ambiguities)
+        self.lattice = classical.lattice
         self.shift = self.lattice.transform @ classical.bias[:-1].T  # position bias per decorrelated integer
-        self.n_samples = self.n_unproven = self.steps = 0
-        self.moment, self.sums, self.squares = np.zeros((n, n)), np.zeros(2), np.zeros(2)
+        self.n_samples = 0
+        self.n_unproven = 0  # samples whose integer search ran out of steps
+        self.steps = 0
+        self.moment = np.zeros((n_ambiguities, n_ambiguities))
+        self.sums = np.zeros(2)  # of the two scores
+        self.squares = np.zeros(2)
         self.scale = 1.0  # a factor of all the weights, kept apart so that their squares do not underflow
-        self.doubt = 0.0  # a relative error that the samples cannot show
+        self.unseen_error = 0.0  # a relative error that the samples cannot show
 
     def add(self, normals: Floats, weights: Floats, max_steps: int) -> Floats:
+        """Add a sample for each row of `normals`. Returns their weights, with zero where the integers were right."""
         errors, n_unproven, steps = integer_errors(self.lattice, normals, max_steps)
-        scores = weights[:, None] * np.c_[np.sum((errors @ self.shift) ** 2, axis=1), errors.any(axis=1)]
+        squared_bias = weights * np.sum((errors @ self.shift) ** 2, axis=1)
+        failures = np.where(errors.any(axis=1), weights, 0)
+        scores = np.column_stack([squared_bias, failures])
         self.moment += (errors.T * weights) @ errors
-        self.sums, self.squares = self.sums + scores.sum(axis=0), self.squares + (scores**2).sum(axis=0)
+        self.sums += scores.sum(axis=0)
+        self.squares += (scores**2).sum(axis=0)
         self.n_samples += len(normals)
         self.n_unproven += n_unproven
         self.steps += steps
-        return np.asarray(scores)
+        return failures
 
-    def estimates(self) -> tuple[Floats, Floats]:
-        """The mean of both scores, and their standard errors."""
-        n = max(self.n_samples, 1)
-        mean = self.sums / n
-        variance = np.maximum(self.squares / n - mean**2, 0) / max(n - 1, 1) + (self.doubt * mean) ** 2
-        return self.scale * mean, self.scale * np.sqrt(variance)
+    def estimates(self) -> Estimates:
+        count = max(self.n_samples, 1)
+        mean = self.sums / count
+        scatter = np.maximum(self.squares / count - mean**2, 0)
+        variance = scatter / max(count - 1, 1) + (self.unseen_error * mean) ** 2
+        squared_bias, rate = self.scale * mean
+        squared_bias_std, rate_std = self.scale * np.sqrt(variance)
+        return Estimates(squared_bias, rate, squared_bias_std, rate_std)
 
     def second_moment(self) -> Floats:
         """The mean outer product of the integer error, in the original integers."""
-        return np.asarray(
-            self.lattice.transform.T @ self.moment @ self.lattice.transform * self.scale / max(self.n_samples, 1)
-        )
+        transform = self.lattice.transform
+        return np.asarray(transform.T @ self.moment @ transform * self.scale / max(self.n_samples, 1))
+
+# %% ../../nbs/3_bounds/02_mixed_integer.ipynb #a3dc83de
+_BATCH = 20_000  # samples at once: enough to hide Python's overhead, and few enough to need little memory
+_MAX_STEPS = 1_000_000  # of one integer search. It only keeps a hopeless case from running without end
 
 
 def sample_plainly(classical: Classical, n_samples: int, rng: np.random.Generator) -> Tally:
-    """The paper's sampling, in which every sample has the weight 1."""
-    tally, n = Tally(classical), len(classical.ambiguities)
-    for start in range(0, n_samples if n else 0, 20_000):
-        count = min(20_000, n_samples - start)
-        tally.add(rng.standard_normal((count, n)), np.ones(count), 1_000_000)
+    tally = Tally(classical)
+    n_ambiguities = len(classical.ambiguities)
+    if n_ambiguities == 0:
+        return tally
+    while tally.n_samples < n_samples:
+        count = min(_BATCH, n_samples - tally.n_samples)
+        tally.add(rng.standard_normal((count, n_ambiguities)), np.ones(count), _MAX_STEPS)
     return tally
 
-# %% ../../nbs/3_bounds/02_mixed_integer.ipynb #89331910
+# %% ../../nbs/3_bounds/02_mixed_integer.ipynb #fe224dba
+_RELATIVE_STEP = 1e-4  # of the distance to the nearest BS. A central difference errs by about the square of this
+
+
 def gradient_term(links: Links, at_m: Floats, classical: Classical, moment: Floats) -> Floats:
-    step, n_free = 1e-4 * np.linalg.norm(links.bs_m - at_m, axis=1).min(), len(classical.known) - 1
+    step_m = _RELATIVE_STEP * link_distance_m(at_m, links.bs_m).min()
+    n_coordinates = len(classical.known) - 1
+    known_height = n_coordinates < len(at_m)
 
     def bias(shift_m: Floats) -> Floats:
-        return classical_bounds(linearise(links, at_m + shift_m, n_free < len(at_m))).bias
+        return classical_bounds(linearise(links, at_m + shift_m, known_height)).bias
 
-    slopes = np.array([bias(shift) - bias(-shift) for shift in step * np.eye(n_free, len(at_m))]) / (2 * step)
+    shifts_m = step_m * np.eye(n_coordinates, len(at_m))
+    slopes = np.array([bias(shift_m) - bias(-shift_m) for shift_m in shifts_m]) / (2 * step_m)
+    # The indices a and b are coordinates of the position, i and j are rows of G, and m is an ambiguity.
     return np.asarray(np.einsum("aim,ab,bjm->ij", slopes @ moment, classical.known[:-1, :-1], slopes))

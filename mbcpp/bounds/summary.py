@@ -5,23 +5,44 @@
 # %% auto #0
 __all__ = ['Bounds']
 
-# %% ../../nbs/3_bounds/04_error_bounds.ipynb #12547291
-import dataclasses
+# %% ../../nbs/3_bounds/04_error_bounds.ipynb #dc4ed484
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from mbcpp.base.checks import Floats, listing
 from mbcpp.base.display import Tabular
-from mbcpp.bounds.classical import classical_bounds, peb
-from mbcpp.bounds.mixed_integer import gradient_term, mixed_covariance, sample_plainly
+from mbcpp.bounds.classical import Classical, classical_bounds, peb
+from mbcpp.bounds.mixed_integer import Tally, gradient_term, mixed_covariance, sample_plainly
 from mbcpp.bounds.tail import sample_tail
-from mbcpp.model.linear import Links, linearise
+from mbcpp.model.linear import LinearModel, Links, linearise
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Deployment(NamedTuple):
+    """What is to be bounded."""
+
+    links: Links
+    ue_m: Floats
+    known_height: bool = False
+
+
+class Covariances(NamedTuple):
+    """Each is of the unknown coordinates and, last, the clock."""
+
+    delay: Floats
+    known: Floats
+    mixed: Floats
+
+
+class Computed(NamedTuple):
+    bounds: "Bounds"
+    notes: list[str]
+    covariances: Covariances
 
 # %% ../../nbs/3_bounds/04_error_bounds.ipynb #7094dd07
 @dataclass(frozen=True, eq=False)
@@ -47,88 +68,121 @@ class Bounds(Tabular):
 
         return pd.DataFrame([scalars(self)])
 
-# %% ../../nbs/3_bounds/04_error_bounds.ipynb #1eaff312
+# %% ../../nbs/3_bounds/04_error_bounds.ipynb #fd83aa95
 def scalars(bounds: Bounds) -> dict[str, float]:
-    return {name: value for name, value in vars(bounds).items() if "covariance" not in name}
+    return {name: value for name, value in vars(bounds).items() if not isinstance(value, np.ndarray)}
 
 
-class Deployment(NamedTuple):
-    """What is to be bounded."""
-
-    links: Links
-    ue_m: Floats
-    known_height: bool = False
-
-
-class Computed(NamedTuple):
-    bounds: Bounds
-    notes: list[str]
-    covariances: Floats  # delay-only, known-integer and mixed-integer, each of the position and the clock
-
-
-def _of_position(covariance: Floats, dims: int) -> Floats:
+def of_position(covariance: Floats, dims: int) -> Floats:
     """Without the clock, and with zeros for a known height."""
+    n_coordinates = len(covariance) - 1
     block = np.zeros((dims, dims))
-    block[: len(covariance) - 1, : len(covariance) - 1] = covariance[:-1, :-1]
+    block[:n_coordinates, :n_coordinates] = covariance[:-1, :-1]
     return block
 
+# %% ../../nbs/3_bounds/04_error_bounds.ipynb #5779752e
+_MOST_UNPROVEN = 0.01  # a choice: fewer unfinished searches can move the failure rate by at most about this much
 
-def with_mixed(bounds: Bounds, mixed: Floats, **fields: Any) -> Bounds:
-    """The same bounds with another mixed-integer covariance."""
-    covariance = _of_position(mixed, len(bounds.covariance_known_m2))
-    return dataclasses.replace(bounds, peb_mixed_m=peb(mixed), covariance_mixed_m2=covariance, **fields)
+
+def _notes(links: Links, tally: Tally) -> list[str]:
+    notes = []
+    is_alone = np.bincount(links.offset_group)[links.offset_group] == 1
+    if is_alone.any():
+        names = listing(f"{carrier_hz / 1e9:g} GHz" for carrier_hz in links.carrier_hz[is_alone])
+        notes.append(f"a band with a single BS and its own phase offset contributes its delay only: {names}")
+    if tally.n_unproven > _MOST_UNPROVEN * tally.n_samples:
+        notes.append("the integer search exhausted its budget on over 1% of the samples, so the MICRB is approximate")
+    return notes
+
+
+def _ambiguities_by_band(links: Links, model: LinearModel, classical: Classical) -> Floats:
+    has_integer = model.ambiguity_columns[model.n_ranges :].any(axis=1)
+    order = np.argsort(links.band[has_integer], kind="stable")
+    return classical.ambiguities[np.ix_(order, order)]
+
+# %% ../../nbs/3_bounds/04_error_bounds.ipynb #06f8191d
+_PAPER_SAMPLES = 1000
 
 
 def flat_bounds(
     deployment: Deployment, plainly: bool, n_samples: int | None, seed: int, bias_gradient: bool = False
 ) -> Computed:
     """The bounds of the linear model, with the paper's sampling or with importance sampling."""
-    (links, ue_m, _), rng = deployment, np.random.default_rng(seed)
-    model = linearise(*deployment)
+    links, ue_m, known_height = deployment
+    model = linearise(links, ue_m, known_height)
     classical = classical_bounds(model)
-    tally = sample_plainly(classical, n_samples or 1000, rng) if plainly else sample_tail(classical, n_samples, rng)
-    moment, ((_, rate), (bias_error, rate_error)) = tally.second_moment(), tally.estimates()
-    mixed = mixed_covariance(classical, moment) + (
-        gradient_term(links, ue_m, classical, moment) if bias_gradient else 0
-    )
-    notes = []
-    if (lone := np.bincount(links.offset_group)[links.offset_group] == 1).any():
-        names = listing(f"{carrier_hz / 1e9:g} GHz" for carrier_hz in links.carrier_hz[lone])
-        notes.append(f"a band with a single BS and its own phase offset contributes its delay only: {names}")
-    if tally.n_unproven > 0.01 * tally.n_samples:
-        notes.append("the integer search exhausted its budget on over 1% of the samples, so the MICRB is approximate")
-    covariances = np.array([classical.delay, classical.known, mixed])
-    order = np.argsort(links.band[model.ambiguity_columns[model.n_ranges :].any(axis=1)], kind="stable")
+    rng = np.random.default_rng(seed)
+    if plainly:
+        tally = sample_plainly(classical, n_samples or _PAPER_SAMPLES, rng)
+    else:
+        tally = sample_tail(classical, n_samples, rng)
+    moment = tally.second_moment()
+    mixed = mixed_covariance(classical, moment)
+    if bias_gradient:
+        mixed = mixed + gradient_term(links, ue_m, classical, moment)
+
+    estimates = tally.estimates()
     bounds = Bounds(
         peb_delay_m=peb(classical.delay),
         peb_relaxed_m=peb(classical.relaxed),
         peb_known_m=peb(classical.known),
         peb_mixed_m=peb(mixed),
-        peb_mixed_std_m=float(bias_error / (2 * peb(mixed))),
-        failure_rate=min(float(rate), 1.0),
-        failure_rate_std=float(rate_error),
+        peb_mixed_std_m=float(estimates.squared_bias_std_m2 / (2 * peb(mixed))),
+        failure_rate=min(float(estimates.failure_rate), 1.0),
+        failure_rate_std=float(estimates.failure_rate_std),
         n_samples=tally.n_samples,
-        covariance_delay_m2=_of_position(classical.delay, len(ue_m)),
-        covariance_known_m2=_of_position(classical.known, len(ue_m)),
-        covariance_mixed_m2=_of_position(mixed, len(ue_m)),
-        ambiguity_covariance=classical.ambiguities[np.ix_(order, order)],
+        covariance_delay_m2=of_position(classical.delay, len(ue_m)),
+        covariance_known_m2=of_position(classical.known, len(ue_m)),
+        covariance_mixed_m2=of_position(mixed, len(ue_m)),
+        ambiguity_covariance=_ambiguities_by_band(links, model, classical),
     )
-    return Computed(bounds, notes, covariances)
+    return Computed(bounds, _notes(links, tally), Covariances(classical.delay, classical.known, mixed))
 
-# %% ../../nbs/3_bounds/04_error_bounds.ipynb #88066980
+# %% ../../nbs/3_bounds/04_error_bounds.ipynb #f0d2cf83
+_ALMOST_ONE = 1 - 1e-16  # the largest float64 below 1, which keeps the logarithm of 1 - rate finite
+
+
+def _fused(covariances: list[Floats]) -> Floats:
+    information = np.sum([np.linalg.inv(covariance) for covariance in covariances], axis=0)
+    return np.asarray(np.linalg.inv(information), dtype=float)
+
+
+def _fused_std_m(parts: list[Computed], mixed: Floats) -> float:
+    """The standard error of the fused MICRB, to first order."""
+    errors_m = []
+    for part in parts:
+        own_part = mixed @ np.linalg.inv(part.covariances.mixed) @ mixed
+        relative_error = part.bounds.peb_mixed_std_m / part.bounds.peb_mixed_m
+        errors_m.append(peb(own_part) ** 2 / peb(mixed) * relative_error)
+    return float(np.linalg.norm(errors_m))
+
+
+def _chance_of_any(rates: list[float]) -> float:
+    """One minus the product of all 1 - rate, in a form that keeps the digits of tiny rates."""
+    log_none = np.sum(np.log1p(-np.minimum(rates, _ALMOST_ONE)))
+    return float(-np.expm1(log_none))
+
+
 def fuse(parts: list[Computed]) -> Computed:
     """Combine the bounds of independent bands."""
-    each, information = [part.bounds for part in parts], [np.linalg.inv(part.covariances) for part in parts]
-    delay, known, mixed = covariances = np.linalg.inv(np.sum(information, axis=0))
-    shares = np.array([peb(mixed @ own[2] @ mixed) ** 2 / peb(mixed) for own in information])
-    dims = len(each[0].covariance_known_m2)
-    fused = Bounds(
-        *(peb(delay), peb(delay), peb(known), peb(mixed)),
-        float(np.linalg.norm(shares * [band.peb_mixed_std_m / band.peb_mixed_m for band in each])),
-        float(-np.expm1(np.sum(np.log1p([-min(band.failure_rate, 1 - 1e-16) for band in each])))),
-        float(np.linalg.norm([band.failure_rate_std for band in each])),
-        sum(band.n_samples for band in each),
-        *(_of_position(delay, dims), _of_position(known, dims), _of_position(mixed, dims)),
-        np.asarray(block_diag(*[band.ambiguity_covariance for band in each])),
+    delay = _fused([part.covariances.delay for part in parts])
+    known = _fused([part.covariances.known for part in parts])
+    mixed = _fused([part.covariances.mixed for part in parts])
+    bands = [part.bounds for part in parts]
+    dims = len(bands[0].covariance_known_m2)
+    bounds = Bounds(
+        peb_delay_m=peb(delay),
+        peb_relaxed_m=peb(delay),
+        peb_known_m=peb(known),
+        peb_mixed_m=peb(mixed),
+        peb_mixed_std_m=_fused_std_m(parts, mixed),
+        failure_rate=_chance_of_any([band.failure_rate for band in bands]),
+        failure_rate_std=float(np.linalg.norm([band.failure_rate_std for band in bands])),
+        n_samples=sum(band.n_samples for band in bands),
+        covariance_delay_m2=of_position(delay, dims),
+        covariance_known_m2=of_position(known, dims),
+        covariance_mixed_m2=of_position(mixed, dims),
+        ambiguity_covariance=np.asarray(block_diag(*[band.ambiguity_covariance for band in bands])),
     )
-    return Computed(fused, [note for part in parts for note in part.notes], covariances)
+    notes = [note for part in parts for note in part.notes]
+    return Computed(bounds, notes, Covariances(delay, known, mixed))

@@ -5,84 +5,195 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/3_bounds/03_tail.ipynb #84c9374c
+# %% ../../nbs/3_bounds/03_tail.ipynb #fe58da94
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from mbcpp.base.checks import Floats
+from mbcpp.base.checks import Bools, Floats
 from mbcpp.bounds.classical import Classical, peb
 from mbcpp.bounds.mixed_integer import Tally
 from mbcpp.integer.reduction import Lattice, centred_copy, one_of_each_pair, unit_triangle, whiten
 from mbcpp.integer.search import search
 
-_MAX_FACES = 3000
-_NEVER = 5000.0  # a squared length whose probability, below 1e-270, counts as zero
+_RADIUS_MARGIN = 70  # beyond the shortest vector. One that long is about 6000 times less likely
+_HARMLESS = 25e4  # 5 squared, over 0.01%: see `_harmless_radius`
+_MAX_VECTORS = 3000  # each sample is tested against each vector, so this trades time for reach
+_MAX_LISTING_STEPS = 3_000_000  # the same trade, for a list that is hard to find
+
+
+def _harmless_radius(classical: Classical) -> float:
+    """Beyond this, even a bias of five delay-only bounds adds under 0.01% to the known-integer variance."""
+    return float(8 * np.log(_HARMLESS * peb(classical.delay) ** 2 / peb(classical.known) ** 2))
+
+
+def _distinct(vectors: Floats) -> Floats:
+    return np.unique(one_of_each_pair(vectors), axis=0)
 
 
 def _short_vectors(lattice: Lattice, least_radius: float) -> tuple[Floats, bool]:
     """The shortest integer vectors, one of each pair of opposites, and whether the list reaches as far as was asked."""
-    n, listed = len(lattice.weight), centred_copy(lattice, 2 * _MAX_FACES + 1)
-    shortest = float(np.min(lattice.weight @ unit_triangle(lattice) ** 2))
-    wanted, radius, vectors = max(shortest + 70, least_radius), shortest, np.eye(n)
-    while radius < wanted:  # widen in steps, so that a search that runs out leaves a complete shorter list
-        radius = min(wanted, radius * (1 + 3 / n) + 1)
-        count, steps = search(listed, n, len(listed.found), radius, np.inf, 3_000_000)
-        found = listed.found[listed.order[1:count]]
-        if steps > 3_000_000 or count == len(listed.found):
-            vectors = (
-                np.unique(np.vstack([vectors, found]), axis=0) if steps > 3_000_000 else np.vstack([np.eye(n), found])
-            )
-            radius = -1
-            break
-        vectors = np.vstack([np.eye(n), found])
-    return np.unique(one_of_each_pair(vectors), axis=0), radius > 0
+    n_ambiguities = len(lattice.weight)
+    unit_vectors = np.eye(n_ambiguities)
+    room = 2 * _MAX_VECTORS + 1  # for both signs, and zero
+    listed = centred_copy(lattice, room)
+    shortest = float(np.min(lattice.weight @ unit_triangle(lattice) ** 2))  # among the unit vectors
+    wanted = max(shortest + _RADIUS_MARGIN, least_radius)
 
-# %% ../../nbs/3_bounds/03_tail.ipynb #b54eed62
-def sample_tail(classical: Classical, n_samples: int | None, rng: np.random.Generator) -> Tally:
-    tally, lattice, n, known = (
-        Tally(classical),
-        classical.lattice,
-        len(classical.ambiguities),
-        peb(classical.known) ** 2,
-    )
-    if n == 0 or lattice.weight.min() > _NEVER:  # no vector is shorter than the least weight
-        return tally
-    # Beyond this length, even a bias of five delay-only bounds adds under 0.01% to the known-integer variance.
-    vectors, complete = _short_vectors(lattice, 8 * np.log(25e4 * peb(classical.delay) ** 2 / known))
-    whitened = whiten(lattice, vectors)
+    # Widen in steps, so that a search that runs out leaves a complete shorter list. The volume within the radius
+    # grows as its power n/2, so each step multiplies it by a few.
+    radius = shortest
+    vectors = unit_vectors
+    while radius < wanted:
+        radius = min(wanted, radius * (1 + 3 / n_ambiguities) + 1)
+        count, steps = search(listed, n_ambiguities, room, radius, np.inf, _MAX_LISTING_STEPS)
+        found = listed.found[listed.order[1:count]]  # the first is zero
+        if steps > _MAX_LISTING_STEPS:
+            return _distinct(np.vstack([vectors, found])), False
+        vectors = np.vstack([unit_vectors, found])
+        if count == room:
+            return _distinct(vectors), False
+    return _distinct(vectors), True
+
+# %% ../../nbs/3_bounds/03_tail.ipynb #967881d3
+_NEGLIGIBLE_CHANCE = 2e-4  # the planes that together get this share of the draws are dropped, to save time
+_COMMON_UNION = 0.3  # above this, plain samples see many failures by themselves
+_HOPELESS_UNION = 10  # above this, the regions overlap so much that aiming at one of them gains little
+_PLANES_IF_HOPELESS = 300
+
+
+class _Proposal(NamedTuple):
+    """The distribution that the samples are drawn from. Each array has one entry for each plane."""
+
+    normal: Floats  # unit vectors
+    depth: Floats  # the plane's distance from the truth
+    log_p: Floats  # of the probability to lie beyond it, or beyond its opposite
+    chance: Floats  # pi
+    density: Floats  # its term in the sum of w(r), times `scale`
+    plain_share: float  # alpha
+    scale: float  # the largest p
+
+
+def _plain_share(union_bound: float) -> float:
+    if union_bound > _HOPELESS_UNION:
+        return 0.9
+    if union_bound > _COMMON_UNION:
+        return 0.5
+    return 0.1
+
+
+def _proposal(whitened: Floats, squared_bias_m2: Floats, known_m2: float) -> _Proposal:
+    """`whitened` holds the vectors v, and `squared_bias_m2` the harm of each."""
     depth = np.linalg.norm(whitened, axis=1) / 2
-    if 4 * depth.min() ** 2 > _NEVER:
+    log_p = log_ndtr(-depth) + np.log(2)
+    scale = float(np.exp(log_p.max()))
+    scaled_p = np.exp(log_p - log_p.max())
+    union_bound = scale * scaled_p.sum()
+    harm = scaled_p * squared_bias_m2
+    chance = scaled_p / scaled_p.sum() + scale * harm / (scale * harm.sum() + known_m2)
+
+    order = np.argsort(-chance, kind="stable")
+    chance_before = np.cumsum(chance[order]) - chance[order]
+    kept = order[chance_before < (1 - _NEGLIGIBLE_CHANCE) * chance.sum()]
+    if union_bound > _HOPELESS_UNION:
+        kept = kept[:_PLANES_IF_HOPELESS]
+    kept_chance = chance[kept] / chance[kept].sum()
+    plain_share = _plain_share(union_bound)
+    return _Proposal(
+        normal=whitened[kept] / (2 * depth[kept, None]),
+        depth=depth[kept],
+        log_p=log_p[kept],
+        chance=kept_chance,
+        density=(1 - plain_share) * kept_chance / scaled_p[kept],
+        plain_share=plain_share,
+        scale=scale,
+    )
+
+# %% ../../nbs/3_bounds/03_tail.ipynb #bed172dc
+_ROUNDING = 1e-12  # a sample that was put just beyond a plane must still count as beyond it
+_OVERFLOWING_SCALE = 1e-100  # a plain sample's weight is about 1 / scale, and its square must stay below 1e308
+
+
+def _draw(proposal: _Proposal, count: int, rng: np.random.Generator) -> Floats:
+    normals = rng.standard_normal((count, proposal.normal.shape[1]))
+    is_aimed = rng.random(count) >= proposal.plain_share
+    plane = rng.choice(len(proposal.chance), int(is_aimed.sum()), p=proposal.chance)
+    log_tail = proposal.log_p[plane] - np.log(2) + np.log1p(-rng.random(len(plane)))
+    beyond = -ndtri_exp(log_tail)
+    along = np.sum(normals[is_aimed] * proposal.normal[plane], axis=1)
+    normals[is_aimed] += (beyond - along)[:, None] * proposal.normal[plane]
+    return normals
+
+
+def _crossed_planes(proposal: _Proposal, normals: Floats) -> Bools:
+    """(samples, planes) whether a sample lies beyond a plane or its opposite."""
+    return np.asarray(np.abs(normals @ proposal.normal.T) >= proposal.depth * (1 - _ROUNDING))
+
+
+def _weights(proposal: _Proposal, crossed: Bools) -> Floats:
+    """w(r), over the proposal's scale."""
+    weights = 1 / (proposal.plain_share * proposal.scale + crossed @ proposal.density)
+    if proposal.scale < _OVERFLOWING_SCALE:  # a sample that crosses no plane is then surely right, and needs no weight
+        return np.where(crossed.any(axis=1), weights, 0)
+    return np.asarray(weights)
+
+# %% ../../nbs/3_bounds/03_tail.ipynb #251f808c
+_VARIANCE_PRECISION = 0.01  # which is 0.5% of its root, the PEB
+_RATE_PRECISION = 0.03
+_FEWEST_SAMPLES = 1500  # a choice: from few samples, a standard error may be small by luck
+_MOST_SAMPLES = 60_000  # this and the work's limit trade precision for time
+_MOST_WORK = 15_000_000  # in steps of the integer search
+_PRODUCTS_PER_STEP = 200  # how many multiplications with the planes are charged as one such step
+
+
+def _may_stop(tally: Tally, proposal: _Proposal, known_m2: float) -> bool:
+    estimates = tally.estimates()
+    variance_is_known = estimates.squared_bias_std_m2 <= _VARIANCE_PRECISION * (estimates.squared_bias_m2 + known_m2)
+    rate_is_known = estimates.failure_rate_std <= _RATE_PRECISION * estimates.failure_rate
+    if variance_is_known and rate_is_known and tally.n_samples >= _FEWEST_SAMPLES:
+        return True
+    work = tally.steps + tally.n_samples * proposal.normal.size / _PRODUCTS_PER_STEP
+    return work > _MOST_WORK
+
+# %% ../../nbs/3_bounds/03_tail.ipynb #315f30d5
+_NEVER = 5000.0  # a squared length whose probability, below 1e-270, counts as zero
+_FIRST_ROUND = 250  # the rounds then double, so that a hard case stops soon after its budget is spent
+_LARGEST_ROUND = 2000
+_MAX_STEPS = 30_000  # of one sample's integer search, so that no single sample uses up the budget
+_ENOUGH_PLAIN_FAILURES = 100  # so many give the failure rate to 10%, with no help from the list
+_LEAST_SUM = 1e-300  # avoids 0/0 when no sample failed
+
+
+def sample_tail(classical: Classical, n_samples: int | None, rng: np.random.Generator) -> Tally:
+    """Without `n_samples`, it draws as many as the precision needs."""
+    tally = Tally(classical)
+    lattice = classical.lattice
+    if len(classical.ambiguities) == 0 or lattice.weight.min() > _NEVER:  # no vector is shorter than the least weight
         return tally
-    log_p = log_ndtr(-depth) + np.log(2)  # both sides
-    tally.scale, p = float(np.exp(log_p.max())), np.exp(log_p - log_p.max())
-    harm = p * np.sum((vectors @ tally.shift) ** 2, axis=1)
-    chance = p / p.sum() + tally.scale * harm / (tally.scale * harm.sum() + known)
-    faces = np.argsort(-chance, kind="stable")
-    union = tally.scale * p.sum()  # an upper bound on the failure rate
-    faces = faces[np.cumsum(chance[faces]) - chance[faces] < (1 - 2e-4) * chance.sum()][: 300 if union > 10 else None]
-    normal, depth, log_p = whitened[faces] / (2 * depth[faces, None]), depth[faces], log_p[faces]
-    chance = chance[faces] / chance[faces].sum()
-    plain = 0.9 if union > 10 else 0.5 if union > 0.3 else 0.1
-    density = (1 - plain) * chance / p[faces]
-    outer, outer_sum = depth > np.median(depth), 0.0
-    while tally.n_samples < (n_samples or 60_000):
-        count = min(2000, (n_samples or 60_000) - tally.n_samples, 250 + tally.n_samples)
-        normals, aimed = rng.standard_normal((count, n)), rng.random(count) >= plain
-        face = rng.choice(len(faces), int(aimed.sum()), p=chance)
-        beyond = -ndtri_exp(log_p[face] - np.log(2) + np.log1p(-rng.random(len(face))))
-        normals[aimed] += (beyond - np.sum(normals[aimed] * normal[face], axis=1))[:, None] * normal[face]
-        crossed = np.abs(normals @ normal.T) >= depth * (1 - 1e-12)
-        weights = 1 / (plain * tally.scale + crossed @ density)
-        if tally.scale < 1e-100:  # a plain sample that crosses no plane is surely right, and its weight would overflow
-            weights *= crossed.any(axis=1)
-        scores = tally.add(normals, weights, 30_000)
-        outer_sum += float(scores[~(crossed & ~outer).any(axis=1), 1].sum())
-        (squared_bias, rate), (bias_error, rate_error) = tally.estimates()
-        precise = bias_error <= 0.01 * (squared_bias + known) and rate_error <= 0.03 * rate
-        spent = tally.steps + tally.n_samples * len(faces) * n / 200 > 15_000_000
-        if n_samples is None and ((precise and tally.n_samples >= 1500) or spent):
+    vectors, is_complete = _short_vectors(lattice, _harmless_radius(classical))
+    whitened = whiten(lattice, vectors)
+    if np.linalg.norm(whitened, axis=1).min() ** 2 > _NEVER:
+        return tally
+
+    known_m2 = peb(classical.known) ** 2
+    proposal = _proposal(whitened, np.sum((vectors @ tally.shift) ** 2, axis=1), known_m2)
+    tally.scale = proposal.scale
+    is_near = proposal.depth <= np.median(proposal.depth)
+    far_failures = 0.0
+    most = n_samples or _MOST_SAMPLES
+    while tally.n_samples < most:
+        count = min(_FIRST_ROUND + tally.n_samples, _LARGEST_ROUND, most - tally.n_samples)
+        normals = _draw(proposal, count, rng)
+        crossed = _crossed_planes(proposal, normals)
+        failures = tally.add(normals, _weights(proposal, crossed), _MAX_STEPS)
+        crosses_a_near_plane = (crossed & is_near).any(axis=1)
+        far_failures += float(failures[~crosses_a_near_plane].sum())
+        if n_samples is None and _may_stop(tally, proposal, known_m2):
             break
-    too_rare_for_plain_samples = tally.estimates()[0][1] * plain * tally.n_samples < 100
-    if not complete and too_rare_for_plain_samples:
-        tally.doubt = outer_sum / max(tally.sums[1], 1e-300)
+
+    expected_plain_failures = tally.estimates().failure_rate * proposal.plain_share * tally.n_samples
+    if not is_complete and expected_plain_failures < _ENOUGH_PLAIN_FAILURES:
+        _, all_failures = tally.sums
+        tally.unseen_error = far_failures / max(all_failures, _LEAST_SUM)
     return tally

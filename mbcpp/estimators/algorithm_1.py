@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['algorithm_1']
 
-# %% ../../nbs/4_estimators/03_algorithm_1.ipynb #a0b962b2
+# %% ../../nbs/4_estimators/03_algorithm_1.ipynb #a45233e7
 import numpy as np
 from scipy.special import ndtri
 
@@ -16,27 +16,34 @@ from mbcpp.estimators.second_stage import second_stage
 from mbcpp.model.linear import linear_model
 from mbcpp.model.measurements import Measurements
 
+_MAX_STARTS = 10_000_000  # their offsets alone take 240 MB
+_MAX_SCALE = 1e6  # a thousand standard deviations
+_START_STREAM = 1  # keeps the starts apart from the noise of a simulation with the same seed
+
 
 def search_starts(n_search: int, candidates: str, scale: float, seed: int) -> Floats:
     """(n_search, 3) standard normal offsets, random or from a Halton sequence, which spreads them more evenly."""
-    starts = np.zeros((whole("n_search", n_search, 1, 10_000_000), 3))
-    random = choice("candidates", candidates, ["random", "deterministic"]) == "random"
-    if random:
-        starts[1:] = np.random.default_rng([whole("seed", seed, 0), 1]).standard_normal((len(starts) - 1, 3))
-    elif len(starts) > 1:
+    n_search = whole("n_search", n_search, 1, _MAX_STARTS)
+    starts = np.zeros((n_search, 3))
+    if choice("candidates", candidates, ["random", "deterministic"]) == "random":
+        rng = np.random.default_rng([whole("seed", seed, 0), _START_STREAM])
+        starts[1:] = rng.standard_normal((n_search - 1, 3))
+    elif n_search > 1:
         from scipy.stats import qmc
 
-        starts[1:] = ndtri(qmc.Halton(3, scramble=False).random(len(starts))[1:])
-    return np.asarray(np.sqrt(number("search_scale", scale, 0, 1e6)) * starts)
+        uniform = qmc.Halton(3, scramble=False).random(n_search)
+        starts[1:] = ndtri(uniform[1:])
+    return np.asarray(np.sqrt(number("search_scale", scale, 0, _MAX_SCALE)) * starts)
 
 
 def cost_of(epoch: Measurements, position_m: Floats, integers: Ints) -> float:
     """Equation (32)."""
     model = linear_model(epoch, at_m=position_m)
     clock_and_offsets = model.jacobian[:, model.n_coordinates :]
-    return least_squares_fit(model, clock_and_offsets, model.residual_m - model.ambiguity_columns @ integers)[1]
+    _, cost = least_squares_fit(model, clock_and_offsets, model.residual_m - model.ambiguity_columns @ integers)
+    return cost
 
-# %% ../../nbs/4_estimators/03_algorithm_1.ipynb #7f40133e
+# %% ../../nbs/4_estimators/03_algorithm_1.ipynb #10021793
 def algorithm_1(
     epoch: Measurements, *, n_iter: int = 2, n_search: int = 1, search_scale: float = 1.0, seed: int = 0
 ) -> tuple[Floats, Ints]:
@@ -46,7 +53,9 @@ def algorithm_1(
     """
     first_m = first_stage(epoch)
     dims = len(first_m)
-    spread = np.linalg.cholesky(delay_covariance(linear_model(epoch, at_m=first_m))[:dims, :dims])
-    starts_m = first_m + search_starts(n_search, "random", search_scale, seed)[:, :dims] @ spread.T
+    covariance = delay_covariance(linear_model(epoch, at_m=first_m))
+    spread = np.linalg.cholesky(covariance[:dims, :dims])
+    offsets = search_starts(n_search, "random", search_scale, seed)
+    starts_m = first_m + offsets[:, :dims] @ spread.T
     results = [second_stage(epoch, start_m, n_iter=n_iter) for start_m in starts_m]
     return min(results, key=lambda result: cost_of(epoch, *result))

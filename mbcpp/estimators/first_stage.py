@@ -5,47 +5,62 @@
 # %% auto #0
 __all__ = ['first_stage']
 
-# %% ../../nbs/4_estimators/01_first_stage.ipynb #c78fd242
+# %% ../../nbs/4_estimators/01_first_stage.ipynb #acc06572
 import numpy as np
 
 from mbcpp.base.checks import Floats, InputError
 from mbcpp.bounds.classical import ranges_only
+from mbcpp.model.geometry import link_distance_m
 from mbcpp.model.linear import LinearModel, Links, linearise, links_of, membership
 from mbcpp.model.measurements import Measurements
+from mbcpp.model.scenario import FLAT_RATIO, principal_extents
 
 
 def one_range_each(links: Links) -> tuple[Floats, Floats, Floats]:
     """The position, mean range and variance of each BS."""
     own = membership(links.bs)
     weights = own / links.range_std_m[:, None] ** 2
-    total, first = weights.sum(axis=0), own.argmax(axis=0)
-    return links.bs_m[first], links.range_m @ weights / total, 1 / total + links.bs_std_m[first] ** 2
+    total = weights.sum(axis=0)
+    first_link = own.argmax(axis=0)
+    range_m = links.range_m @ weights / total
+    variance = 1 / total + links.bs_std_m[first_link] ** 2
+    return links.bs_m[first_link], range_m, variance
 
-# %% ../../nbs/4_estimators/01_first_stage.ipynb #f7986944
+# %% ../../nbs/4_estimators/01_first_stage.ipynb #71de59e8
 def spherical_intersection(bs_m: Floats, range_m: Floats, variance: Floats, distance_m: Floats) -> Floats:
     """The one or two candidate positions. `distance_m` holds rough distances to the BSs, for the weights."""
     origin = variance.argmin()
-    baseline, gap = bs_m - bs_m[origin], range_m - range_m[origin]
+    baseline = bs_m - bs_m[origin]
+    gap = range_m - range_m[origin]
     weight = 1 / (np.sqrt(variance) * distance_m)[:, None]
     sides = np.column_stack([0.5 * (np.sum(baseline**2, axis=1) - gap**2), -gap])
-    a, c = np.linalg.lstsq(weight * np.column_stack([baseline, distance_m]), weight * sides)[0][:-1].T
+    columns = np.column_stack([baseline, distance_m])  # for x, and for the range error of the BS at the origin
+    solution = np.linalg.lstsq(weight * columns, weight * sides)[0]
+    a, c = solution[:-1].T
     rho = np.roots([c @ c - 1, 2 * a @ c, a @ a]).real  # noise can make a double root slightly complex
-    rho = np.sort(rho[rho >= min(0, rho.max())])
+    rho = np.sort(rho[rho >= min(0, rho.max())])  # if both roots are negative, the larger one is the best there is
     return np.asarray(bs_m[origin] + a + rho[:, None] * c)
 
-# %% ../../nbs/4_estimators/01_first_stage.ipynb #44d70948
+# %% ../../nbs/4_estimators/01_first_stage.ipynb #b3b94d9e
+_COST_DECIMALS = 6  # two exact fits differ only by rounding. They then tie, and the nearer one is taken
+_LEAST_DISTANCE_SHARE = 0.01  # of the BSs' spread. It keeps the weight of a BS finite, when the UE is right beside it
+
+
 def least_squares_fit(model: LinearModel, columns: Floats, values: Floats) -> tuple[Floats, float]:
     """The weighted least-squares solution of `columns @ unknowns = values`, and its weighted squared residual."""
     whitened = model.whiten(np.column_stack([columns, values]))
-    r = np.asarray(np.linalg.qr(np.vstack([whitened, np.zeros(whitened.shape[1])]), mode="r"), float)
-    return np.asarray(np.linalg.solve(r[:-1, :-1], r[:-1, -1]), dtype=float), float(r[-1, -1] ** 2)
+    padded = np.vstack([whitened, np.zeros(whitened.shape[1])])  # so that R is square, even if no row is to spare
+    r = np.asarray(np.linalg.qr(padded, mode="r"), dtype=float)
+    solution = np.linalg.solve(r[:-1, :-1], r[:-1, -1])
+    return np.asarray(solution, dtype=float), float(r[-1, -1] ** 2)
 
 
 def _range_cost(model: LinearModel) -> float:
     """How badly the ranges fit at the model's own point, with the best clock."""
-    return least_squares_fit(model, model.jacobian[:, model.n_coordinates :], model.residual_m)[1]
+    _, cost = least_squares_fit(model, model.jacobian[:, model.n_coordinates :], model.residual_m)
+    return round(cost, _COST_DECIMALS)
 
-# %% ../../nbs/4_estimators/01_first_stage.ipynb #f2fb3f72
+# %% ../../nbs/4_estimators/01_first_stage.ipynb #386a5cf2
 def first_stage(epoch: Measurements) -> Floats:
     """The position, (dims,), from the ranges of one epoch, in closed form.
 
@@ -56,12 +71,17 @@ def first_stage(epoch: Measurements) -> Floats:
     if np.isnan(links.range_m).any() or len(set(links.clock_group)) > 1:
         raise InputError("the plain first stage needs a range on every link, and one clock for all. Use locate")
     bs_m, range_m, variance = one_range_each(links)
-    extent = np.linalg.svd(bs_m - bs_m.mean(axis=0), compute_uv=False)
-    if len(bs_m) <= bs_m.shape[1] or extent[-1] < 1e-6 * extent[0]:
+    n_bs, dims = bs_m.shape
+    extent = principal_extents(bs_m)
+    if n_bs <= dims or extent[-1] < FLAT_RATIO * extent[0]:
         raise InputError("the BSs are too few, or lie in one line or plane. Use locate, with a height or a region")
-    rough_m = spherical_intersection(bs_m, range_m, variance, np.ones(len(bs_m)))[0]
+
+    rough_m = spherical_intersection(bs_m, range_m, variance, np.ones(n_bs))[0]
     spread_m = np.sqrt(np.sum(np.var(links.bs_m, axis=0)))
-    distance_m = np.linalg.norm(bs_m - rough_m, axis=1) + 0.01 * spread_m  # never zero
+    distance_m = link_distance_m(rough_m, bs_m) + _LEAST_DISTANCE_SHARE * spread_m
     candidates = spherical_intersection(bs_m, range_m, variance, distance_m)
-    model = min((ranges_only(linearise(links, x)) for x in candidates), key=lambda m: round(_range_cost(m), 6))
-    return np.asarray(model.at_m + least_squares_fit(model, model.jacobian, model.residual_m)[0][: bs_m.shape[1]])
+
+    models = [ranges_only(linearise(links, candidate_m)) for candidate_m in candidates]
+    best = min(models, key=_range_cost)
+    step, _ = least_squares_fit(best, best.jacobian, best.residual_m)
+    return np.asarray(best.at_m + step[:dims])

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['float_ambiguities', 'best_integers', 'fixed_step', 'second_stage']
 
-# %% ../../nbs/4_estimators/02_second_stage.ipynb #0078b94b
+# %% ../../nbs/4_estimators/02_second_stage.ipynb #e73e758c
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -21,7 +21,8 @@ def float_ambiguities(model: LinearModel) -> tuple[Floats, Floats]:
     """The ambiguities as real numbers, in cycles, and their covariance: (29) and (30)."""
     if model.n_ranges <= model.n_coordinates:
         raise InputError("real-valued ambiguities need more ranges than there are coordinates")
-    columns, n_real = np.hstack([model.jacobian, model.ambiguity_columns]), model.jacobian.shape[1]
+    n_real = model.jacobian.shape[1]
+    columns = np.hstack([model.jacobian, model.ambiguity_columns])
     solution, _ = least_squares_fit(model, columns, model.residual_m)
     covariance = covariance_from(triangle(model, columns))
     return solution[n_real:], covariance[n_real:, n_real:]

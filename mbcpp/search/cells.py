@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/search/01_cell_search.ipynb #3c0e0a1c
+# %% ../../nbs/search/01_cell_search.ipynb #f390d0d7
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -14,76 +14,143 @@ import numpy as np
 from mbcpp.base.checks import Floats
 from mbcpp.integer.search import vectors_within
 from mbcpp.model.bands import SPEED_OF_LIGHT
+from mbcpp.model.geometry import link_distance_m, link_geometry, residual_m
 from mbcpp.model.linear import LinearModel, Links, linearise
 
+_LEAST_CLEARANCE_M = 1e-9  # for a BS within R of the centre. It makes the first term huge, so that the second holds
 
-def cell_model(links: Links, centre_m: Floats, half_m: Floats) -> tuple[LinearModel, Floats, float]:
-    """The loosened model of the cell, its whitened triangular form, and the slack. A half width may be zero."""
-    radius, distance = np.linalg.norm(half_m), np.linalg.norm(links.bs_m - centre_m, axis=1)
-    h = 0.5 * np.minimum(radius**2 / (2 * np.maximum(distance - radius, 1e-9)), 2 * radius)
-    cycles = links.phase_cycles - h * links.carrier_hz / SPEED_OF_LIGHT
-    loose = links._replace(range_m=links.range_m - h, phase_cycles=cycles, bs_std_m=np.hypot(links.bs_std_m, h))
-    model = linearise(loose, centre_m, known_height=half_m[-1] == 0)
+
+class CellModel(NamedTuple):
+    model: LinearModel  # loosened
+    triangle: Floats  # the factor R of its whitened columns: real unknowns, ambiguities and measurements
+    slack: float
+
+
+def _height_is_known(half_m: Floats) -> bool:
+    """A cell with no height holds the UE at the height of its centre."""
+    return bool(half_m[-1] == 0)
+
+
+def cell_model(links: Links, centre_m: Floats, half_m: Floats) -> CellModel:
+    """The model of the cell `centre_m` ± `half_m`."""
+    radius_m = np.linalg.norm(half_m)
+    clearance_m = np.maximum(link_distance_m(centre_m, links.bs_m) - radius_m, _LEAST_CLEARANCE_M)
+    h = 0.5 * np.minimum(radius_m**2 / (2 * clearance_m), 2 * radius_m)
+    loosened = links._replace(
+        range_m=links.range_m - h,
+        phase_cycles=links.phase_cycles - h * links.carrier_hz / SPEED_OF_LIGHT,
+        bs_std_m=np.hypot(links.bs_std_m, h),
+    )
+    model = linearise(loosened, centre_m, _height_is_known(half_m))
     whitened = model.whiten(np.column_stack([model.jacobian, model.ambiguity_columns, model.residual_m]))
     pull = np.eye(model.n_coordinates, whitened.shape[1]) / half_m[: model.n_coordinates, None]
-    r = np.linalg.qr(np.vstack([whitened, pull]), mode="r")
-    return model, np.asarray(r, dtype=float), len(set(links.bs.tolist())) + model.n_coordinates
+    triangle = np.linalg.qr(np.vstack([whitened, pull]), mode="r")
+    n_bs = len(set(links.bs.tolist()))
+    return CellModel(model, np.asarray(triangle, dtype=float), slack=n_bs + model.n_coordinates)
 
-# %% ../../nbs/search/01_cell_search.ipynb #d743dccf
-def cell_candidates(model: LinearModel, r: Floats, limit: float, most: int) -> tuple[Floats, Floats] | None:
-    """The integer vectors that cost less than `limit`, and the position of each. None if there are over `most`."""
+# %% ../../nbs/search/01_cell_search.ipynb #c6d97fef
+class Candidates(NamedTuple):
+    integers: Floats  # (candidates, ambiguities)
+    position_m: Floats  # (candidates, dims), on the loosened model
+
+
+def cell_candidates(cell: CellModel, limit: float, most: int) -> Candidates | None:
+    """The integer vectors that may cost less than `limit` inside the cell. None if there are over `most`."""
+    model, r, slack = cell
     n_real = model.jacobian.shape[1]
-    integers = vectors_within(r[n_real:-1, n_real:-1], r[n_real:-1, -1], limit - r[-1, -1] ** 2, most)
+    real = slice(n_real)
+    ambiguous = slice(n_real, -1)
+    least_cost = r[-1, -1] ** 2
+    integers = vectors_within(r[ambiguous, ambiguous], r[ambiguous, -1], limit + slack - least_cost, most)
     if integers is None:
         return None
-    unknowns = np.linalg.solve(r[:n_real, :n_real], r[:n_real, -1:] - r[:n_real, n_real:-1] @ integers.T)
-    positions = np.tile(model.at_m, (len(integers), 1))
-    positions[:, : model.n_coordinates] += unknowns[: model.n_coordinates].T
-    return integers, positions
+    unknowns = np.linalg.solve(r[real, real], r[real, -1:] - r[real, ambiguous] @ integers.T)
+    position_m = np.tile(model.at_m, (len(integers), 1))
+    position_m[:, : model.n_coordinates] += unknowns[: model.n_coordinates].T
+    return Candidates(integers, position_m)
 
-# %% ../../nbs/search/01_cell_search.ipynb #6ebab0ae
+# %% ../../nbs/search/01_cell_search.ipynb #e94ac0a3
+_POLISHING_STEPS = 4  # near a peak, each step about squares the error's share of the distance to a BS
+_DAMPING = 1e-9  # keeps a step finite in a direction that the links do not see. Real information is far larger
+
+
 class Peaks(NamedTuple):
     position_m: Floats  # (peaks, dims)
-    residual: Floats  # (peaks, rows), whitened. A peak's cost is the sum of its squares
+    residual: Floats  # (peaks, rows), whitened
+
+    @property
+    def cost(self) -> Floats:
+        return np.asarray(np.sum(self.residual**2, axis=1))
+
+
+def _whitening_without_nuisance(model: LinearModel) -> Floats:
+    """A matrix that whitens the rows, and removes all that the clock and the offsets can explain."""
+    whitening = model.whiten(np.eye(len(model.residual_m)))
+    nuisance, _ = np.linalg.qr(whitening @ model.jacobian[:, model.n_coordinates :])
+    whitening -= nuisance @ (nuisance.T @ whitening)
+    return whitening
 
 
 def polish(links: Links, model: LinearModel, integers: Floats, positions: Floats) -> Peaks:
-    """The peaks of these integer vectors. `model` is the exact linear model at any point."""
-    n, bs_m = model.n_coordinates, np.vstack([links.bs_m[~np.isnan(v)] for v in (links.range_m, links.phase_cycles)])
-    measured = model.residual_m + np.linalg.norm(model.at_m - bs_m, axis=1) - integers @ model.ambiguity_columns.T
-    whitening = model.whiten(np.eye(len(bs_m)))
-    nuisance = np.linalg.qr(whitening @ model.jacobian[:, n:])[0]
-    whitening -= nuisance @ (nuisance.T @ whitening)
-    for _ in range(4):
-        distance = np.linalg.norm(positions[:, None] - bs_m, axis=2)
-        residual = (measured - distance) @ whitening.T
-        slopes = whitening @ ((positions[:, None] - bs_m) / distance[..., None])[..., :n]
-        step = np.linalg.solve(slopes.mT @ slopes + 1e-9 * np.eye(n), slopes.mT @ residual[..., None])
-        positions[:, :n] += step[..., 0]
-    return Peaks(positions, residual - (slopes @ step)[..., 0])
+    """The peaks of these integer vectors, to which it moves `positions` in place.
 
-# %% ../../nbs/search/01_cell_search.ipynb #a8557f8a
+    `model` is the exact linear model at any point.
+    """
+    n_coordinates = model.n_coordinates
+    bs_m = np.vstack([links.bs_m[~np.isnan(links.range_m)], links.bs_m[~np.isnan(links.phase_cycles)]])  # of each row
+    measured_m = model.residual_m + link_distance_m(model.at_m, bs_m)
+    unwrapped_m = measured_m - integers @ model.ambiguity_columns.T
+    whitening = _whitening_without_nuisance(model)
+    for _ in range(_POLISHING_STEPS):
+        distance_m, direction = link_geometry(positions[:, None], bs_m)
+        residual = residual_m(unwrapped_m, distance_m) @ whitening.T
+        slopes = whitening @ direction[..., :n_coordinates]
+        information = slopes.mT @ slopes + _DAMPING * np.eye(n_coordinates)
+        step_m = np.linalg.solve(information, slopes.mT @ residual[..., None])
+        positions[:, :n_coordinates] += step_m[..., 0]
+    return Peaks(positions, residual - (slopes @ step_m)[..., 0])
+
+# %% ../../nbs/search/01_cell_search.ipynb #346ce2b5
+_WIDEST_SHARE = 0.2  # of the distance to a BS. The direction to it then turns by at most 12° from the cell's centre
+_SMALL_ENOUGH_M = 1e-3  # ends the cutting of a cell that holds a BS
+_OFF_CENTRE = 0.02
+
+
+def _is_too_curved(links: Links, centre_m: Floats, half_m: Floats) -> bool:
+    nearest_m = link_distance_m(centre_m, links.bs_m).min()
+    return bool(np.linalg.norm(half_m) > _WIDEST_SHARE * nearest_m + _SMALL_ENOUGH_M)
+
+
+def _halves(centre_m: Floats, half_m: Floats) -> list[tuple[Floats, Floats]]:
+    """The centre and the half widths of each part."""
+    step_m = np.zeros(len(half_m))
+    step_m[half_m.argmax()] = half_m.max() / 2
+    down_m = (1 - _OFF_CENTRE) * step_m
+    up_m = (1 + _OFF_CENTRE) * step_m
+    return [(centre_m - down_m, half_m - down_m), (centre_m + up_m, half_m - up_m)]
+
+
 def search_by_cells(
     links: Links, centre_m: Floats, half_m: Floats, limit: float, most: int = 100
 ) -> Iterator[tuple[Floats, Floats, Peaks]]:
     """Yield the centre, the half widths and the peaks of each cell that needed no further split."""
-    exact, waiting = linearise(links, centre_m, known_height=half_m[-1] == 0), [(centre_m, half_m)]
+    exact = linearise(links, centre_m, _height_is_known(half_m))
+    waiting = [(centre_m, half_m)]
     while waiting:
         centre, half = waiting.pop()
-        model, r, slack = cell_model(links, centre, half)
-        found = cell_candidates(model, r, limit + slack, most)
-        too_curved = np.linalg.norm(half) > 0.2 * np.linalg.norm(links.bs_m - centre, axis=1).min() + 1e-3
-        if found is None or (too_curved and len(found[0])):  # polishing would start too far from the peak
-            step = np.where(np.arange(len(half)) == half.argmax(), half / 2, 0)
-            waiting += [(centre - 0.98 * step, half - 0.98 * step), (centre + 1.02 * step, half - 1.02 * step)]
+        found = cell_candidates(cell_model(links, centre, half), limit, most)
+        if found is None or (len(found.integers) > 0 and _is_too_curved(links, centre, half)):
+            waiting += _halves(centre, half)
             continue
-        position_m, residual = polish(links, exact, *found)
-        kept = np.all(np.abs(position_m - centre) <= half, axis=1) & (np.sum(residual**2, axis=1) < limit)
-        yield centre, half, Peaks(position_m[kept], residual[kept])
+        peaks = polish(links, exact, found.integers, found.position_m)
+        is_inside = np.all(np.abs(peaks.position_m - centre) <= half, axis=1)
+        kept = is_inside & (peaks.cost < limit)
+        yield centre, half, Peaks(peaks.position_m[kept], peaks.residual[kept])
 
 
 def joined(parts: Iterable[Peaks]) -> Peaks:
-    return Peaks(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+    positions_m, residuals = zip(*parts, strict=True)
+    return Peaks(np.concatenate(positions_m), np.concatenate(residuals))
 
 
 def list_peaks(links: Links, centre_m: Floats, half_m: Floats, limit: float) -> Peaks:

@@ -5,79 +5,138 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/search/03_curved_bound.ipynb #ceefc1b4
+# %% ../../nbs/search/03_curved_bound.ipynb #bf10d280
+import dataclasses
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri_exp, softmax
 
 from mbcpp.base.checks import Floats, Ints
 from mbcpp.bounds.classical import peb
-from mbcpp.bounds.summary import Bounds, Computed, Deployment, with_mixed
+from mbcpp.bounds.summary import Bounds, Computed, Deployment, of_position
 from mbcpp.model.linear import Links
 from mbcpp.search.cells import Peaks
 
-_MOST_PEAKS = 3000
-_COMMON = 0.2  # a failure rate above which the places of single peaks no longer matter
-_FIRST_LIMIT, _LIMIT_STEP, _MARGIN = 50.0, 16.0, 30.0  # costs
+_LEAST_HARM_M2 = 1e-30  # keeps the logarithm finite for a peak that moves only the clock
+_ROUNDING = 1e-9  # of a cost. A peak that was made to just beat the truth must still count as beating it
 
 
 def picked_peaks(false_peaks: Peaks, step_m: Floats, n_samples: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
     """For each sample, the false peak that wins, and the sample's weight. The weights' mean is the failure rate."""
     length = np.linalg.norm(false_peaks.residual, axis=1)
-    direction, log_p = false_peaks.residual / length[:, None], log_ndtr(-length / 2)
-    chance = (softmax(log_p) + softmax(log_p + np.log(np.sum(step_m**2, axis=1) + 1e-30))) / 2  # by rate, and by harm
-    aimed, noise = rng.choice(len(length), n_samples, p=chance), rng.standard_normal((n_samples, direction.shape[1]))
-    beyond = ndtri_exp(log_p[aimed] + np.log1p(-rng.random(n_samples)))
-    noise += (beyond - np.sum(noise * direction[aimed], axis=1))[:, None] * direction[aimed]
-    excess = length**2 + 2 * noise @ false_peaks.residual.T
-    return excess.argmin(axis=1), 1 / ((excess < 1e-9) @ (chance / np.exp(log_p)))
+    direction = false_peaks.residual / length[:, None]
+    log_p = log_ndtr(-length / 2)
+    share_of_failures = softmax(log_p)
+    share_of_harm = softmax(log_p + np.log(np.sum(step_m**2, axis=1) + _LEAST_HARM_M2))
+    chance = (share_of_failures + share_of_harm) / 2
 
-# %% ../../nbs/search/03_curved_bound.ipynb #bb805b7b
+    chosen = rng.choice(len(length), n_samples, p=chance)
+    noise = rng.standard_normal((n_samples, direction.shape[1]))
+    beyond = ndtri_exp(log_p[chosen] + np.log1p(-rng.random(n_samples)))
+    along = np.sum(noise * direction[chosen], axis=1)
+    noise += (beyond - along)[:, None] * direction[chosen]
+
+    excess = length**2 + 2 * noise @ false_peaks.residual.T
+    beats_truth = excess < _ROUNDING
+    weights = 1 / (beats_truth @ (chance / np.exp(log_p)))
+    return excess.argmin(axis=1), weights
+
+# %% ../../nbs/search/03_curved_bound.ipynb #0d0eef1c
 Lister = Callable[[Links, Floats, Floats, float], Peaks | None]  # `list_peaks`, or its compiled twin
+
+_BOX_MARGIN = 1.2  # a choice. The ranges' ellipse comes from the linear model, so the box is made a little larger
+_TRUE_PEAK_COST = 1e-6  # with no noise, the truth costs only its rounding
+_MOST_PEAKS = 3000  # each sample is tested against each peak, so only the cheapest are kept
+_FIRST_LIMIT = 50.0  # a peak of this cost beats the truth about once in 5000 epochs
+_LIMIT_STEP = 16.0  # each step reaches peaks that are about e^2 times rarer
+_MARGIN = 30.0  # exp(-30 / 8) is the "few percent"
 
 
 def _peaks_under(deployment: Deployment, flat: Bounds, limit: float, lister: Lister) -> Peaks | None:
-    half_m = 1.2 * np.sqrt(limit * flat.covariance_delay_m2.diagonal())
-    if (peaks := lister(deployment.links, deployment.ue_m, half_m, limit)) is None:
+    half_m = _BOX_MARGIN * np.sqrt(limit * flat.covariance_delay_m2.diagonal())
+    peaks = lister(deployment.links, deployment.ue_m, half_m, limit)
+    if peaks is None:
         return None
-    cost = np.sum(peaks.residual**2, axis=1)
-    kept = np.argsort(cost)[np.sort(cost) > 1e-6][:_MOST_PEAKS]
+    by_cost = np.argsort(peaks.cost)
+    kept = by_cost[peaks.cost[by_cost] > _TRUE_PEAK_COST][:_MOST_PEAKS]
     return Peaks(peaks.position_m[kept], peaks.residual[kept])
 
 
 def false_peaks_of(deployment: Deployment, flat: Bounds, lister: Lister) -> Peaks | None:
     """The peaks beside the truth that matter, or None if they are too many."""
     limit = _FIRST_LIMIT
-    while (peaks := _peaks_under(deployment, flat, limit, lister)) is not None:
+    while True:
+        peaks = _peaks_under(deployment, flat, limit, lister)
+        if peaks is None:
+            return None
         chance = ndtr(-np.linalg.norm(peaks.residual, axis=1) / 2)
-        error_m2 = flat.peb_known_m**2 + chance @ np.sum((peaks.position_m - deployment.ue_m) ** 2, axis=1)
-        if (enough := 8 * np.log(flat.peb_delay_m**2 / error_m2) + _MARGIN) <= limit:
-            break
-        limit = min(enough, limit + _LIMIT_STEP)
-    return peaks
+        harm_m2 = np.sum((peaks.position_m - deployment.ue_m) ** 2, axis=1)
+        error_m2 = flat.peb_known_m**2 + chance @ harm_m2
+        needed_limit = 8 * np.log(flat.peb_delay_m**2 / error_m2) + _MARGIN
+        if needed_limit <= limit:
+            return peaks
+        limit = min(needed_limit, limit + _LIMIT_STEP)
+
+# %% ../../nbs/search/03_curved_bound.ipynb #aedd7e15
+_PEAK_STREAM = 1  # keeps these random draws apart from those of the flat bound
+
+
+class _Failures(NamedTuple):
+    moment_m2: Floats  # the mean outer product of the step to the picked peak
+    trace_std_m2: float  # the standard error of its trace
+    rate: float
+    rate_std: float
+
+
+def _sampled_failures(peaks: Peaks, step_m: Floats, n_samples: int, seed: int) -> _Failures:
+    n_peaks, n_coordinates = step_m.shape
+    if n_peaks == 0:
+        return _Failures(np.zeros((n_coordinates, n_coordinates)), trace_std_m2=0.0, rate=0.0, rate_std=0.0)
+    winner, weights = picked_peaks(peaks, step_m, n_samples, np.random.default_rng([seed, _PEAK_STREAM]))
+    squares_m2 = weights * np.sum(step_m[winner] ** 2, axis=1)
+    return _Failures(
+        moment_m2=(weights * step_m[winner].T) @ step_m[winner] / n_samples,
+        trace_std_m2=float(squares_m2.std() / np.sqrt(n_samples)),
+        rate=min(float(weights.mean()), 1.0),
+        rate_std=float(weights.std() / np.sqrt(n_samples)),
+    )
+
+# %% ../../nbs/search/03_curved_bound.ipynb #0b25556c
+_COMMON_FAILURES = 0.2  # a choice: above this rate, many peaks share the failures and no single place matters
+_RARE_FAILURES = 0.01
+_USUAL_SAMPLES = 2000  # trades time for precision, which the result states as its standard error
 
 
 def curved_bounds(deployment: Deployment, flat: Computed, n_samples: int | None, seed: int, lister: Lister) -> Computed:
     """`flat` is the result for flat wavefronts, which gives the classical bounds."""
-    fails_often = flat.bounds.failure_rate > _COMMON and len(set(deployment.links.offset_group)) > 1
-    if fails_often or not flat.bounds.ambiguity_covariance.size:
+    if not flat.bounds.ambiguity_covariance.size:
         return flat
-    if (peaks := false_peaks_of(deployment, flat.bounds, lister)) is None:
+    # With one offset for all bands, many failures move only the clock, so a high rate does not mean many peaks.
+    has_several_offsets = len(set(deployment.links.offset_group)) > 1
+    if has_several_offsets and flat.bounds.failure_rate > _COMMON_FAILURES:
+        return flat
+    peaks = false_peaks_of(deployment, flat.bounds, lister)
+    if peaks is None:
+        if flat.bounds.failure_rate >= _RARE_FAILURES:
+            return flat
         note = "there are too many false peaks to list, so the bound is that for flat wavefronts"
-        return flat._replace(notes=flat.notes + [note] * (flat.bounds.failure_rate < 0.01))
-    mixed, n = flat.covariances[1].copy(), n_samples or 2000
-    weights, squares, step_m = np.zeros(2), np.zeros(2), (peaks.position_m - deployment.ue_m)[:, : len(mixed) - 1]
-    if len(step_m):
-        winner, weights = picked_peaks(peaks, step_m, n, np.random.default_rng([seed, 1]))
-        mixed[:-1, :-1] += (weights * step_m[winner].T) @ step_m[winner] / n
-        squares = weights * np.sum(step_m[winner] ** 2, axis=1)
-    bounds = with_mixed(
+        return flat._replace(notes=[*flat.notes, note])
+
+    n_samples = n_samples or _USUAL_SAMPLES
+    n_coordinates = len(flat.covariances.known) - 1
+    step_m = (peaks.position_m - deployment.ue_m)[:, :n_coordinates]
+    failures = _sampled_failures(peaks, step_m, n_samples, seed)
+    mixed = flat.covariances.known.copy()
+    mixed[:-1, :-1] += failures.moment_m2
+    bounds = dataclasses.replace(
         flat.bounds,
-        mixed,
-        peb_mixed_std_m=float(squares.std() / np.sqrt(n) / (2 * peb(mixed))),
-        failure_rate=min(float(weights.mean()), 1.0),
-        failure_rate_std=float(weights.std() / np.sqrt(n)),
-        n_samples=n,
+        peb_mixed_m=peb(mixed),
+        peb_mixed_std_m=failures.trace_std_m2 / (2 * peb(mixed)),
+        failure_rate=failures.rate,
+        failure_rate_std=failures.rate_std,
+        n_samples=n_samples,
+        covariance_mixed_m2=of_position(mixed, len(deployment.ue_m)),
     )
-    return Computed(bounds, flat.notes, np.array([*flat.covariances[:2], mixed]))
+    return Computed(bounds, flat.notes, flat.covariances._replace(mixed=mixed))

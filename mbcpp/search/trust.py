@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/search/02_trust.ipynb #dedf9f4c
+# %% ../../nbs/search/02_trust.ipynb #3d55383f
 import numpy as np
 from scipy.special import softmax
 
@@ -14,7 +14,7 @@ from mbcpp.search.cells import Peaks
 
 
 def peak_probabilities(peaks: Peaks) -> Floats:
-    return np.asarray(softmax(-0.5 * np.sum(peaks.residual**2, axis=1)))
+    return np.asarray(softmax(-0.5 * peaks.cost))
 
 
 def weigh_peaks(peaks: Peaks) -> tuple[float, Floats]:
