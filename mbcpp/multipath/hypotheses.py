@@ -5,13 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/multipath/02_hypotheses.ipynb #8f777883
+# %% ../../nbs/multipath/02_hypotheses.ipynb #29670f6b
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from mbcpp.base.checks import Floats
+
+_REACH_STDS = 6  # a residual this large is exp(-18) times as likely as none, which is about the negligible weight
+_NEGLIGIBLE_WEIGHT = 1e-8  # of the heaviest. A choice, far below any chance that a verdict depends on
 
 
 class Belief(NamedTuple):
@@ -25,21 +28,32 @@ class Belief(NamedTuple):
 def children(
     parent: Belief, row: Floats, value_m: float, std_m: float, wavelength_m: float, useless: float
 ) -> Iterator[Belief]:
-    """The hypotheses that one more phase makes of `parent`."""
-    gain = parent.covariance @ row
-    variance, innovation = row @ gain + std_m**2, value_m - row @ parent.mean
-    covariance, reach = (
-        parent.covariance - np.outer(gain, gain) / variance,
-        int(6 * np.sqrt(variance) / wavelength_m) + 1,
-    )
-    for k in np.arange(-reach, reach + 1) - np.rint(innovation / wavelength_m):
+    """The hypotheses that one more phase makes of `parent`. `useless` is the chance that the phase says nothing."""
+    cross_covariance = parent.covariance @ row  # P h
+    variance = row @ cross_covariance + std_m**2
+    innovation = value_m - row @ parent.mean
+    covariance = parent.covariance - np.outer(cross_covariance, cross_covariance) / variance
+    best_k = -np.rint(innovation / wavelength_m)
+    reach = int(_REACH_STDS * np.sqrt(variance) / wavelength_m) + 1
+    for k in best_k + np.arange(-reach, reach + 1):
         error = innovation + k * wavelength_m
         fit = wavelength_m * np.exp(-0.5 * error**2 / variance) / np.sqrt(2 * np.pi * variance)
-        yield Belief(parent.weight * (1 - useless) * fit, parent.mean + gain * error / variance, covariance)
+        mean = parent.mean + cross_covariance * error / variance
+        yield Belief(parent.weight * (1 - useless) * fit, mean, covariance)
     yield parent._replace(weight=parent.weight * useless)
 
 
 def likeliest(beliefs: Iterable[Belief], most: int) -> list[Belief]:
     """At most `most` of the beliefs, the heaviest first, and none that is negligible."""
     ordered = sorted(beliefs, key=lambda belief: -belief.weight)
-    return [belief for belief in ordered[:most] if belief.weight > 1e-8 * ordered[0].weight]
+    return [belief for belief in ordered[:most] if belief.weight > _NEGLIGIBLE_WEIGHT * ordered[0].weight]
+
+
+def after_phase(
+    beliefs: list[Belief], row: Floats, value_m: float, std_m: float, wavelength_m: float, useless: float, most: int
+) -> list[Belief]:
+    """The likeliest children of all the beliefs."""
+    offspring: list[Belief] = []
+    for parent in beliefs:
+        offspring.extend(children(parent, row, value_m, std_m, wavelength_m, useless))
+    return likeliest(offspring, most)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ErrorModel']
 
-# %% ../../nbs/multipath/01_likelihood.ipynb #482af42a
+# %% ../../nbs/multipath/01_likelihood.ipynb #9e479f41
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -14,11 +14,26 @@ from scipy.special import expit, gammaln
 
 from ..base.checks import Floats, number
 from ..base.display import Tabular
+from ..base.groups import wrapped
 from ..model.bands import SPEED_OF_LIGHT
+from ..model.geometry import link_distance_m, residual_m
 from ..model.linear import Links, membership
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_LIMITS = {
+    "range_scale": (1e-3, 1e6),
+    "range_floor_m": (0, 1e6),
+    "phase_scale": (1e-3, 1e6),
+    "phase_floor_cycles": (0, 1e6),
+    "bs_std_m": (0, 1e6),
+    "tail_dof": (2, 1000),
+    "blocked_share": (1e-6, 0.99),
+    "fault_share": (1e-6, 0.99),
+    "detour_m": (1e-3, 1e6),
+    "early_share": (1e-6, 0.99),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,10 +52,8 @@ class ErrorModel(Tabular):
     early_share: float = 0.02  #: the chance that a blocked link seems early, as it does when the reference is blocked
 
     def __post_init__(self) -> None:
-        limits = {"tail_dof": (2, 1000), "detour_m": (1e-3, 1e6)}
-        for name, value in vars(self).items():
-            usual = (1e-6, 0.99) if name.endswith("share") else (1e-3 * name.endswith("scale"), 1e6)
-            object.__setattr__(self, name, number(name, value, *limits.get(name, usual)))
+        for name, (low, high) in _LIMITS.items():
+            object.__setattr__(self, name, number(name, getattr(self, name), low, high))
 
     def to_frame(self) -> "pd.DataFrame":
         """The fields, in one row."""
@@ -48,11 +61,13 @@ class ErrorModel(Tabular):
 
         return pd.DataFrame([vars(self)])
 
-# %% ../../nbs/multipath/01_likelihood.ipynb #c001f34e
-# These three are read by @compiled code, and saying so ties its cache to this file.
-FAULT_WIDTH_M, FAULT_WIDTH_STDS = 10.0, 20.0  # a faulty range errs by about the larger of these
-USELESS_PHASE_CYCLES = 0.2  # a phase with a larger standard deviation says nothing
-LEAST_DOUBT = 0.02  # no stated line-of-sight probability is taken as nearer to 0 or 1 than this
+# %% ../../nbs/multipath/01_likelihood.ipynb #071d340d
+# These four are read by @compiled code, and saying so ties its cache to this file.
+# A faulty range errs by about the larger of the first two. They are choices, which only need to be far above its noise.
+FAULT_WIDTH_M = 10.0
+FAULT_WIDTH_STDS = 20.0
+USELESS_PHASE_CYCLES = 0.2  # a noisier phase says next to nothing: a random one has a standard deviation of 0.29
+LEAST_DOUBT = 0.02  # a stated line-of-sight probability is kept this far from 0 and 1, so that the data can overrule it
 
 
 def student(error: Floats, std: Floats, dof: float) -> Floats:
@@ -61,7 +76,7 @@ def student(error: Floats, std: Floats, dof: float) -> Floats:
 
 
 def faulty_range(error_m: Floats, std_m: Floats) -> Floats:
-    return student(error_m, np.maximum(FAULT_WIDTH_M, FAULT_WIDTH_STDS * std_m), 1)
+    return student(error_m, np.maximum(FAULT_WIDTH_M, FAULT_WIDTH_STDS * std_m), dof=1)
 
 
 def direct_range(error_m: Floats, std_m: Floats, model: ErrorModel) -> Floats:
@@ -70,19 +85,27 @@ def direct_range(error_m: Floats, std_m: Floats, model: ErrorModel) -> Floats:
 
 
 def direct_phase(error_cycles: Floats, std_cycles: Floats, model: ErrorModel) -> Floats:
-    dof, wrapped = model.tail_dof, error_cycles - np.rint(error_cycles)
+    dof = model.tail_dof
+    bell = student(wrapped(error_cycles), std_cycles, dof)
     # The bell's tails beyond half a cycle wrap round. Their area, by Mills' ratio, is spread over the cycle.
     beyond = student(np.array(0.5), std_cycles, dof) * (1 / dof + 4 * std_cycles**2)
-    return (1 - model.fault_share) * (student(wrapped, std_cycles, dof) + beyond) + model.fault_share
+    return (1 - model.fault_share) * (bell + beyond) + model.fault_share
 
-# %% ../../nbs/multipath/01_likelihood.ipynb #f8a11ba5
+# %% ../../nbs/multipath/01_likelihood.ipynb #a77a1b6e
+LOGISTIC_SLOPE = 1.7  # with this slope, the logistic function is within 0.01 of the normal distribution function
+
+
 def blocked_ranges(error_m: Floats, std_m: Floats, model: ErrorModel) -> Floats:
     """The joint density of one BS's ranges, which lie along the last axis."""
-    first, late = error_m[..., 0], expit(1.7 * error_m[..., 0] / std_m[0])
+    first_m = error_m[..., 0]
+    late = expit(LOGISTIC_SLOPE * first_m / std_m[0])  # the soft edge: 0 for an early range, and 1 for a late one
     side = (1 - model.early_share) * late + model.early_share * (1 - late)
-    gap, gap_std = error_m[..., 1:] - first[..., None], np.hypot(std_m[1:], std_m[0])
-    others = 0.5 * student(gap, gap_std, model.tail_dof) + 0.5 * faulty_range(gap, gap_std)
-    return np.asarray(side * model.detour_m / (model.detour_m + np.abs(first)) ** 2 * others.prod(axis=-1))
+    first_density = side * model.detour_m / (model.detour_m + np.abs(first_m)) ** 2
+
+    gap_m = error_m[..., 1:] - first_m[..., None]
+    gap_std_m = np.hypot(std_m[1:], std_m[0])
+    other_densities = 0.5 * student(gap_m, gap_std_m, model.tail_dof) + 0.5 * faulty_range(gap_m, gap_std_m)
+    return np.asarray(first_density * other_densities.prod(axis=-1))
 
 
 def log_likelihood(links: Links, range_error_m: Floats, phase_error_cycles: Floats | None, model: ErrorModel) -> Floats:
@@ -94,25 +117,26 @@ def log_likelihood(links: Links, range_error_m: Floats, phase_error_cycles: Floa
         density = density * direct_phase(phase_error_cycles, phase_std, model)
     total = np.zeros(density.shape[:-1])
     for own in membership(links.bs).T > 0:
-        direct, blocked = (
-            density[..., own].prod(axis=-1),
-            blocked_ranges(range_error_m[..., own], range_std[own], model),
-        )
+        direct = density[..., own].prod(axis=-1)
+        blocked = blocked_ranges(range_error_m[..., own], range_std[own], model)
         total += np.log((1 - model.blocked_share) * direct + model.blocked_share * blocked)
     return total
 
-# %% ../../nbs/multipath/01_likelihood.ipynb #9b1f01f8
+# %% ../../nbs/multipath/01_likelihood.ipynb #120f3dab
 def best_at(links: Links, points_m: Floats, model: ErrorModel, with_phases: bool) -> Floats:
     """The log-likelihood at each of (points, dims), with a good clock and good offsets."""
-    distance = np.linalg.norm(points_m[:, None] - links.bs_m, axis=2)
-    ranges, rows = links.range_m - distance, np.arange(len(points_m))
-    trials = ranges[:, None] - ranges[:, :, None]  # (points, the link that gives the clock, links)
-    ranges = trials[rows, log_likelihood(links, trials, None, model).argmax(axis=1)]
+    each_point = np.arange(len(points_m))
+    distance_m = link_distance_m(points_m[:, None], links.bs_m)
+    clocks_m = residual_m(links.range_m, distance_m)  # each link's guess of the clock
+    trials_m = residual_m(links.range_m, distance_m[:, None], clocks_m[:, :, None])  # (points, guesses, links)
+    best_clock = log_likelihood(links, trials_m, None, model).argmax(axis=1)
+    range_error_m = trials_m[each_point, best_clock]
     if not with_phases:
-        return log_likelihood(links, ranges, None, model)
-    phases = links.phase_cycles - distance * links.carrier_hz / SPEED_OF_LIGHT
+        return log_likelihood(links, range_error_m, None, model)
+
+    phase_error = links.phase_cycles - distance_m * links.carrier_hz / SPEED_OF_LIGHT  # in cycles, with the offsets
     for own in membership(links.carrier_hz).T > 0:
-        trials = phases[:, None, own] - phases[:, own, None]
+        trials = phase_error[:, None, own] - phase_error[:, own, None]
         scores = np.log(direct_phase(trials, links.phase_std_cycles[own], model)).sum(axis=2)
-        phases[:, own] = trials[rows, scores.argmax(axis=1)]
-    return log_likelihood(links, ranges, phases, model)
+        phase_error[:, own] = trials[each_point, scores.argmax(axis=1)]
+    return log_likelihood(links, range_error_m, phase_error, model)

@@ -5,22 +5,33 @@
 # %% auto #0
 __all__ = ['tracking_bound']
 
-# %% ../../nbs/tracking/02_bound.ipynb #d8a91500
+# %% ../../nbs/tracking/02_bound.ipynb #1fed73d6
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mbcpp.base.checks import InputError, number
+from mbcpp.base.checks import Floats, InputError, number
 from mbcpp.bounds.classical import covariance_from, triangle
-from mbcpp.model.linear import linear_model
+from mbcpp.model.linear import count_coordinates, linear_model
 from mbcpp.model.scenario import Scenario
 from mbcpp.model.simulation import epoch_times, ue_positions
 from mbcpp.positioning.options import ACCELERATION_STD_M_S2
 from mbcpp.tracking.plain import motion
 
-START_SPEED_M_S = 10.0  # the standard deviation of each component of an unknown velocity
+START_SPEED_M_S = 10.0  # the standard deviation of each component of an unknown velocity: a vehicle in a hall or a town
+_ACCELERATION_LIMITS_M_S2 = (1e-6, 1e4)  # from practically none to a thousand times gravity
 
-# %% ../../nbs/tracking/02_bound.ipynb #1f7c7f21
+
+def _known_covariance(scenario: Scenario, ue_m: Floats, known_height: bool) -> Floats:
+    """The known-integer covariance of the position, for one epoch at `ue_m`."""
+    region_m = None
+    if scenario.region_m is not None:  # the trajectory may leave it, but BSs on one line are refused without one
+        region_m = np.outer([-np.inf, np.inf], np.ones(len(ue_m)))
+    model = linear_model(scenario.replace(ue_m=ue_m, region_m=region_m), known_height=known_height)
+    position = slice(model.n_coordinates)
+    return covariance_from(triangle(model, model.jacobian))[position, position]
+
+# %% ../../nbs/tracking/02_bound.ipynb #3a9386aa
 def tracking_bound(
     scenario: Scenario,
     trajectory_m: ArrayLike,
@@ -34,24 +45,23 @@ def tracking_bound(
 
     One row for each epoch: `time_s`, the bound `peb_known_m` of that epoch alone, and `peb_tracking_m`.
     """
-    path, acceleration = (
-        ue_positions(scenario, 1, trajectory_m),
-        number("acceleration_std_m_s2", acceleration_std_m_s2, 1e-6, 1e4),
-    )
-    if (times := epoch_times(len(path), time_s, interval_s)) is None or np.any(np.diff(times) <= 0):
+    path_m = ue_positions(scenario, 1, trajectory_m)
+    acceleration = number("acceleration_std_m_s2", acceleration_std_m_s2, *_ACCELERATION_LIMITS_M_S2)
+    times = epoch_times(len(path_m), time_s, interval_s)
+    if times is None or np.any(np.diff(times) <= 0):
         raise InputError("the trajectory needs times that rise: give time_s or interval_s")
-    n, anywhere, rows = (
-        path.shape[1] - known_height,
-        None if scenario.region_m is None else np.outer([-np.inf, np.inf], np.ones(path.shape[1])),
-        [],
-    )
-    information = np.diag(np.repeat([0, START_SPEED_M_S**-2], n))
-    for k, ue_m in enumerate(path):
-        model = linear_model(scenario.replace(ue_m=ue_m, region_m=anywhere), known_height=known_height)
-        alone = covariance_from(triangle(model, model.jacobian))[:n, :n]
-        if k:
-            f, q = motion(times[k] - times[k - 1], acceleration, n)
-            information = np.linalg.inv(f @ np.linalg.inv(information) @ f.T + q)
-        information[:n, :n] += np.linalg.inv(alone)
-        rows.append([times[k], np.sqrt(np.trace(alone)), np.sqrt(np.trace(np.linalg.inv(information)[:n, :n]))])
+
+    n_coordinates = count_coordinates(path_m.shape[1], known_height)
+    position = slice(n_coordinates)
+    information = np.diag(np.repeat([0, START_SPEED_M_S**-2], n_coordinates))
+    rows = []
+    for epoch, ue_m in enumerate(path_m):
+        alone = _known_covariance(scenario, ue_m, known_height)
+        if epoch > 0:
+            transition, noise = motion(times[epoch] - times[epoch - 1], acceleration, n_coordinates)
+            predicted = transition @ np.linalg.inv(information) @ transition.T + noise
+            information = np.linalg.inv(predicted)
+        information[position, position] += np.linalg.inv(alone)
+        tracked = np.linalg.inv(information)[position, position]
+        rows.append([times[epoch], np.sqrt(np.trace(alone)), np.sqrt(np.trace(tracked))])
     return pd.DataFrame(rows, columns=["time_s", "peb_known_m", "peb_tracking_m"])

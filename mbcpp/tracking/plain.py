@@ -5,53 +5,106 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/01_idea.ipynb #22b34423
+# %% ../../nbs/tracking/01_idea.ipynb #3c45bd75
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import block_diag
 
 from mbcpp.base.checks import Floats
 from mbcpp.model.bands import SPEED_OF_LIGHT
-from mbcpp.model.linear import linear_model
+from mbcpp.model.geometry import link_geometry, residual_m
+from mbcpp.model.linear import links_of
 from mbcpp.model.measurements import Measurements
-from mbcpp.multipath.hypotheses import Belief, children, likeliest
+from mbcpp.multipath.hypotheses import Belief, after_phase
 
 
 def motion(step_s: float, acceleration_std_m_s2: float, dims: int) -> tuple[Floats, Floats]:
     """F and Q, for the position followed by the velocity."""
-    t = step_s
-    noise = acceleration_std_m_s2**2 * np.array([[t**4 / 3, t**3 / 2], [t**3 / 2, t**2]])
-    return np.kron([[1, t], [0, 1]], np.eye(dims)).astype(float), np.kron(noise, np.eye(dims)).astype(float)
+    transition = np.array([[1, step_s], [0, 1]])
+    noise = acceleration_std_m_s2**2 * np.array([[step_s**4 / 3, step_s**3 / 2], [step_s**3 / 2, step_s**2]])
+    each_coordinate = np.eye(dims)
+    return np.kron(transition, each_coordinate).astype(float), np.kron(noise, each_coordinate).astype(float)
 
-# %% ../../nbs/tracking/01_idea.ipynb #81d6bc5b
-def _after_ranges(belief: Belief, rows: Floats, values_m: Floats, stds_m: Floats) -> Belief:
-    error, covariance = values_m - rows @ belief.mean, rows @ belief.covariance @ rows.T + np.diag(stds_m**2)
-    gain = np.linalg.solve(covariance, rows @ belief.covariance).T
-    fit = np.exp(-0.5 * error @ np.linalg.solve(covariance, error)) / np.sqrt(np.linalg.det(covariance))
-    return Belief(belief.weight * fit, belief.mean + gain @ error, belief.covariance - gain @ rows @ belief.covariance)
+
+def _predicted(belief: Belief, transition: Floats, noise: Floats) -> Belief:
+    return Belief(belief.weight, transition @ belief.mean, transition @ belief.covariance @ transition.T + noise)
+
+# %% ../../nbs/tracking/01_idea.ipynb #7ee56401
+_FIRST_RANGE_NOISE = -2  # their places among the unknowns
+_FIRST_PHASE_NOISE = -1
+
+
+class _Differences(NamedTuple):
+    """`values_m = rows @ unknowns + noise`, for each BS but the first."""
+
+    rows: Floats
+    values_m: Floats
+    stds_m: Floats
+
+
+def _differences(at_m: Floats, bs_m: Floats, measured_m: Floats, stds_m: Floats, first_noise: int) -> _Differences:
+    dims = len(at_m)
+    distance_m, direction = link_geometry(at_m, bs_m)
+    error_m = residual_m(measured_m, distance_m)
+    slopes = direction[1:] - direction[0]
+    rows = np.zeros((len(slopes), 2 * dims + 2))
+    rows[:, :dims] = slopes
+    rows[:, first_noise] = -1
+    return _Differences(rows, error_m[1:] - error_m[0] + slopes @ at_m, stds_m[1:])
+
+
+def _with_first_noise(belief: Belief, range_std_m: float, phase_std_m: float) -> Belief:
+    covariance = block_diag(belief.covariance, np.diag([range_std_m**2, phase_std_m**2]))
+    return Belief(belief.weight, np.r_[belief.mean, 0, 0], covariance)
+
+
+def _without_first_noise(belief: Belief) -> Belief:
+    kept = slice(_FIRST_RANGE_NOISE)
+    return Belief(belief.weight, belief.mean[kept], belief.covariance[kept, kept])
+
+# %% ../../nbs/tracking/01_idea.ipynb #b9a64be9
+def _after_ranges(belief: Belief, ranges: _Differences) -> Belief:
+    rows = ranges.rows
+    innovation = ranges.values_m - rows @ belief.mean
+    innovation_covariance = rows @ belief.covariance @ rows.T + np.diag(ranges.stds_m**2)
+    gain = np.linalg.solve(innovation_covariance, rows @ belief.covariance).T
+    exponent = -0.5 * innovation @ np.linalg.solve(innovation_covariance, innovation)
+    fit = np.exp(exponent) / np.sqrt(np.linalg.det(innovation_covariance))
+    return Belief(
+        weight=belief.weight * fit,
+        mean=belief.mean + gain @ innovation,
+        covariance=belief.covariance - gain @ rows @ belief.covariance,
+    )
 
 
 def plain_update(beliefs: list[Belief], epoch: Measurements, most: int) -> list[Belief]:
     """Take in one epoch on one carrier. The model is linearised once, at the best hypothesis."""
-    dims, n_bs, at_m = epoch.bs_m.shape[1], len(epoch), beliefs[0].mean[: epoch.bs_m.shape[1]]
-    model, wavelength_m = linear_model(epoch, at_m=at_m), SPEED_OF_LIGHT / epoch.carrier_hz[0]
-    slopes, std = model.jacobian[1:n_bs, :dims] - model.jacobian[0, :dims], model.noise_std_m
-    ranges, phases = (part[1:] - part[0] + slopes @ at_m for part in np.split(model.residual_m, 2))
-    range_rows, phase_rows = (np.c_[slopes, 0 * slopes, np.tile(first, (n_bs - 1, 1))] for first in -np.eye(2))
+    links = links_of(epoch)
+    at_m = beliefs[0].mean[: links.bs_m.shape[1]]
+    wavelength_m = SPEED_OF_LIGHT / links.carrier_hz[0]
+    phase_std_m = wavelength_m * links.phase_std_cycles
+    ranges = _differences(at_m, links.bs_m, links.range_m, links.range_std_m, _FIRST_RANGE_NOISE)
+    phases = _differences(at_m, links.bs_m, wavelength_m * links.phase_cycles, phase_std_m, _FIRST_PHASE_NOISE)
 
-    beliefs = [Belief(w, np.r_[mean, 0, 0], block_diag(cov, std[0] ** 2, std[n_bs] ** 2)) for w, mean, cov in beliefs]
-    beliefs = [_after_ranges(belief, range_rows, ranges, std[1:n_bs]) for belief in beliefs]
-    for phase in zip(phase_rows, phases, std[n_bs + 1 :], strict=True):
-        beliefs = likeliest((child for parent in beliefs for child in children(parent, *phase, wavelength_m, 0)), most)
+    beliefs = [_with_first_noise(belief, links.range_std_m[0], phase_std_m[0]) for belief in beliefs]
+    beliefs = [_after_ranges(belief, ranges) for belief in beliefs]
+    for row, value_m, std_m in zip(phases.rows, phases.values_m, phases.stds_m, strict=True):
+        beliefs = after_phase(beliefs, row, value_m, std_m, wavelength_m, useless=0, most=most)
+    beliefs = [_without_first_noise(belief) for belief in beliefs]
     total = sum(belief.weight for belief in beliefs)
-    return [Belief(w / total, mean[:-2], cov[:-2, :-2]) for w, mean, cov in beliefs]
+    return [belief._replace(weight=belief.weight / total) for belief in beliefs]
 
 
 def plain_track(
     links: Measurements, start: Belief, step_s: float, acceleration_std_m_s2: float, most: int
 ) -> list[list[Belief]]:
     """The hypotheses after each epoch."""
-    (f, q), beliefs, history = motion(step_s, acceleration_std_m_s2, links.bs_m.shape[1]), [start], []
+    transition, noise = motion(step_s, acceleration_std_m_s2, links.bs_m.shape[1])
+    beliefs = [start]
+    history = []
     for label in links.epochs:
-        history.append(beliefs := plain_update(beliefs, links.select(links.epoch == label), most))
-        beliefs = [Belief(w, f @ mean, f @ cov @ f.T + q) for w, mean, cov in beliefs]
+        beliefs = plain_update(beliefs, links.select(links.epoch == label), most)
+        history.append(beliefs)
+        beliefs = [_predicted(belief, transition, noise) for belief in beliefs]
     return history

@@ -5,52 +5,68 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/04_time.ipynb #03aad7b9
+# %% ../../nbs/tracking/04_time.ipynb #16ad84c7
 import numpy as np
 
 from mbcpp.base.checks import Floats, InputError, Ints, number
 from mbcpp.model.matching import as_seconds, in_seconds
 from mbcpp.model.measurements import Measurements, epoch_numbers, place_of
+from mbcpp.model.simulation import LEAST_INTERVAL_S
 
-_SINCE_1970_S = 1e8  # whole numbers above this are times, and smaller ones are counters
+_SINCE_1970_S = 1e8  # a date in 1973. Whole numbers above this are times, and smaller ones are counters
 
 
-def _from_labels(m: Measurements, interval_s: float | None) -> Floats:
+def _from_labels(links: Measurements, interval_s: float | None) -> Floats:
+    labels_are_whole = links.epochs.dtype.kind in "iu"
     if interval_s is not None:
-        counts = m.epochs if m.epochs.dtype.kind in "iu" else np.arange(len(m.epochs))
-        return np.asarray(number("interval_s", interval_s, 1e-9) * counts, dtype=float)
-    times = as_seconds(m.epochs)
-    if times is None or (m.epochs.dtype.kind in "iu" and times.max() < _SINCE_1970_S):
+        counts = links.epochs if labels_are_whole else np.arange(len(links.epochs))
+        return np.asarray(number("interval_s", interval_s, LEAST_INTERVAL_S) * counts, dtype=float)
+    times = as_seconds(links.epochs)
+    if times is None or (labels_are_whole and times.max() < _SINCE_1970_S):
         raise InputError(
             "tracking needs the time of each epoch: add a column time_s, or give interval_s (--interval-s)"
         )
     return in_seconds(times)
 
 
-def times_of(m: Measurements, interval_s: float | None) -> tuple[Floats, Ints]:
-    """Each epoch's time, which is NaN if it has no links to tell it, and the epochs in the order of their times."""
-    epoch, times = epoch_numbers(m), np.full(len(m.epochs), np.nan)
-    present, first = np.unique(epoch, return_index=True)
-    if m.time_s is None or interval_s is not None:
-        times = _from_labels(m, interval_s)
-    else:
-        times[present] = m.time_s[first]
-        step = np.median(np.abs(np.diff(times[present]))) if len(present) > 1 else np.inf
-        if (apart := np.abs(m.time_s - times[epoch]) > step / 2).any():
-            raise InputError(
-                f"{place_of(m, int(apart.argmax()))}: the time differs from that of the other links of its epoch"
-            )
-    in_table = (
-        np.argsort(first)
-        if np.count_nonzero(np.diff(epoch)) == len(present) - 1
-        else np.argsort(times[present], kind="stable")
+def _from_column(links: Measurements, time_s: Floats, epoch: Ints, first_rows: Ints) -> Floats:
+    """The time in each epoch's first row. Its other rows must lie within half a usual step of that."""
+    times = np.full(len(links.epochs), np.nan)
+    times[epoch[first_rows]] = time_s[first_rows]
+    if len(first_rows) > 1:
+        step_s = np.median(np.abs(np.diff(time_s[first_rows])))
+        is_apart = np.abs(time_s - times[epoch]) > step_s / 2
+        if is_apart.any():
+            place = place_of(links, int(is_apart.argmax()))
+            raise InputError(f"{place}: the time differs from that of the other links of its epoch")
+    return times
+
+# %% ../../nbs/tracking/04_time.ipynb #73e4c159
+def _check_order(links: Measurements, times: Floats, epoch: Ints, first_rows: Ints) -> None:
+    is_epoch_by_epoch = np.count_nonzero(np.diff(epoch)) == len(first_rows) - 1
+    by_time = np.argsort(times[epoch[first_rows]], kind="stable")
+    rows = np.sort(first_rows) if is_epoch_by_epoch else first_rows[by_time]
+    steps_s = np.diff(times[epoch[rows]])
+    if not (steps_s <= 0).any():
+        return
+    step = int(np.argmax(steps_s <= 0))
+    before, after = rows[step : step + 2]
+    problem = "repeats" if steps_s[step] == 0 else f"runs backwards, by {-steps_s[step]:g} s"
+    raise InputError(
+        f"{place_of(links, int(after))}: the time {problem}, "
+        f"from epoch {links.epoch[before]} to epoch {links.epoch[after]}"
     )
-    rows, steps = first[in_table], np.diff(times[present][in_table])
-    if interval_s is None and (steps <= 0).any():
-        k = int(np.argmax(steps <= 0))
-        problem = "repeats" if steps[k] == 0 else f"runs backwards, by {-steps[k]:g} s"
-        raise InputError(
-            f"{place_of(m, int(rows[k + 1]))}: the time {problem}, "
-            f"from epoch {m.epoch[rows[k]]} to epoch {m.epoch[rows[k + 1]]}"
-        )
-    return times, np.argsort(times, kind="stable")[: np.isfinite(times).sum()]
+
+
+def times_of(links: Measurements, interval_s: float | None) -> tuple[Floats, Ints]:
+    """Each epoch's time, which is NaN if it has no links to tell it, and the epochs in the order of their times."""
+    epoch = epoch_numbers(links)
+    _, first_rows = np.unique(epoch, return_index=True)
+    if links.time_s is None or interval_s is not None:
+        times = _from_labels(links, interval_s)
+    else:
+        times = _from_column(links, links.time_s, epoch, first_rows)
+    if interval_s is None:
+        _check_order(links, times, epoch, first_rows)
+    n_timed = np.isfinite(times).sum()
+    return times, np.argsort(times, kind="stable")[:n_timed]
