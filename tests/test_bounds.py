@@ -5,11 +5,20 @@ import pytest
 from helpers import outside_json, reference_scenario
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
+from scipy.stats import norm
 
 import mbcpp
 from mbcpp import Band, error_bounds
 
 DEFAULT = mbcpp.default_scenario()
+MOST_STANDARD_ERRORS = 4  # two estimates of one value lie further apart about once in 16,000 times
+
+
+def plain_samples_for(failure_rate):
+    """Enough samples to see 400 failures, as far as time allows. Failures that are too rare to matter need none."""
+    if failure_rate <= 1e-6:
+        return 20_000
+    return int(np.clip(400 / failure_rate, 20_000, 6e6))
 
 
 @pytest.mark.parametrize("index", range(10))
@@ -17,13 +26,14 @@ def test_reference_bounds(index):
     case = outside_json("reference_bounds.json")[index]
     scenario = reference_scenario(case)
     tail = error_bounds(scenario)
+    # The reference states that its classical bounds hold to 1e-6, and its MICRB to about 2%. Ours adds 0.5%.
     assert_allclose([tail.peb_delay_m, tail.peb_known_m], [case["peb_delay_m"], case["peb_known_m"]], rtol=1e-6)
     assert_allclose(tail.peb_mixed_m, case["peb_mixed_m"], rtol=0.05)
+    # Our rate has a standard error of up to 3%. The reference's has two digits, and is 0 where it is tiny.
     assert_allclose(tail.failure_rate, case["failure_rate"], rtol=0.1, atol=1e-40)
-    enough = int(np.clip(400 / max(case["failure_rate"], 1e-9), 20_000, 6e6)) if case["failure_rate"] > 1e-6 else 20_000
-    assert_allclose(
-        error_bounds(scenario, method="monte_carlo", n_samples=enough).peb_mixed_m, case["peb_mixed_m"], rtol=0.1
-    )
+    # 400 failures give a variance to 5%, and so its root to 2.5%. The limit is four times that.
+    plain = error_bounds(scenario, method="monte_carlo", n_samples=plain_samples_for(case["failure_rate"]))
+    assert_allclose(plain.peb_mixed_m, case["peb_mixed_m"], rtol=0.1)
 
 
 @pytest.mark.parametrize(("method", "power_dbm"), [("tail", 0), ("tail", -6), ("monte_carlo", -6)])
@@ -31,35 +41,38 @@ def test_the_standard_error_is_the_scatter_over_seeds(method, power_dbm):
     scenario = DEFAULT.replace(bands=[Band(3.5e9, tx_power_dbm=power_dbm)])
     results = [error_bounds(scenario, method=method, seed=seed, n_samples=2000) for seed in range(80)]
     for value, error in [("peb_mixed_m", "peb_mixed_std_m"), ("failure_rate", "failure_rate_std")]:
-        assert_allclose(
-            np.std([getattr(r, value) for r in results]), np.mean([getattr(r, error) for r in results]), rtol=0.3
-        )
+        scatter = np.std([getattr(result, value) for result in results])
+        stated = np.mean([getattr(result, error) for result in results])
+        assert_allclose(scatter, stated, rtol=0.3)  # the scatter of 80 values is itself uncertain by 8%
 
 
 @pytest.mark.parametrize(
     ("n_bs", "carriers_ghz", "power_dbm"), [(11, [3.5, 3.6, 7.5, 12, 28], -20), (26, [3.5, 12], -17), (51, [28], -16)]
 )
 def test_fifty_ambiguities_agree_with_plain_sampling(n_bs, carriers_ghz, power_dbm):
-    scenario = mbcpp.default_scenario(n_bs=n_bs).replace(
-        bands=[Band(1e9 * f, tx_power_dbm=power_dbm) for f in carriers_ghz]
-    )
-    tail, plain = error_bounds(scenario), error_bounds(scenario, method="monte_carlo", n_samples=300_000)
-    assert tail.ambiguity_covariance.shape == (50, 50) and plain.failure_rate * plain.n_samples > 30
-    assert abs(tail.failure_rate - plain.failure_rate) < 4 * np.hypot(tail.failure_rate_std, plain.failure_rate_std)
-    assert_allclose(tail.peb_mixed_m, plain.peb_mixed_m, rtol=0.05)
+    bands = [Band(1e9 * ghz, tx_power_dbm=power_dbm) for ghz in carriers_ghz]
+    scenario = mbcpp.default_scenario(n_bs=n_bs).replace(bands=bands)
+    tail = error_bounds(scenario)
+    plain = error_bounds(scenario, method="monte_carlo", n_samples=300_000)
+    assert tail.ambiguity_covariance.shape == (50, 50)
+    assert plain.failure_rate * plain.n_samples > 30  # enough failures for their count to be nearly Gaussian
+
+    rate_std = np.hypot(tail.failure_rate_std, plain.failure_rate_std)
+    assert abs(tail.failure_rate - plain.failure_rate) < MOST_STANDARD_ERRORS * rate_std
+    peb_std_m = np.hypot(tail.peb_mixed_std_m, plain.peb_mixed_std_m)
+    assert abs(tail.peb_mixed_m - plain.peb_mixed_m) < MOST_STANDARD_ERRORS * peb_std_m
 
 
 def test_one_ambiguity_has_a_closed_form():
-    from scipy.stats import norm
-
     assignment = np.c_[[1, 1, 0, 0], np.eye(4)[:, 2:]]
-    for power_dbm in (10, 25, 40):
+    for power_dbm in (0, 15, 30):
         scenario = mbcpp.default_scenario(n_bs=4).replace(
-            bands=[Band(1e9), Band(2e9), Band(3e9)], assignment=assignment, tx_power_dbm=power_dbm - 10
+            bands=[Band(1e9), Band(2e9), Band(3e9)], assignment=assignment, tx_power_dbm=power_dbm
         )
         with pytest.warns(mbcpp.InputWarning, match="delay only: 2 GHz, 3 GHz"):
             bounds = error_bounds(scenario)
-        assert_allclose(bounds.failure_rate, 2 * norm.sf(0.5 / np.sqrt(bounds.ambiguity_covariance[0, 0])), rtol=0.05)
+        beyond_half_a_cycle = 2 * norm.sf(0.5 / np.sqrt(bounds.ambiguity_covariance[0, 0]))
+        assert_allclose(bounds.failure_rate, beyond_half_a_cycle, rtol=0.05)  # its standard error is about 1% here
 
 
 @settings(max_examples=25)
@@ -67,18 +80,23 @@ def test_one_ambiguity_has_a_closed_form():
 def test_bounds_are_ordered_and_ignore_the_frame(seed, angle, shift):
     scenario = mbcpp.default_scenario(layout_seed=seed).replace(bs_clock_std_s=1e-11)
     turn = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
-    a, b = (
-        error_bounds(scenario),
-        error_bounds(scenario.replace(bs_m=scenario.bs_m[::-1] @ turn + shift, ue_m=[shift, shift])),
-    )
-    assert a.peb_known_m <= a.peb_mixed_m and a.peb_known_m < a.peb_relaxed_m <= a.peb_delay_m * (1 + 1e-9)
-    assert_allclose([a.peb_delay_m, a.peb_known_m], [b.peb_delay_m, b.peb_known_m], rtol=1e-6)
-    assert_allclose(a.peb_mixed_m, b.peb_mixed_m, rtol=0.06)
+    bounds = error_bounds(scenario)
+    moved = error_bounds(scenario.replace(bs_m=scenario.bs_m[::-1] @ turn + shift, ue_m=[shift, shift]))
+    assert bounds.peb_known_m <= bounds.peb_mixed_m
+    assert bounds.peb_known_m < bounds.peb_relaxed_m <= bounds.peb_delay_m * (1 + 1e-9)  # equal, apart from rounding
+    # The shift rounds each position by up to 1e-9 m, which a poor geometry magnifies.
+    assert_allclose([bounds.peb_delay_m, bounds.peb_known_m], [moved.peb_delay_m, moved.peb_known_m], rtol=1e-6)
+    # Each is sampled to 0.5%, or more roughly if its budget runs out first.
+    assert_allclose(bounds.peb_mixed_m, moved.peb_mixed_m, rtol=0.06)
 
 
 def test_the_bias_gradient_adds_almost_nothing():
     scenario = DEFAULT.replace(bands=[Band(3.5e9, tx_power_dbm=-6)])
-    assert 0 < error_bounds(scenario, bias_gradient=True).peb_mixed_m / error_bounds(scenario).peb_mixed_m - 1 < 1e-6
+    without = error_bounds(scenario)
+    growth = error_bounds(scenario, bias_gradient=True).peb_mixed_m / without.peb_mixed_m - 1
+    # The term is about the known-integer variance, times the square of the bias over the distance to a BS.
+    nearest_m = np.linalg.norm(scenario.bs_m - scenario.ue_m, axis=1).min()
+    assert 0 < growth < (without.peb_known_m / nearest_m) ** 2
 
 
 @pytest.mark.parametrize(
