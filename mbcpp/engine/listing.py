@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/16_listing.ipynb #ae6d5ad7
+# %% ../../nbs/engine/16_listing.ipynb #1a2a7fcc
 import numpy as np
 
 from mbcpp.base.checks import Floats
@@ -19,17 +19,12 @@ from mbcpp.engine.records import NO_COLUMN, Link
 from mbcpp.engine.tables import scenario_links
 from mbcpp.integer.reduction import Lattice
 from mbcpp.model.linear import Links, linearise
-from mbcpp.search.cells import Peaks, polish
+from mbcpp.search.cells import OFF_CENTRE, SMALL_ENOUGH_M, WIDEST_SHARE, Peaks, polish
 
 _FEW = 32  # integer vectors that are cheaper to polish than to split, in a cell wider than a wavelength
 _MANY = 2000  # the same in a smaller cell, where a split no longer separates them
 _STEPS_PER_VECTOR = 20  # of the integer search, for each ambiguity. A search that needs more is cheaper to split
 _PRIOR_SLACK = 3  # the cell as a prior costs a solution inside it at most one for each coordinate
-
-# These three are those of the plain search, so that both list the peaks in the same order.
-_LOWER_SHARE = 0.51
-_MOST_RADIUS = 0.2  # of the distance to the nearest BS. In a larger cell, polishing might not find the peak
-_POINT_M = 1e-3  # a cell of this radius is small enough, even if it holds a BS
 
 # The budget. It is some seconds of work, and a few megabytes of peaks.
 _MOST_CELLS = 60_000
@@ -55,11 +50,11 @@ def _candidates(
     if count == most or steps > most_steps:
         return 0, True
     for link in links:
-        if count > 0 and dot(half, half) > (_MOST_RADIUS * distance(link, centre) + _POINT_M) ** 2:
+        if count > 0 and dot(half, half) > (WIDEST_SHARE * distance(link, centre) + SMALL_ENOUGH_M) ** 2:
             return 0, True
     return count, False
 
-# %% ../../nbs/engine/16_listing.ipynb #a09ef0ef
+# %% ../../nbs/engine/16_listing.ipynb #ea0112e2
 @compiled
 def _list_peaks(
     problem: Problem, lattice: Lattice, stack: Records[Cell], limit: float, positions: Floats, cycles: Floats
@@ -77,7 +72,7 @@ def _list_peaks(
         if n_waiting == len(stack) or n_found + count > len(positions):
             break
         if must_split:
-            cut(cell, stack[n_waiting], _LOWER_SHARE)
+            cut(cell, stack[n_waiting], (1 + OFF_CENTRE) / 2)
             n_waiting += 1
             continue
         for rank in range(count):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/19_robust_likelihood.ipynb #7eacf857
+# %% ../../nbs/engine/19_robust_likelihood.ipynb #d878ac52
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from mbcpp.multipath.likelihood import (
     FAULT_WIDTH_M,
     FAULT_WIDTH_STDS,
     LEAST_DOUBT,
+    LOGISTIC_SLOPE,
     USELESS_PHASE_CYCLES,
     ErrorModel,
     student,
@@ -256,10 +257,7 @@ def _direct(links: Records[Link], beliefs: Records[Belief], noise: Noise, scope:
     _direct_at(links, beliefs, noise, best_shared, scope)
     return float(total)
 
-# %% ../../nbs/engine/19_robust_likelihood.ipynb #2ca2815c
-_LOGISTIC_SLOPE = 1.7  # with this, the logistic function is within 0.01 of the Gaussian's distribution function
-
-
+# %% ../../nbs/engine/19_robust_likelihood.ipynb #1c6a277a
 @compiled
 def _blocked(beliefs: Records[Belief], noise: Noise, scope: Scope) -> float:
     """The log density of a blocked BS."""
@@ -274,7 +272,7 @@ def _blocked(beliefs: Records[Belief], noise: Noise, scope: Scope) -> float:
             is_first = False
             detour = belief.range_error
             detour_std = std
-            late = 1 / (1 + np.exp(-_LOGISTIC_SLOPE * detour / np.sqrt(std**2 + belief.bs_variance)))
+            late = 1 / (1 + np.exp(-LOGISTIC_SLOPE * detour / np.sqrt(std**2 + belief.bs_variance)))
             side = (1 - noise.early_share) * late + noise.early_share * (1 - late)
             density = side * noise.detour_m / (noise.detour_m + abs(detour)) ** 2
         else:

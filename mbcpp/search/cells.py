@@ -110,23 +110,24 @@ def polish(links: Links, model: LinearModel, integers: Floats, positions: Floats
         positions[:, :n_coordinates] += step_m[..., 0]
     return Peaks(positions, residual - (slopes @ step_m)[..., 0])
 
-# %% ../../nbs/search/01_cell_search.ipynb #346ce2b5
-_WIDEST_SHARE = 0.2  # of the distance to a BS. The direction to it then turns by at most 12° from the cell's centre
-_SMALL_ENOUGH_M = 1e-3  # ends the cutting of a cell that holds a BS
-_OFF_CENTRE = 0.02
+# %% ../../nbs/search/01_cell_search.ipynb #af39f54c
+# These three are read by @compiled code too, and saying so ties its cache to this file.
+WIDEST_SHARE = 0.2  # of the distance to a BS. The direction to it then turns by at most 12° from the cell's centre
+SMALL_ENOUGH_M = 1e-3  # ends the cutting of a cell that holds a BS
+OFF_CENTRE = 0.02
 
 
 def _is_too_curved(links: Links, centre_m: Floats, half_m: Floats) -> bool:
     nearest_m = link_distance_m(centre_m, links.bs_m).min()
-    return bool(np.linalg.norm(half_m) > _WIDEST_SHARE * nearest_m + _SMALL_ENOUGH_M)
+    return bool(np.linalg.norm(half_m) > WIDEST_SHARE * nearest_m + SMALL_ENOUGH_M)
 
 
 def _halves(centre_m: Floats, half_m: Floats) -> list[tuple[Floats, Floats]]:
     """The centre and the half widths of each part."""
     step_m = np.zeros(len(half_m))
     step_m[half_m.argmax()] = half_m.max() / 2
-    down_m = (1 - _OFF_CENTRE) * step_m
-    up_m = (1 + _OFF_CENTRE) * step_m
+    down_m = (1 - OFF_CENTRE) * step_m
+    up_m = (1 + OFF_CENTRE) * step_m
     return [(centre_m - down_m, half_m - down_m), (centre_m + up_m, half_m - up_m)]
 
 
