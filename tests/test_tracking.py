@@ -113,3 +113,55 @@ def test_where_the_time_comes_from(tmp_path):
     done = cli("track", "-", "--interval-s", 0.05, "--links-out", tmp_path / "l.csv", input=table.to_csv(index=False))
     assert_allclose(pd.read_csv(io.StringIO(done.stdout))[["x_m", "y_m"]], expected, rtol=0, atol=1e-9)
     assert "vx_m_s" in done.stdout and len(pd.read_csv(tmp_path / "l.csv")) == len(table)
+
+
+@pytest.mark.parametrize("in_a_hall", [False, True])
+def test_a_tracker_gives_what_track_gives(in_a_hall):
+    links = weak_walk(90, 2)[1]
+    links = links.select(links.epoch < 100)
+    options = {}
+    if in_a_hall:
+        path_m = np.c_[PATH_M[:60] + [44, 27], np.full(60, 1.5)]
+        links = timed(links_at(CEILING_M, path_m, (3.5e9,), (0.15, 0.01), n_blocked=5))
+        options = {"height_m": 1.5}
+    tracker = mbcpp.Tracker(**options)
+    live = pd.concat([tracker.update(links.select(links.epoch == e)).to_frame() for e in links.epochs])
+    whole = track(links, **options).to_frame()
+    assert set(whole.status[-20:]) == {"fixed"}
+    pd.testing.assert_frame_equal(live.reset_index(drop=True), whole, check_exact=True)
+
+
+def test_a_tracker_refuses_a_bad_epoch_and_goes_on():
+    links = timed(links_at(SIX_M, PATH_M[:4]))
+    epochs = [links.select(links.epoch == e) for e in range(4)]
+    tracker = mbcpp.Tracker()
+    tracker.update(epochs[0])
+    tracker.update(epochs[1])
+    for bad, problem in [
+        (links, "one epoch"),
+        (epochs[1], "repeats"),
+        (epochs[0], "backwards"),
+        (epochs[2].replace(slip=0), "slip column"),
+    ]:
+        with pytest.raises(mbcpp.InputError, match=problem):
+            tracker.update(bad)
+    tracker.update(epochs[2])
+    assert np.array_equal(tracker.update(epochs[3]).position_m[0], track(links).position_m[3])
+
+
+def test_a_tracker_counts_the_time_itself_when_the_labels_do_not():
+    links = links_at(SIX_M, PATH_M[:10])
+    tracker = mbcpp.Tracker(interval_s=0.05)
+    live = [tracker.update(links.select(links.epoch == e).replace(epoch=0)) for e in links.epochs]
+    assert_allclose(live[-1].time_s, 0.45)
+    assert_allclose(live[-1].position_m[0], track(links, interval_s=0.05).position_m[-1], rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_second_of_random_phases_does_not_end_the_track(seed):
+    links = timed(links_at(SIX_M, PATH_M, seed=seed))
+    is_random = (links.epoch >= 40) & (links.epoch < 60)
+    phases = np.where(is_random, np.random.default_rng(seed).random(len(links)), links.phase_cycles)
+    fixes = with_warnings(track, links.replace(phase_cycles=phases))[0]
+    assert not np.any(fixes.status == "failed")
+    assert set(fixes.status[-50:]) == {"fixed"}

@@ -172,7 +172,7 @@ def blur_of(these: Hypotheses, count: int, out: Hypotheses) -> None:
         total += weight
         blend(out, 0, these, h, weight / total)
 
-# %% ../../nbs/engine/26_track_update.ipynb #b58273dc
+# %% ../../nbs/engine/26_track_update.ipynb #fabf9915
 @compiled
 def _hold_integers(case: RobustProblem, tracked: Records[Tracked], these: Hypotheses, h: int, integers: Floats) -> None:
     links, x, vague = case.problem.links, point(these.mean[h]), spread_at(these.covariance[h], 0)
@@ -231,6 +231,7 @@ def remember(
         bold = np.logaddexp(bold, kept.log_weight[k] + memory.lead[k]) if work.child[k] >= 0 else bold
         state.best = k if kept.log_weight[k] > kept.log_weight[state.best] else state.best
     for k in range(n_kept):
-        memory.lead[k] -= bold * (work.child[k] >= 0) + BOLD_DOUBT * (work.child[k] < 0)
+        is_blurred = work.child[k] < 0
+        memory.lead[k] -= BOLD_DOUBT if is_blurred else bold
         for slot in range(n_links):
             memory.integers[k, slot] = work.integers[k, slot]
