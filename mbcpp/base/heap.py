@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/base/05_heap.ipynb #f56f0d64
+# %% ../../nbs/base/05_heap.ipynb #f69e8649
 from mbcpp.base.checks import Floats, Ints
 from mbcpp.base.compiled import compiled_inline
 
@@ -17,26 +17,32 @@ def _above(keys: Floats, a: int, b: int) -> bool:
 
 @compiled_inline
 def heap_push(order: Ints, size: int, keys: Floats, slot: int) -> None:
-    """Add `slot` to a heap that holds `size` slots."""
+    """Add `slot` to a heap that holds `size` slots. This changes `order`."""
     child = size
-    while child > 0 and _above(keys, slot, order[(child - 1) >> 1]):
-        order[child] = order[(child - 1) >> 1]
-        child = (child - 1) >> 1
+    while child > 0:
+        parent = (child - 1) >> 1
+        if not _above(keys, slot, order[parent]):
+            break
+        order[child] = order[parent]
+        child = parent
     order[child] = slot
 
 
 @compiled_inline
 def heap_pop(order: Ints, size: int, keys: Floats) -> int:
     """Take the first of `size` slots out of the heap, park it in `order[size - 1]`, and return it."""
-    top, slot, parent = order[0], order[size - 1], 0
-    while 2 * parent + 1 < size - 1:
+    top = order[0]
+    last = size - 1
+    slot = order[last]  # it takes the top's place, and sinks from there
+    parent = 0
+    while 2 * parent + 1 < last:
         child = 2 * parent + 1
-        if child + 1 < size - 1 and _above(keys, order[child + 1], order[child]):
+        if child + 1 < last and _above(keys, order[child + 1], order[child]):
             child += 1
         if not _above(keys, order[child], slot):
             break
         order[parent] = order[child]
         parent = child
     order[parent] = slot
-    order[size - 1] = top
+    order[last] = top
     return int(top)

@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = ['rounding', 'bootstrap', 'partial', 'bie']
 
-# %% ../../nbs/integer/04_estimators.ipynb #0d84354e
+# %% ../../nbs/integer/04_estimators.ipynb #4d85c830
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,9 +27,10 @@ def level_success(weight: Floats) -> Floats:
 def _split(floats: ArrayLike, lattice: Lattice) -> tuple[Floats, Floats]:
     """The whole part of the floats, and their fractional part in decorrelated coordinates."""
     values = checked_floats(floats, len(lattice.weight))
-    return np.rint(values), (values - np.rint(values)) @ lattice.inverse.T
+    whole_part = np.rint(values)
+    return whole_part, (values - whole_part) @ lattice.inverse.T
 
-# %% ../../nbs/integer/04_estimators.ipynb #d0070905
+# %% ../../nbs/integer/04_estimators.ipynb #0a54a130
 def rounding(floats: ArrayLike) -> Ints:
     """The nearest integer to each float, whatever their correlation."""
     return np.rint(checked_floats(floats)).astype(np.int64)
@@ -37,65 +39,97 @@ def rounding(floats: ArrayLike) -> Ints:
 def bootstrap(floats: ArrayLike, covariance: ArrayLike, *, decorrelated: bool = True) -> Ints:
     """Round `floats`, (n,) or (batch, n), from last to first, each given those already rounded."""
     lattice = lattice_of(covariance, decorrelated=decorrelated)
-    base, fraction = _split(floats, lattice)
-    triangle, integers = unit_triangle(lattice), np.zeros_like(fraction)
+    whole_part, fraction = _split(floats, lattice)
+    triangle = unit_triangle(lattice)
+    integers = np.zeros_like(fraction)
     for k in reversed(range(len(triangle))):
-        integers[..., k] = np.rint((fraction - integers)[..., k:] @ triangle[k, k:])
-    return np.asarray(base + integers @ lattice.transform, dtype=np.int64)
+        corrected = (fraction - integers)[..., k:] @ triangle[k, k:]
+        integers[..., k] = np.rint(corrected)
+    return np.asarray(whole_part + integers @ lattice.transform, dtype=np.int64)
 
-# %% ../../nbs/integer/04_estimators.ipynb #4c97d971
+# %% ../../nbs/integer/04_estimators.ipynb #9bb37849
 def partial(floats: ArrayLike, covariance: ArrayLike, *, min_success_rate: float = 0.999) -> tuple[Floats, int]:
     """Fix as many integer combinations as `min_success_rate` allows, and correct the rest for them.
 
     Returns the estimate, shaped like `floats`, and the number of combinations that were fixed.
     """
     lattice = lattice_of(covariance)
-    base, fraction = _split(floats, lattice)
-    rates = np.cumprod(level_success(lattice.weight)[::-1])
-    n_fixed = int(np.sum(rates >= number("min_success_rate", min_success_rate, 0, 1)))
-    if n_fixed:
-        q, fixed = reduced_covariance(lattice), slice(len(rates) - n_fixed, None)
-        integers = ils(fraction[..., fixed], q[fixed, fixed], n_best=1)[0][..., 0, :]
-        fraction = fraction - (fraction[..., fixed] - integers) @ np.linalg.solve(q[fixed, fixed], q[fixed])
+    whole_part, fraction = _split(floats, lattice)
+    least_rate = number("min_success_rate", min_success_rate, 0, 1)
+    rates = np.cumprod(level_success(lattice.weight)[::-1])  # of fixing the last level, the last two, and so on
+    n_fixed = int(np.count_nonzero(rates >= least_rate))
+    if n_fixed > 0:
+        reduced = reduced_covariance(lattice)
+        fixed = slice(len(rates) - n_fixed, None)
+        candidates, _ = ils(fraction[..., fixed], reduced[fixed, fixed], n_best=1)
+        integers = candidates[..., 0, :]
+        gain = np.linalg.solve(reduced[fixed, fixed], reduced[fixed])
+        fraction = fraction - (fraction[..., fixed] - integers) @ gain
         fraction[..., fixed] = integers
-    return base + fraction @ lattice.transform, n_fixed
+    return whole_part + fraction @ lattice.transform, n_fixed
 
-# %% ../../nbs/integer/04_estimators.ipynb #780e3eec
-def weigh(lattice: Lattice, values: Floats, margin: float, capacity: int) -> Iterator[tuple[Floats, float, bool]]:
-    """For each row of floats: the weighted mean, the log of the total weight, and whether all within `margin` count."""
-    n, triangle = len(lattice.weight), unit_triangle(lattice)
-    n_flat = int(np.sum(np.cumprod(lattice.weight < 1)))
+# %% ../../nbs/integer/04_estimators.ipynb #b8b3b57a
+_FLAT_WEIGHT = 1.0  # below it, the sum over a level varies by less than 2 exp(-2 pi^2) = 5e-9
+
+
+class Posterior(NamedTuple):
+    mean: Floats  # of the integer vectors, under their weights
+    log_total: float  # the log of the weights' sum
+    is_complete: bool  # whether there was room for every candidate within the margin
+
+
+def _list_candidates(sharp: Lattice, margin: float) -> Ints:
+    """Search the lattice, and return the slots of the candidates within `margin` of the nearest."""
+    n_sharp = len(sharp.weight)
+    if n_sharp == 0:
+        return sharp.order[:1]  # the one candidate is the empty vector, at a distance of zero
+    count, steps = search(sharp, n_sharp, len(sharp.found), np.inf, margin, MAX_STEPS)
+    if steps > MAX_STEPS:
+        raise SearchBudgetError(f"the search exhausted its budget of {MAX_STEPS:,} steps")
+    return sharp.order[:count]
+
+
+def weigh(lattice: Lattice, values: Floats, margin: float, capacity: int) -> Iterator[Posterior]:
+    """Weigh up to `capacity` candidates for each row of floats. This changes the lattice's target."""
+    n = len(lattice.weight)
+    triangle = unit_triangle(lattice)
+    is_flat = np.logical_and.accumulate(lattice.weight < _FLAT_WEIGHT)  # up to the first level that is sharp
+    n_flat = int(np.count_nonzero(is_flat))
     sharp = new_lattice(n - n_flat, capacity)
     sharp.weight[:] = lattice.weight[n_flat:]
     log_flat = 0.5 * np.sum(np.log(2 * np.pi / lattice.weight[:n_flat]))
     for row in values.reshape(-1, n):
         aim(lattice, row, lattice.inverse)
         sharp.mu[:] = lattice.mu[n_flat:, n_flat:]
-        count, steps = search(sharp, n - n_flat, capacity, np.inf, margin, MAX_STEPS) if n_flat < n else (1, 0)
-        if steps > MAX_STEPS:
-            raise SearchBudgetError(f"the search exhausted its budget of {MAX_STEPS:,} steps")
-        slots = sharp.order[:count]
+        slots = _list_candidates(sharp, margin)
         least = sharp.keys[slots[0], 0]
         weights = np.exp(-0.5 * (sharp.keys[slots, 0] - least))
-        mean = weights @ sharp.found[slots] / weights.sum()
-        flat = np.linalg.solve(triangle[:n_flat, :n_flat], lattice.mu[n, :n_flat] - triangle[:n_flat, n_flat:] @ mean)
-        yield (
-            np.rint(row) + np.r_[flat, mean] @ lattice.transform,
-            float(log_flat + np.log(weights.sum()) - 0.5 * least),
-            count < capacity,
+        sharp_mean = weights @ sharp.found[slots] / weights.sum()
+        flat_target = lattice.mu[n, :n_flat] - triangle[:n_flat, n_flat:] @ sharp_mean
+        flat_mean = np.linalg.solve(triangle[:n_flat, :n_flat], flat_target)
+        yield Posterior(
+            mean=np.rint(row) + np.r_[flat_mean, sharp_mean] @ lattice.transform,
+            log_total=float(log_flat + np.log(weights.sum()) - 0.5 * least),
+            is_complete=len(slots) < capacity,
         )
 
-# %% ../../nbs/integer/04_estimators.ipynb #ca5e98bd
+# %% ../../nbs/integer/04_estimators.ipynb #58e62cc5
+_BIE_WEIGHT_RANGE = 1e6  # a lighter candidate moves the mean by about a millionth of a cycle
+_MOST_CANDIDATES = 10_000_000  # bounds the memory, which is 80 MB for each integer
+
+# %% ../../nbs/integer/04_estimators.ipynb #d2c2dc5f
 def bie(floats: ArrayLike, covariance: ArrayLike, *, max_candidates: int = 200_000) -> Floats:
     """The probability-weighted mean of all integer vectors, shaped like `floats`, (n,) or (batch, n).
 
     Raises `SearchBudgetError` if more than `max_candidates` vectors have a weight above 1e-6 of the largest.
     """
     lattice = lattice_of(covariance)
-    values, means = checked_floats(floats, len(lattice.weight)), []
-    capacity = whole("max_candidates", max_candidates, 2, 10_000_000)
-    for mean, _, complete in weigh(lattice, values, 2 * np.log(1e6), capacity):
-        if not complete:
+    values = checked_floats(floats, len(lattice.weight))
+    capacity = whole("max_candidates", max_candidates, 2, _MOST_CANDIDATES)
+    margin = 2 * np.log(_BIE_WEIGHT_RANGE)
+    means = []
+    for posterior in weigh(lattice, values, margin, capacity):
+        if not posterior.is_complete:
             raise SearchBudgetError(f"more than {capacity:,} candidates matter. Raise max_candidates, or use partial")
-        means.append(mean)
+        means.append(posterior.mean)
     return np.reshape(means, values.shape)

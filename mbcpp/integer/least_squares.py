@@ -5,169 +5,27 @@
 # %% auto #0
 __all__ = ['ils']
 
-# %% ../../nbs/integer/03_least_squares.ipynb #3290d57f
+# %% ../../nbs/integer/03_least_squares.ipynb #3ae235dc
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mbcpp.base.checks import MAX_SAMPLES, Floats, InputError, Ints, check_limit, whole
-from mbcpp.base.compiled import compiled, compiled_sums
-from mbcpp.integer.reduction import (
-    Lattice,
-    centred_copy,
-    checked_covariance,
-    factorise,
-    new_lattice,
-    one_of_each_pair,
-    reduce,
-    unit_triangle,
-    whiten,
-)
-from mbcpp.integer.search import MAX_STEPS, SearchBudgetError, aim, checked_floats, restore, search
+from mbcpp.integer.batches import NOT_DEFINITE, OUT_OF_STEPS, SOLVED, solve_each, solve_shared
+from mbcpp.integer.reduction import checked_covariance, new_lattice
+from mbcpp.integer.search import MAX_STEPS, SearchBudgetError, checked_floats
 
-_NOT_DEFINITE, _OUT_OF_STEPS, _OVERFLOW = 1, 2, 3
+_LARGEST_BUDGET = 2**62  # the count of steps must be able to pass it in 64 bits
+_MOST_INTEGERS = 10 * MAX_SAMPLES  # in the result, which then takes 8 GB
 
 
-@compiled
-def _solve_each(
-    floats: Floats, covariances: Floats, lattice: Lattice, max_steps: int, best: Ints, norms: Floats
-) -> tuple[int, int]:
-    n, n_best, offset = floats.shape[1], norms.shape[1], lattice.sums[0]
-    for b in range(len(floats)):
-        if not factorise(covariances[b], lattice, True):
-            return _NOT_DEFINITE, b
-        aim(lattice, floats[b], lattice.transform)  # so far only a permutation. The reduction carries the target along
-        reduce(lattice, n)
-        count, steps = search(lattice, n, n_best, np.inf, np.inf, max_steps)
-        if steps > max_steps or count < n_best:
-            return (_OUT_OF_STEPS if steps > max_steps else _OVERFLOW), b
-        for rank in range(n_best):
-            restore(lattice, n, rank, offset)
-            norms[b, rank] = lattice.keys[lattice.order[rank], 0]
-            for i in range(n):
-                best[b, rank, i] = int(np.rint(floats[b, i]) + offset[i])
-    return 0, 0
+def _error_for(outcome: int, which: str, max_steps: int) -> InputError:
+    if outcome == OUT_OF_STEPS:
+        return SearchBudgetError(f"the search exhausted its budget of {max_steps:,} steps{which}. Raise max_steps")
+    if outcome == NOT_DEFINITE:
+        return InputError(f"covariance is not positive definite{which}")
+    return InputError(f"covariance is too small: the distances overflow{which}")
 
-# %% ../../nbs/integer/03_least_squares.ipynb #c4f039b0
-_MAX_NEIGHBOURS = 64
-
-
-def _neighbours(lattice: Lattice, n_problems: int, n_best: int) -> tuple[Floats, Floats, Floats]:
-    """The shortest vectors, one of each opposite pair: as integers, whitened, and their lengths.
-
-    One more length follows, which no other vector is shorter than.
-    """
-    n = len(lattice.weight)
-    vectors, beyond = np.zeros((0, n)), lattice.weight.min()
-    noise = 2 * np.sqrt(2 * n + 10)  # twice the length that an error seldom exceeds
-    if n_problems >= 100 and (n_best == 2 or (n_best == 1 and beyond < noise**2)):
-        listed = centred_copy(lattice, 2 * _MAX_NEIGHBOURS + 1)
-        radius = (noise + (n_best - 1) * np.linalg.norm(whiten(lattice, np.eye(n)), axis=1).min()) ** 2
-        count, steps = search(listed, n, len(listed.found), radius, np.inf, n * n_problems)
-        if steps <= n * n_problems:
-            vectors = one_of_each_pair(listed.found[listed.order[1:count]])
-            beyond = radius if count < len(listed.found) else listed.keys[listed.order[-1], 0]
-    whitened = whiten(lattice, vectors)
-    return vectors, whitened, np.append(np.linalg.norm(whitened, axis=1), np.sqrt(beyond))
-
-# %% ../../nbs/integer/03_least_squares.ipynb #9b55ff2d
-@compiled_sums
-def _round_levels(lattice: Lattice, targets: Floats, rounded: Floats, errors: Floats) -> None:
-    """All three arrays are (n, batch), so that vector instructions take several problems at once."""
-    n, count = targets.shape
-    for k in range(n - 1, -1, -1):
-        error, root = errors[k], np.sqrt(lattice.weight[k])
-        for b in range(count):
-            error[b] = targets[k, b]
-        for j in range(k + 1, n):
-            mu, integers = lattice.mu[j, k], rounded[j]
-            for b in range(count):
-                error[b] -= mu * integers[b]
-        for b in range(count):
-            rounded[k, b] = np.rint(error[b])
-            error[b] = root * (error[b] - rounded[k, b])
-
-
-@compiled_sums
-def _try_neighbours(
-    rounded: Floats, errors: Floats, neighbours: tuple[Floats, Floats, Floats], found: Floats, norms: Floats
-) -> None:
-    """Fill in the problems that the neighbours settle, and mark the others with a norm of -1."""
-    (vectors, whitened, lengths), (count, n), n_best = neighbours, errors.shape, norms.shape[1]
-    for b in range(count):
-        cost = 0.0
-        for i in range(n):
-            cost += errors[b, i] ** 2
-        size, bar, second, sign, settled = np.sqrt(cost), cost if n_best == 1 else np.inf, 0, 0.0, False
-        for k in range(len(lengths) if n_best <= 2 else 0):
-            settled = lengths[k] > size and (lengths[k] - size) ** 2 > bar
-            if settled or k == len(vectors):
-                break
-            along = 0.0
-            for i in range(n):
-                along += errors[b, i] * whitened[k, i]
-            other = cost + lengths[k] ** 2 - 2 * abs(along)
-            if other <= cost:
-                break
-            if other < bar:
-                bar, second, sign = other, k, np.copysign(1.0, along)
-        norms[b, 0] = cost if settled else -1.0
-        for i in range(n):
-            found[b, 0, i] = rounded[b, i]
-        if settled and n_best == 2:
-            norms[b, 1] = bar
-            for i in range(n):
-                found[b, 1, i] = rounded[b, i] + sign * vectors[second, i]
-
-# %% ../../nbs/integer/03_least_squares.ipynb #ea9bf59f
-@compiled
-def _search_rest(targets: Floats, lattice: Lattice, max_steps: int, found: Floats, norms: Floats) -> tuple[int, int]:
-    n, n_best = len(targets), norms.shape[1]
-    for b in range(len(norms)):
-        if norms[b, 0] >= 0:
-            continue
-        for i in range(n):
-            lattice.mu[n, i] = targets[i, b]
-        count, steps = search(lattice, n, n_best, np.inf, np.inf, max_steps)
-        if steps > max_steps or count < n_best:
-            return (_OUT_OF_STEPS if steps > max_steps else _OVERFLOW), b
-        for rank in range(n_best):
-            slot = lattice.order[rank]
-            norms[b, rank] = lattice.keys[slot, 0]
-            for i in range(n):
-                found[b, rank, i] = lattice.found[slot, i]
-    return 0, 0
-
-
-@compiled
-def _add_whole_parts(whole_parts: Floats, offsets: Floats, best: Ints) -> None:
-    for b in range(len(best)):
-        for rank in range(best.shape[1]):
-            for i in range(best.shape[2]):
-                best[b, rank, i] = int(whole_parts[b, i] + offsets[b * best.shape[1] + rank, i])
-
-
-def _solve_shared(
-    floats: Floats, covariance: Floats, lattice: Lattice, max_steps: int, best: Ints, norms: Floats
-) -> tuple[int, int]:
-    if not factorise(covariance, lattice, True):
-        return _NOT_DEFINITE, 0
-    reduce(lattice, n := len(covariance))
-    to_target, neighbours = unit_triangle(lattice) @ lattice.inverse, _neighbours(lattice, *norms.shape)
-    size = max(1, 8000 // n // norms.shape[1])
-    for start in range(0, len(floats), size):  # in pieces that stay in the cache
-        part = slice(start, start + size)
-        whole_parts, found = np.rint(floats[part]), np.empty(best[part].shape)
-        targets = to_target @ (floats[part] - whole_parts).T
-        rounded, errors = np.empty_like(targets), np.empty_like(targets)
-        _round_levels(lattice, targets, rounded, errors)
-        _try_neighbours(rounded.T.copy(), errors.T.copy(), neighbours, found, norms[part])
-        trouble, index = _search_rest(targets, lattice, max_steps, found, norms[part])
-        if trouble:
-            return trouble, start + index
-        _add_whole_parts(whole_parts, found.reshape(-1, n) @ lattice.transform, best[part])
-    return 0, 0
-
-# %% ../../nbs/integer/03_least_squares.ipynb #ed949e68
+# %% ../../nbs/integer/03_least_squares.ipynb #9f1a27f6
 def ils(
     floats: ArrayLike, covariance: ArrayLike, *, n_best: int = 2, max_steps: int = MAX_STEPS
 ) -> tuple[Ints, Floats]:
@@ -178,20 +36,25 @@ def ils(
     Raises `SearchBudgetError` if one problem needs more than `max_steps` steps.
     """
     matrices = checked_covariance(covariance, allow_batch=True)
-    n, n_best, max_steps = matrices.shape[-1], whole("n_best", n_best), whole("max_steps", max_steps, 1, 2**62)
+    n = matrices.shape[-1]
+    n_best = whole("n_best", n_best)
+    max_steps = whole("max_steps", max_steps, 1, _LARGEST_BUDGET)
     values = checked_floats(floats, n)
-    if matrices.ndim == 3 and matrices.shape[:1] != values.shape[:-1]:
+    is_batch = values.ndim == 2
+    is_shared = matrices.ndim == 2
+    if not is_shared and matrices.shape[:1] != values.shape[:-1]:
         raise InputError(f"covariance has shape {matrices.shape}, which does not match floats of shape {values.shape}")
     batch = values.reshape(-1, n)
-    check_limit("integers in the result", max(len(batch), 1) * n_best * n, 10 * MAX_SAMPLES)
-    best, norms = np.empty((len(batch), n_best, n), dtype=np.int64), np.empty((len(batch), n_best))
-    solver = _solve_each if matrices.ndim == 3 else _solve_shared
-    lattice = new_lattice(n, n_best, with_inverse=matrices.ndim == 2)
-    trouble, index = solver(batch, matrices, lattice, max_steps, best, norms)
-    which = f" (problem {index} of the batch)" if values.ndim == 2 else ""
-    if trouble == _OUT_OF_STEPS:
-        raise SearchBudgetError(f"the search exhausted its budget of {max_steps:,} steps{which}. Raise max_steps")
-    if trouble:
-        cause = "not positive definite" if trouble == _NOT_DEFINITE else "too small: the distances overflow"
-        raise InputError(f"covariance is {cause}{which}")
-    return (best, norms) if values.ndim == 2 else (best[0], norms[0])
+    check_limit("integers in the result", max(len(batch), 1) * n_best * n, _MOST_INTEGERS)
+
+    candidates = np.empty((len(batch), n_best, n), dtype=np.int64)
+    sq_norms = np.empty((len(batch), n_best))
+    lattice = new_lattice(n, n_best, with_inverse=is_shared)
+    solve = solve_shared if is_shared else solve_each
+    outcome, problem = solve(batch, matrices, lattice, max_steps, candidates, sq_norms)
+    if outcome != SOLVED:
+        which = f" (problem {problem} of the batch)" if is_batch else ""
+        raise _error_for(outcome, which, max_steps)
+    if is_batch:
+        return candidates, sq_norms
+    return candidates[0], sq_norms[0]

@@ -14,37 +14,40 @@ from numpy.typing import ArrayLike
 from mbcpp.base.checks import MAX_AMBIGUITIES, Floats, InputError, Ints, check_limit, numbers
 from mbcpp.base.compiled import compiled, compiled_shared
 
-# %% ../../nbs/integer/01_reduction.ipynb #f220bbdf
+# %% ../../nbs/integer/01_reduction.ipynb #95f73de0
 class Lattice(NamedTuple):
     """An integer problem in triangular form, and the arrays that its search needs."""
 
     mu: Floats  # (n + 1, n); row n is the target b
     weight: Floats  # (n,)
     transform: Floats  # (n, n); row j is column j of Z
-    inverse: Floats  # (n, n) inverse of Z, or empty when it is not needed
-    sums: Floats  # scratch
-    levels: Floats  # scratch
-    stale: Ints  # scratch
+    has_inverse: bool  # whether the inverse of Z is kept up, which takes time
+    inverse: Floats  # (n, n) if so
+    work: Floats  # (n, n + 1) work space, which means nothing between two calls
+    levels: Floats  # (n + 1, 5) more work space, with a row for each level
+    stale: Ints  # (n,) for each level of a search, the highest level that has moved since its centre was found
     found: Floats  # (capacity, n) integer vectors z'
     keys: Floats  # (capacity, 2) their squared distances, and when they were found
     order: Ints  # (capacity,) their slots, nearest first
 
 
 def new_lattice(n: int, capacity: int, *, with_inverse: bool = True) -> Lattice:
+    """Arrays for `n` integers, and for up to `capacity` results of a search."""
     return Lattice(
-        np.zeros((n + 1, n)),
-        np.zeros(n),
-        np.eye(n),
-        np.eye(n if with_inverse else 0),
-        np.zeros((n, n + 1)),
-        np.zeros((n + 1, 5)),
-        np.zeros(n, dtype=np.int64),
-        np.empty((capacity, n)),
-        np.zeros((capacity, 2)),
-        np.zeros(capacity, dtype=np.int64),
+        mu=np.zeros((n + 1, n)),
+        weight=np.zeros(n),
+        transform=np.eye(n),
+        has_inverse=with_inverse,
+        inverse=np.eye(n) if with_inverse else np.empty((0, 0)),
+        work=np.zeros((n, n + 1)),
+        levels=np.zeros((n + 1, 5)),
+        stale=np.zeros(n, dtype=np.int64),
+        found=np.empty((capacity, n)),
+        keys=np.zeros((capacity, 2)),
+        order=np.zeros(capacity, dtype=np.int64),
     )
 
-
+# %% ../../nbs/integer/01_reduction.ipynb #bb4b936d
 @compiled
 def subtract_row(matrix: Floats, row: int, other: int, times: float, n: int) -> None:
     for i in range(n):
@@ -63,25 +66,33 @@ def set_identity(matrix: Floats) -> None:
         for j in range(len(matrix)):
             matrix[i, j] = 1.0 if i == j else 0.0
 
-# %% ../../nbs/integer/01_reduction.ipynb #9854242d
+# %% ../../nbs/integer/01_reduction.ipynb #6ae961f0
+_INDEX, _VARIANCE = range(2)  # what follows each integer through the swaps: its first place, and its given variance
+_LEAST_VARIANCE_SHARE = 1e-15  # a few times a double's precision: a smaller rest of a variance is only rounding
+
+
 @compiled
 def factorise(covariance: Floats, lattice: Lattice, pivot: bool) -> bool:
-    """Put `covariance` into triangular form. False if it is not positive definite."""
-    n, work, mu, index = len(covariance), lattice.sums, lattice.mu, lattice.levels
+    """Write the triangular form of `covariance` into the lattice. False if it is not positive definite."""
+    n = len(covariance)
+    work = lattice.work
+    given = lattice.levels
     for i in range(n):
-        index[i, 0], index[i, 1] = i, covariance[i, i]
+        given[i, _INDEX] = i
+        given[i, _VARIANCE] = covariance[i, i]
         for j in range(n):
             work[i, j] = 0.5 * (covariance[i, j] + covariance[j, i])
     for k in range(n - 1, -1, -1):
         best = k
-        for i in range(k if pivot else 0):
-            if work[i, i] < work[best, best]:
-                best = i
+        if pivot:
+            for i in range(k):
+                if work[i, i] < work[best, best]:
+                    best = i
         _swap_rows(work, k, best, n)
-        _swap_rows(index, k, best, 2)
+        _swap_rows(given, k, best, 2)
         for i in range(k + 1):
             work[i, k], work[i, best] = work[i, best], work[i, k]
-        if not work[k, k] > 1e-15 * abs(index[k, 1]):
+        if not work[k, k] > _LEAST_VARIANCE_SHARE * abs(given[k, _VARIANCE]):
             return False
         lattice.weight[k] = 1.0 / work[k, k]
         for i in range(k):
@@ -90,58 +101,77 @@ def factorise(covariance: Floats, lattice: Lattice, pivot: bool) -> bool:
             work[i, k] = -ratio
     for j in range(n):
         for i in range(n):
-            mu[j, i] = work[i, j] if i < j else 1.0 * (i == j)
-            lattice.transform[j, i] = 1.0 * (i == index[j, 0])
-        for i in range(len(lattice.inverse)):
-            lattice.inverse[j, i] = lattice.transform[j, i]
+            lattice.mu[j, i] = work[i, j] if i < j else 0.0
+            lattice.transform[j, i] = 1.0 if i == given[j, _INDEX] else 0.0
+        lattice.mu[j, j] = 1.0
+        if lattice.has_inverse:  # Z is a permutation, so its inverse is its transpose
+            for i in range(n):
+                lattice.inverse[j, i] = lattice.transform[j, i]
     return True
 
-# %% ../../nbs/integer/01_reduction.ipynb #9f25e2fd
+# %% ../../nbs/integer/01_reduction.ipynb #fc724dd1
+_MOST_COUPLING = 0.5  # taking out the nearest whole multiple leaves no more than this
+_SWAP_GAIN = 0.99  # Lovász's delta. Nearer to 1 decorrelates better, and below 1 the swaps must come to an end
+
+
 @compiled
-def _shorten(mu: Floats, transform: Floats, inverse: Floats, k: int, n: int) -> None:
+def _shorten(mu: Floats, transform: Floats, inverse: Floats, has_inverse: bool, k: int, n: int) -> None:
+    """Take whole multiples of the earlier integers out of integer `k`, in all three matrices."""
     for j in range(k - 1, -1, -1):
-        if abs(mu[k, j]) > 0.5:
+        if abs(mu[k, j]) > _MOST_COUPLING:
             times = np.rint(mu[k, j])
             subtract_row(mu, k, j, times, j + 1)
             subtract_row(transform, k, j, times, n)
-            if len(inverse):
+            if has_inverse:
                 subtract_row(inverse, j, k, -times, n)
 
 
 @compiled_shared
 def reduce(lattice: Lattice, n: int) -> None:
     """Decorrelate in place. `transform` may hold the result for a similar problem, which saves most of the work."""
-    mu, weight, transform, inverse = lattice.mu, lattice.weight, lattice.transform, lattice.inverse
+    mu = lattice.mu
+    weight = lattice.weight
+    transform = lattice.transform
+    inverse = lattice.inverse
     swapped = True
     while swapped:
         swapped = False
         for k in range(n - 1, 0, -1):
-            m = mu[k, k - 1] - np.rint(mu[k, k - 1])
-            merged = weight[k] + m * m * weight[k - 1]
-            if not merged < 0.99 * weight[k - 1]:
+            shortened = mu[k, k - 1] - np.rint(mu[k, k - 1])
+            merged = weight[k] + shortened * shortened * weight[k - 1]  # the weight of level k - 1 after a swap
+            if not merged < _SWAP_GAIN * weight[k - 1]:
                 continue
-            if abs(mu[k, k - 1]) > 0.5:
-                _shorten(mu, transform, inverse, k, n)
-            m, share, swapped = mu[k, k - 1], weight[k - 1] / merged, True
-            weight[k - 1], weight[k] = merged, weight[k] * share
+            if abs(mu[k, k - 1]) > _MOST_COUPLING:
+                _shorten(mu, transform, inverse, lattice.has_inverse, k, n)
+            swapped = True
+            coupling = mu[k, k - 1]
+            gain = weight[k - 1] / merged
+            weight[k - 1] = merged
+            weight[k] *= gain
             _swap_rows(mu, k, k - 1, k - 1)
             _swap_rows(transform, k, k - 1, n)
-            if len(inverse):
+            if lattice.has_inverse:
                 _swap_rows(inverse, k, k - 1, n)
-            mu[k, k - 1] = m_new = m * share
-            for j in range(k + 1, n + 1):
+            new_coupling = coupling * gain
+            mu[k, k - 1] = new_coupling
+            for j in range(k + 1, n + 1):  # the later integers, and the target
                 later = mu[j, k]
-                mu[j, k] = mu[j, k - 1] - m * later
-                mu[j, k - 1] = later + m_new * mu[j, k]
+                mu[j, k] = mu[j, k - 1] - coupling * later
+                mu[j, k - 1] = later + new_coupling * mu[j, k]
     for k in range(1, n):
-        _shorten(mu, transform, inverse, k, n)
+        _shorten(mu, transform, inverse, lattice.has_inverse, k, n)
 
-# %% ../../nbs/integer/01_reduction.ipynb #274d5b4f
+# %% ../../nbs/integer/01_reduction.ipynb #d42e0fc7
+# Of a correlation, squared. 1e-5 lets the rounding of an inverted matrix pass, and is far below a real mistake.
+_MOST_SQ_ASYMMETRY = 1e-10
+
+
 def checked_covariance(covariance: ArrayLike, *, allow_batch: bool = False) -> Floats:
-    shape = np.shape(covariance) if isinstance(covariance, np.ndarray) else ()
-    check_limit("ambiguities", shape[-1] if shape else 0, MAX_AMBIGUITIES)
+    if isinstance(covariance, np.ndarray) and covariance.ndim > 0:  # refuse a huge array before reading it
+        check_limit("ambiguities", covariance.shape[-1], MAX_AMBIGUITIES)
     matrix = numbers("covariance", covariance, copy=False)
-    if matrix.ndim not in (2, 2 + allow_batch) or matrix.shape[-1] != matrix.shape[-2] or matrix.shape[-1] == 0:
+    allowed_ndims = (2, 3) if allow_batch else (2,)
+    if matrix.ndim not in allowed_ndims or matrix.shape[-1] != matrix.shape[-2] or matrix.shape[-1] == 0:
         raise InputError(f"covariance must be square, of shape (n, n); got shape {matrix.shape}")
     check_limit("ambiguities", matrix.shape[-1], MAX_AMBIGUITIES)
     if not _symmetric(matrix.reshape(-1, *matrix.shape[-2:])):
@@ -151,10 +181,10 @@ def checked_covariance(covariance: ArrayLike, *, allow_batch: bool = False) -> F
 
 @compiled
 def _symmetric(matrices: Floats) -> bool:
-    for q in matrices:
-        for i in range(len(q)):
+    for matrix in matrices:
+        for i in range(len(matrix)):
             for j in range(i):
-                if (q[i, j] - q[j, i]) ** 2 > 1e-10 * abs(q[i, i] * q[j, j]):
+                if (matrix[i, j] - matrix[j, i]) ** 2 > _MOST_SQ_ASYMMETRY * abs(matrix[i, i] * matrix[j, j]):
                     return False
     return True
 
@@ -174,11 +204,12 @@ def lattice_from_root(root: Floats, capacity: int = 2) -> Lattice:
     """The decorrelated form of the covariance whose inverse is `root.T @ root`, for an upper triangular `root`."""
     n = len(root)
     lattice = new_lattice(n, capacity)
-    lattice.weight[:], lattice.mu[:n] = root.diagonal() ** 2, root.T / root.diagonal()
+    lattice.weight[:] = root.diagonal() ** 2
+    lattice.mu[:n] = root.T / root.diagonal()
     reduce(lattice, n)
     return lattice
 
-
+# %% ../../nbs/integer/01_reduction.ipynb #e5ec277a
 def unit_triangle(lattice: Lattice) -> Floats:
     """The upper triangular matrix U that turns z' into the bracketed terms."""
     return np.asarray(np.tril(lattice.mu[:-1], -1).T + np.eye(len(lattice.weight)))
@@ -193,16 +224,20 @@ def centred_copy(lattice: Lattice, capacity: int) -> Lattice:
     """The same lattice with a target of zero, so that a search lists its shortest vectors."""
     n = len(lattice.weight)
     copy = new_lattice(n, capacity, with_inverse=False)
-    copy.mu[:n], copy.weight[:] = lattice.mu[:n], lattice.weight
+    copy.mu[:n] = lattice.mu[:n]
+    copy.weight[:] = lattice.weight
     return copy
 
 
 def one_of_each_pair(vectors: Floats) -> Floats:
     """Of opposite vectors, the one whose first nonzero entry is positive."""
-    return np.asarray(vectors[vectors[np.arange(len(vectors)), (vectors != 0).argmax(axis=1)] > 0])
+    first_nonzero = (vectors != 0).argmax(axis=1)
+    leading = vectors[np.arange(len(vectors)), first_nonzero]
+    return np.asarray(vectors[leading > 0])
 
 
 def reduced_covariance(lattice: Lattice) -> Floats:
+    """The covariance of the floats of z'."""
     root = np.linalg.solve(unit_triangle(lattice), np.diag(lattice.weight**-0.5))
     return np.asarray(root @ root.T)
 

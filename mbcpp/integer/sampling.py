@@ -5,7 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/integer/06_sampling.ipynb #e67ad047
+# %% ../../nbs/integer/06_sampling.ipynb #4f43d44a
+from typing import NamedTuple
+
 import numpy as np
 
 from mbcpp.base.checks import Floats
@@ -14,21 +16,34 @@ from mbcpp.integer.reduction import Lattice
 from mbcpp.integer.search import search
 
 
+class IntegerErrors(NamedTuple):
+    errors: Floats  # (samples, n) the nearest decorrelated integers
+    n_unproven: int  # how many searches ran out of steps
+    total_steps: int
+
+
 @compiled
 def _nearest(lattice: Lattice, normals: Floats, max_steps: int, errors: Floats) -> tuple[int, int]:
-    n, n_unproven, total_steps = len(lattice.weight), 0, 0
-    for s in range(len(normals)):
-        to_truth = 0.0
+    """Fill in `errors`, and return the other two fields of `IntegerErrors`."""
+    n = len(lattice.weight)
+    n_unproven = 0
+    total_steps = 0
+    for sample in range(len(normals)):
+        to_truth = 0.0  # the squared distance
         for i in range(n):
-            lattice.mu[n, i], to_truth = normals[s, i] / np.sqrt(lattice.weight[i]), to_truth + normals[s, i] ** 2
+            lattice.mu[n, i] = normals[sample, i] / np.sqrt(lattice.weight[i])
+            to_truth += normals[sample, i] ** 2
         count, steps = search(lattice, n, 1, to_truth, np.inf, max_steps)
-        n_unproven, total_steps = n_unproven + (steps > max_steps), total_steps + steps
+        total_steps += steps
+        if steps > max_steps:
+            n_unproven += 1
         for i in range(n):
-            errors[s, i] = lattice.found[lattice.order[0], i] if count else 0.0
+            errors[sample, i] = lattice.found[lattice.order[0], i] if count > 0 else 0.0
     return n_unproven, total_steps
 
 
-def integer_errors(lattice: Lattice, normals: Floats, max_steps: int) -> tuple[Floats, int, int]:
-    """The nearest decorrelated integers for each row, how many searches ran out of steps, and the steps taken."""
+def integer_errors(lattice: Lattice, normals: Floats, max_steps: int) -> IntegerErrors:
+    """Solve the problem of each row of `normals`. This changes the lattice's target and results."""
     errors = np.empty_like(normals)
-    return errors, *_nearest(lattice, normals, max_steps, errors)
+    n_unproven, total_steps = _nearest(lattice, normals, max_steps, errors)
+    return IntegerErrors(errors, n_unproven, total_steps)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['SearchBudgetError']
 
-# %% ../../nbs/integer/02_search.ipynb #b6de0c2d
+# %% ../../nbs/integer/02_search.ipynb #153497b5
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,39 +15,54 @@ from mbcpp.base.heap import heap_pop, heap_push
 from mbcpp.integer.reduction import Lattice, lattice_from_root
 
 MAX_STEPS = 200_000_000  # a few seconds
-_VALUE, _STEP, _CENTRE, _COST, _FLOOR = range(5)  # what is kept for each level
-_LONG = 3000  # steps
-_TIE = 1e-12  # relative
+_LONG_STEPS = 3000  # a choice: well above an ordinary search, which the floors would slow down, and far below a budget
+_TIE = 1e-12  # a relative difference that counts as none: above the rounding of a sum of hundreds of terms
+
+# The columns of `Lattice.levels` in a search.
+_VALUE = 0  # the integer that is being tried
+_STEP = 1  # from it to the next one to try
+_CENTRE = 2  # the real value that would cost nothing, given the levels above
+_COST = 3  # the sum of the terms of this level and those above
+_FLOOR = 4  # the least that the levels below can add
 
 
 @compiled
 def _set_floors(lattice: Lattice, n: int, radius: float) -> None:
-    """For each level, the least that the levels below it can add."""
+    """Write each level's floor into the lattice."""
     total = _TIE * radius if radius < np.inf else 0.0
     for k in range(n - 1):
         coupling = 0.0
         for j in range(k + 1, n):
             coupling += abs(lattice.mu[j, k])
-        total += lattice.weight[k] * (lattice.mu[n, k] - np.rint(lattice.mu[n, k])) ** 2 * (coupling < _TIE)
+        target = lattice.mu[n, k]
+        least = lattice.weight[k] * (target - np.rint(target)) ** 2
+        overflows = not least < np.inf  # then no branch can get past this level
+        if coupling < _TIE or overflows:
+            total += least
         lattice.levels[k + 1, _FLOOR] = total
 
-
+# %% ../../nbs/integer/02_search.ipynb #a6d0f02e
 @compiled_shared
 def search(lattice: Lattice, n: int, n_best: int, radius: float, margin: float, max_steps: int) -> tuple[int, int]:
-    """Find up to `n_best` vectors nearer than `radius`, and within `margin` of the nearest.
+    """Write up to `n_best` vectors into the lattice: those nearer than `radius`, and within `margin` of the nearest.
 
     Distances are squared. Returns how many were found, and the steps taken, which exceed `max_steps` if it gave up.
     """
-    mu, weight, sums, level, stale = lattice.mu, lattice.weight, lattice.sums, lattice.levels, lattice.stale
-    keys, order = lattice.keys, lattice.order
+    mu, weight, keys, order = lattice.mu, lattice.weight, lattice.keys, lattice.order
+    sums, level, stale = lattice.work, lattice.levels, lattice.stale
     for i in range(n):
-        sums[i, n], stale[i], level[i, _FLOOR] = mu[n, i], n - 1, 0.0
-    level[n, _COST], count, steps, k, long = 0.0, 0, 0, n - 1, _LONG
+        sums[i, n] = mu[n, i]
+        stale[i] = n - 1
+        level[i, _FLOOR] = 0.0
+    level[n, _COST] = 0.0
+    count = 0
+    steps = 0
+    has_floors = False
+    k = n - 1
     while 0 <= k < n and steps <= max_steps:
-        if steps > long:
+        if steps > _LONG_STEPS and not has_floors:
             _set_floors(lattice, n, radius)
-            long = max_steps
-        # Step down to level k. Its centre needs an update only for the levels above that have moved.
+            has_floors = True
         moved = min(max(stale[k], k + 1), n - 1)
         if k > 0:
             stale[k - 1] = max(stale[k - 1], moved)
@@ -55,8 +70,10 @@ def search(lattice: Lattice, n: int, n_best: int, radius: float, margin: float, 
         for j in range(moved, k, -1):
             centre -= mu[j, k] * level[j, _VALUE]
             sums[k, j] = centre
-        value = np.rint(centre)
-        level[k, _CENTRE], level[k, _VALUE], level[k, _STEP] = centre, value, np.copysign(1.0, centre - value)
+        nearest = np.rint(centre)
+        level[k, _CENTRE] = centre
+        level[k, _VALUE] = nearest
+        level[k, _STEP] = np.copysign(1.0, centre - nearest)
         stale[k] = k
         while 0 <= k < n and steps <= max_steps:
             steps += 1
@@ -66,39 +83,50 @@ def search(lattice: Lattice, n: int, n_best: int, radius: float, margin: float, 
             if cost < radius and k > 0:
                 k -= 1
                 break
-            if cost < radius:
+            if cost < radius:  # a whole vector, to be kept
                 slot = count
                 if count == n_best:
-                    slot, count = heap_pop(order, count, keys), count - 1
-                keys[slot, 0], keys[slot, 1] = cost, steps
+                    slot = heap_pop(order, count, keys)
+                    count -= 1
+                keys[slot, 0] = cost
+                keys[slot, 1] = steps
                 for i in range(n):
                     lattice.found[slot, i] = level[i, _VALUE]
                 heap_push(order, count, keys, slot)
                 count += 1
-                radius = min(radius, cost + margin, keys[order[0], 0] if count == n_best else np.inf)
+                radius = min(radius, cost + margin)
+                if count == n_best:
+                    radius = min(radius, keys[order[0], 0])
             if not cost < radius:  # the integers that remain on this level are farther still
                 k += 1
             step = level[k, _STEP]  # on to the next integer, on the other side
-            level[k, _VALUE], level[k, _STEP] = level[k, _VALUE] + step, -step - np.copysign(1.0, step)
-    for size in range(count, 1, -1):
+            level[k, _VALUE] += step
+            level[k, _STEP] = -step - np.copysign(1.0, step)
+    for size in range(count, 1, -1):  # emptying the heap sorts it
         heap_pop(order, size, keys)
     while count > 1 and keys[order[count - 1], 0] > keys[order[0], 0] + margin:
         count -= 1
     return count, steps
 
-# %% ../../nbs/integer/02_search.ipynb #58b9e9df
+# %% ../../nbs/integer/02_search.ipynb #bf79cfef
+_LARGEST_FLOAT = 2.0**52  # a double has 52 bits after its first, so from here on all doubles are whole
+
+
 @compiled_sums
 def aim(lattice: Lattice, floats: Floats, inverse: Floats) -> None:
-    """Make the fractional part of `floats` the target. `inverse` is that of the lattice's transform."""
-    n, mu, fraction = len(floats), lattice.mu, lattice.sums[0]
+    """Make the fractional part of `floats` the lattice's target. `inverse` is that of the lattice's transform."""
+    n = len(floats)
+    mu = lattice.mu
+    fraction = lattice.work[0]
     for i in range(n):
-        fraction[i], mu[n, i] = floats[i] - np.rint(floats[i]), 0.0
+        fraction[i] = floats[i] - np.rint(floats[i])
+        mu[n, i] = 0.0
     for j in range(n):
-        value = 0.0
+        decorrelated = 0.0
         for i in range(n):
-            value += inverse[j, i] * fraction[i]
+            decorrelated += inverse[j, i] * fraction[i]
         for i in range(j + 1):
-            mu[n, i] += mu[j, i] * value
+            mu[n, i] += mu[j, i] * decorrelated
 
 
 @compiled
@@ -116,25 +144,32 @@ def restore(lattice: Lattice, n: int, rank: int, out: Floats) -> None:
 def checked_floats(floats: ArrayLike, n: int | None = None) -> Floats:
     values = numbers("floats", floats, copy=False)
     if values.ndim not in (1, 2) or n not in (None, values.shape[-1]):
+        size = "n" if n is None else n
         raise InputError(
-            f"floats has shape {values.shape}, but must be ({n or 'n'},) or (batch, {n or 'n'}) to match the covariance"
+            f"floats has shape {values.shape}, but must be ({size},) or (batch, {size}) to match the covariance"
         )
-    if values.size and max(values.max(), -values.min()) > 2.0**52:
+    if values.size and max(values.max(), -values.min()) > _LARGEST_FLOAT:
         raise InputError("floats beyond 2**52 have no fractional part left")
     return values
 
-# %% ../../nbs/integer/02_search.ipynb #cf9028b3
+# %% ../../nbs/integer/02_search.ipynb #549c38ba
+_STEPS_PER_ENTRY = 200  # of a full list. A generous choice: without dead ends, each entry takes about two steps
+
+
 def vectors_within(root: Floats, target: Floats, radius: float, most: int) -> Floats | None:
     """All integer vectors `z` with `|root @ z - target|**2 < radius`. None if they are over `most`, or hard to list."""
-    n, floats = len(root), np.asarray(np.linalg.solve(root, target), dtype=float)
+    n = len(root)
+    floats = np.asarray(np.linalg.solve(root, target), dtype=float)
     if radius <= 0:
         return np.zeros((0, n))
     lattice = lattice_from_root(root, most + 1)
     aim(lattice, floats, lattice.inverse)
-    count, steps = search(lattice, n, most + 1, radius, np.inf, max_steps := 200 * n * most)
+    max_steps = _STEPS_PER_ENTRY * n * most
+    count, steps = search(lattice, n, most + 1, radius, np.inf, max_steps)
     if count > most or steps > max_steps:
         return None
-    return np.asarray(np.rint(floats) + lattice.found[lattice.order[:count]] @ lattice.transform)
+    found = lattice.found[lattice.order[:count]]
+    return np.asarray(np.rint(floats) + found @ lattice.transform)
 
 # %% ../../nbs/integer/02_search.ipynb #abf04182
 class SearchBudgetError(InputError):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['ratio_test', 'accept', 'adop', 'SuccessRates', 'success_rates']
 
-# %% ../../nbs/integer/05_validation.ipynb #f84b11da
+# %% ../../nbs/integer/05_validation.ipynb #d291ecd8
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
@@ -23,11 +23,16 @@ from mbcpp.integer.search import checked_floats
 if TYPE_CHECKING:
     import pandas as pd
 
-# %% ../../nbs/integer/05_validation.ipynb #92b8d95c
+# `accept` lists the candidates down to this many times below its limit, so one that is left out hardly counts.
+_WEIGHT_RANGE_BELOW_LIMIT = 1e4
+_MOST_RIVALS = 10_000  # as many of the lightest listed candidates would reach the limit by themselves
+
+# %% ../../nbs/integer/05_validation.ipynb #9e12214b
 def ratio_test(floats: ArrayLike, covariance: ArrayLike, *, threshold: float = 3.0) -> Bools:
     """Whether the second-nearest candidate's squared distance is at least `threshold` times the nearest's."""
-    sq_norms = ils(floats, covariance, n_best=2)[1]
-    return np.asarray(sq_norms[..., 1] >= number("threshold", threshold, 1) * sq_norms[..., 0])
+    _, sq_norms = ils(floats, covariance, n_best=2)
+    least_ratio = number("threshold", threshold, 1)
+    return np.asarray(sq_norms[..., 1] >= least_ratio * sq_norms[..., 0])
 
 
 def accept(floats: ArrayLike, covariance: ArrayLike, *, max_failure_rate: float = 1e-3) -> tuple[Ints, Bools, Floats]:
@@ -36,18 +41,27 @@ def accept(floats: ArrayLike, covariance: ArrayLike, *, max_failure_rate: float 
     `floats` is (n,) or (batch, n). They are accepted if that probability is at most `max_failure_rate`.
     When over 10,000 candidates compete they are rejected, and the probability is a lower bound.
     """
-    lattice, limit = lattice_of(covariance), number("max_failure_rate", max_failure_rate, 1e-12, 0.5)
+    lattice = lattice_of(covariance)
+    limit = number("max_failure_rate", max_failure_rate, 1e-12, 0.5)
     values = checked_floats(floats, len(lattice.weight))
-    sums = [rest for _, *rest in weigh(lattice, values, 2 * np.log(1e4 / limit), 10_000)]
-    log_total, complete = np.moveaxis(np.reshape(sums, (*values.shape[:-1], 2)), -1, 0)
-    integers, sq_norms = ils(values, covariance, n_best=1)
-    wrong = np.abs(np.expm1(np.minimum(-0.5 * sq_norms[..., 0] - log_total, 0)))
-    return integers[..., 0, :], (wrong <= limit) & (complete > 0), wrong
+    margin = 2 * np.log(_WEIGHT_RANGE_BELOW_LIMIT / limit)
+    log_total = np.empty(values.shape[:-1])
+    is_complete = np.empty(values.shape[:-1], dtype=bool)
+    for problem, posterior in enumerate(weigh(lattice, values, margin, _MOST_RIVALS)):
+        log_total.flat[problem] = posterior.log_total
+        is_complete.flat[problem] = posterior.is_complete
+    candidates, sq_norms = ils(values, covariance, n_best=1)
+    log_nearest = -0.5 * sq_norms[..., 0]
+    log_right = np.minimum(log_nearest - log_total, 0)
+    wrong = np.abs(np.expm1(log_right))
+    accepted = (wrong <= limit) & is_complete
+    return candidates[..., 0, :], accepted, wrong
 
-# %% ../../nbs/integer/05_validation.ipynb #f496bbf6
+# %% ../../nbs/integer/05_validation.ipynb #1c732f9d
 def adop(covariance: ArrayLike) -> float:
     """The ambiguity dilution of precision of an (n, n) covariance, in cycles."""
-    return float(np.exp(-0.5 * np.mean(np.log(lattice_of(covariance, decorrelated=False).weight))))
+    weight = lattice_of(covariance, decorrelated=False).weight
+    return float(np.exp(-0.5 * np.mean(np.log(weight))))
 
 
 @dataclass(frozen=True)
@@ -69,30 +83,49 @@ class SuccessRates(Tabular):
 
         return pd.DataFrame(asdict(self).items(), columns=["rate", "value"])
 
+# %% ../../nbs/integer/05_validation.ipynb #e3ccf98b
+_SHORT_VECTORS_PER_INTEGER = 20  # a choice: with too few, unit vectors fill in, and the bound is only less tight
 
+
+def _rate(variances: Floats) -> float:
+    """The chance that independent floats with these variances all round correctly."""
+    return float(np.prod(level_success(1 / variances)))
+
+
+def _face_variances(covariance: Floats, short_vectors: Ints) -> Floats:
+    """The conditional variances across n pairs of faces, in units of each pair's distance."""
+    n = len(covariance)
+    faces = np.empty((0, n))
+    for vector in [*short_vectors, *np.eye(n)]:
+        extended = np.vstack([faces, vector])
+        is_independent = np.linalg.matrix_rank(extended) > len(faces)
+        if is_independent:
+            faces = extended
+        if len(faces) == n:
+            break
+    gram = faces @ np.linalg.solve(covariance, faces.T)
+    face_covariance = gram / np.outer(gram.diagonal(), gram.diagonal())
+    return np.asarray(np.linalg.cholesky(face_covariance).diagonal() ** 2)
+
+# %% ../../nbs/integer/05_validation.ipynb #52bcf5ec
 def success_rates(covariance: ArrayLike, *, decorrelated: bool = True) -> SuccessRates:
     """Success-rate bounds for an (n, n) covariance. Decorrelating first tightens some of them."""
     lattice = lattice_of(covariance, decorrelated=decorrelated)
-    q, n, dilution = reduced_covariance(lattice), len(lattice.weight), adop(covariance)
-    eigenvalues = np.maximum(np.linalg.eigvalsh(q), np.finfo(float).tiny)
-    short, sq_lengths = ils(np.zeros(n), q, n_best=20 * n + 1)
-    faces = np.empty((0, n))
-    for vector in [*short[1:], *np.eye(n)]:  # the shortest vectors that are independent
-        if len(faces) < n and np.linalg.matrix_rank(np.vstack([faces, vector])) > len(faces):
-            faces = np.vstack([faces, vector])
-    gram = faces @ np.linalg.solve(q, faces.T)
-    face_std = np.linalg.cholesky(gram / np.outer(gram.diagonal(), gram.diagonal())).diagonal()
-
-    def rate(variances: Floats) -> float:
-        return float(np.prod(level_success(1 / np.broadcast_to(variances, n))))
-
+    n = len(lattice.weight)
+    reduced = reduced_covariance(lattice)
+    dilution = adop(covariance)
+    eigenvalues = np.maximum(np.linalg.eigvalsh(reduced), np.finfo(float).tiny)
+    vectors, sq_lengths = ils(np.zeros(n), reduced, n_best=_SHORT_VECTORS_PER_INTEGER * n + 1)  # the first is zero
+    face_variances = _face_variances(reduced, vectors[1:])
+    inner_sq_radius = sq_lengths[1] / 4
+    unit_volume_sq_radius = np.exp(2 / n * gammaln(n / 2 + 1)) / np.pi / dilution**2
     return SuccessRates(
-        bootstrap=rate(1 / lattice.weight),
-        adop_approximation=rate(np.array(dilution**2)),
-        lower_variance=rate(q.diagonal()),
-        lower_eigenvalue=rate(eigenvalues[-1]),
-        lower_pull_in=float(chdtr(n, sq_lengths[1] / 4)),
-        upper_adop=float(chdtr(n, np.exp(2 / n * gammaln(n / 2 + 1)) / np.pi / dilution**2)),
-        upper_eigenvalue=rate(eigenvalues[0]),
-        upper_pull_in=rate(face_std**2),
+        bootstrap=_rate(1 / lattice.weight),
+        adop_approximation=_rate(np.full(n, dilution**2)),
+        lower_variance=_rate(reduced.diagonal()),
+        lower_eigenvalue=_rate(np.full(n, eigenvalues[-1])),
+        lower_pull_in=float(chdtr(n, inner_sq_radius)),
+        upper_adop=float(chdtr(n, unit_volume_sq_radius)),
+        upper_eigenvalue=_rate(np.full(n, eigenvalues[0])),
+        upper_pull_in=_rate(face_variances),
     )
