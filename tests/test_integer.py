@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from benchmarks.baselines import LAMBDA, rtklib_arguments, rtklib_candidates
 from helpers import outside_json
-from hypothesis import given, settings, strategies as st
+from hypothesis import assume, given, settings, strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mbcpp import integer
@@ -21,8 +21,11 @@ def problem(seed, n):
 
 
 def brute_force(floats, covariance, reach):
-    grid = np.rint(floats) + np.array(list(product(range(-reach, reach + 1), repeat=len(floats))))
-    return grid, np.einsum("ki,ij,kj->k", grid - floats, np.linalg.inv(covariance), grid - floats)
+    """All integer vectors within `reach` of the rounded floats, and their squared distances."""
+    steps = np.array(list(product(range(-reach, reach + 1), repeat=len(floats))))
+    grid = np.rint(floats) + steps
+    gaps = grid - floats
+    return grid, np.einsum("ki,ij,kj->k", gaps, np.linalg.inv(covariance), gaps)
 
 
 def test_published_vectors():
@@ -30,6 +33,7 @@ def test_published_vectors():
     assert len(cases) == 8
     for case in cases:
         candidates, sq_norms = integer.ils(case["a_float"], case["Q"])
+        assert case["best"] is not None, case["name"]
         for rank, name in enumerate(["best", "second"]):
             if case[name] is not None:
                 assert candidates[rank].tolist() == case[name], case["name"]
@@ -52,9 +56,9 @@ def test_published_success_rates(decorrelated):
         "LB_Pullin": rates.lower_pull_in,
         "UB_Pullin": rates.upper_pull_in,
     }
-    assert {name: round(100 * rate, 2) for name, rate in ours.items()} == case[
-        "decorrelated" if decorrelated else "original"
-    ]
+    percentages = {name: round(100 * rate, 2) for name, rate in ours.items()}  # to the published digits
+    published = case["decorrelated"] if decorrelated else case["original"]
+    assert percentages == published
 
 
 @given(SEEDS, st.integers(1, 4), st.integers(1, 7))
@@ -63,18 +67,25 @@ def test_n_best_equal_brute_force(seed, n, n_best):
     grid, distances = brute_force(floats, covariance, 7)
     candidates, sq_norms = integer.ils(floats, covariance, n_best=n_best)
     assert_array_equal(candidates, grid[np.argsort(distances)[:n_best]])
-    assert_allclose(sq_norms, np.sort(distances)[:n_best], rtol=1e-8)
+    assert_allclose(sq_norms, np.sort(distances)[:n_best], rtol=1e-8)  # only rounding differs: half a double's digits
 
 
 @given(SEEDS, st.integers(2, 16))
 def test_batches_equal_rtklib(seed, n):
-    floats, covariances = (np.array(part) for part in zip(*(problem(seed + k, n) for k in range(3)), strict=True))
+    problems = [problem(seed + k, n) for k in range(3)]
+    floats = np.array([row for row, _ in problems])
+    covariances = np.array([matrix for _, matrix in problems])
+    n_compared = 0
     for covariance in (covariances, covariances[0]):
-        for a, q, ours in zip(
-            floats, np.broadcast_to(covariance, (3, n, n)), integer.ils(floats, covariance)[0], strict=True
-        ):
-            if LAMBDA(*(call := rtklib_arguments(a, q, 2))) == 0:
+        candidates, _ = integer.ils(floats, covariance)
+        matrices = np.broadcast_to(covariance, (3, n, n))
+        for row, matrix, ours in zip(floats, matrices, candidates, strict=True):
+            call = rtklib_arguments(row, matrix, 2)
+            has_finished = LAMBDA(*call) == 0  # RTKLIB gives up at its own loop limit
+            if has_finished:
                 assert_array_equal(ours, rtklib_candidates(call))
+                n_compared += 1
+    assume(n_compared > 0)  # Hypothesis fails the test if that is seldom so
 
 
 @settings(max_examples=40)
@@ -83,19 +94,23 @@ def test_bie_and_acceptance_equal_brute_force(seed, n):
     floats, covariance = problem(seed, n)
     grid, distances = brute_force(floats, covariance, 12)
     weights = np.exp(-0.5 * (distances - distances.min()))
+    # `bie` leaves out weights below 1e-6 of the largest, and `accept` below 1e-7. We allow for a hundred of those.
     assert_allclose(integer.bie(floats, covariance), weights @ grid / weights.sum(), rtol=0, atol=1e-4)
-    assert_allclose(integer.accept(floats, covariance)[2], 1 - 1 / weights.sum(), rtol=0, atol=1e-5)
+    _, _, wrong = integer.accept(floats, covariance)
+    assert_allclose(wrong, 1 - 1 / weights.sum(), rtol=0, atol=1e-5)
 
 
 @given(SEEDS, st.integers(1, 5))
 def test_every_estimator_shifts_with_the_floats(seed, n):
-    (floats, covariance), shift = problem(seed, n), np.random.default_rng(seed).integers(-(10**6), 10**6, n)
+    floats, covariance = problem(seed, n)
+    shift = np.random.default_rng(seed).integers(-(10**6), 10**6, n)
     for estimator in (
         integer.bootstrap,
         integer.bie,
-        lambda a, q: integer.partial(a, q)[0],
-        lambda a, q: integer.ils(a, q)[0],
+        lambda *arguments: integer.partial(*arguments)[0],
+        lambda *arguments: integer.ils(*arguments)[0],
     ):
+        # The shift rounds the floats, which can move a candidate of weight 1e-6, some cycles away, out of BIE's list.
         assert_allclose(estimator(floats + shift, covariance) - shift, estimator(floats, covariance), rtol=0, atol=1e-5)
 
 
@@ -127,19 +142,23 @@ def test_a_hopeless_search_ends_and_says_so():
 @given(st.integers(0, 10**6), st.integers(20, 90), st.integers(1, 3))
 def test_ties_do_not_exhaust_the_search(seed, n, n_best):
     rng = np.random.default_rng(seed)
-    variances, mixing = rng.choice([0.3, 1, 2.5], n), np.eye(n) + np.eye(n, k=1) * rng.integers(0, 2, n)
+    variances = rng.choice([0.3, 1, 2.5], n)
+    mixing = np.eye(n) + np.eye(n, k=1) * rng.integers(0, 2, n)
     floats = mixing @ (rng.integers(-9, 9, n) + 0.5)
     candidates, norms = integer.ils(floats, mixing * variances @ mixing.T, n_best=n_best, max_steps=10**6)
     assert len(np.unique(candidates, axis=0)) == n_best
-    assert_allclose(norms, np.sum(0.25 / variances), rtol=1e-9)
+    assert_allclose(norms, np.sum(0.25 / variances), rtol=1e-9)  # each unmixed float is half a cycle from an integer
 
 
 def test_bootstrap_succeeds_at_its_exact_rate():
     _, covariance = problem(3, 4)
     floats = np.random.default_rng(0).multivariate_normal(np.zeros(4), covariance, 100_000)
     for decorrelated in (False, True):
-        observed = np.mean(~integer.bootstrap(floats, covariance, decorrelated=decorrelated).any(axis=1))
-        assert_allclose(observed, integer.success_rates(covariance, decorrelated=decorrelated).bootstrap, atol=0.006)
+        integers = integer.bootstrap(floats, covariance, decorrelated=decorrelated)
+        observed = np.mean(~integers.any(axis=1))
+        exact = integer.success_rates(covariance, decorrelated=decorrelated).bootstrap
+        binomial_std = np.sqrt(exact * (1 - exact) / len(floats))
+        assert abs(observed - exact) < 3.5 * binomial_std  # a normal error passes that once in 2,000 times
 
 
 @pytest.mark.parametrize(
@@ -165,7 +184,8 @@ def test_a_large_batch_with_one_covariance_equals_the_tree_search(seed, n, n_bes
     rng = np.random.default_rng(seed)
     root = rng.normal(0, 10**log_scale, (n, n + 1))
     floats = rng.normal(0, rng.choice([1, 5]), (300, n + 1)) @ root.T + rng.integers(-99, 99, (300, n))
-    shared = integer.ils(floats, root @ root.T, n_best=n_best)
-    each = integer.ils(floats, np.tile(root @ root.T, (300, 1, 1)), n_best=n_best)
-    assert np.array_equal(shared[0], each[0])
-    assert_allclose(shared[1], each[1], rtol=1e-6)
+    covariance = root @ root.T
+    shared, shared_sq_norms = integer.ils(floats, covariance, n_best=n_best)
+    each, each_sq_norms = integer.ils(floats, np.tile(covariance, (300, 1, 1)), n_best=n_best)
+    assert_array_equal(shared, each)
+    assert_allclose(shared_sq_norms, each_sq_norms, rtol=1e-6)  # rounding, which a nearly singular root magnifies
