@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/02_adjustment.ipynb #7f64ca25
+# %% ../../nbs/calibration/02_adjustment.ipynb #444eea92
 import functools
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 
 from mbcpp.base.checks import Bools, Floats, Ints
 from mbcpp.base.groups import group_mean
-from mbcpp.calibration.signals import Network, Phases, Ranges, Signals, geometry_of, residuals_of
+from mbcpp.calibration.signals import Network, Phases, Ranges, Signals, directions_of, residuals_of
 from mbcpp.model.calibration import UNKNOWN_DELAY_M
 from mbcpp.multipath.likelihood import faulty_range, student
 
@@ -127,7 +127,7 @@ def _jacobian(slopes: Floats, point: Ints, bias_column: Ints, weights: Floats, n
     row_starts = np.arange(n_rows + 1) * (dims + 1)
     return sparse.csr_array((values.ravel(), columns.ravel(), row_starts), (n_rows, n_columns))
 
-# %% ../../nbs/calibration/02_adjustment.ipynb #80423de0
+# %% ../../nbs/calibration/02_adjustment.ipynb #400b098a
 class _NormalEquations(NamedTuple):
     n_aa: sparse.csc_array
     n_ab: sparse.csc_array
@@ -158,7 +158,7 @@ def _normal_equations(
 
         epoch = network.epoch[signals.rows]
         station = network.station[signals.rows]
-        direction = np.nan_to_num(geometry_of(network, signals.rows).direction)
+        direction = np.nan_to_num(directions_of(network, signals.rows))
         free_direction = np.where(network.free[epoch], direction, 0)
         a = _jacobian(free_direction, epoch, offsets.start + signals.group, weights, layout_a.size)
         b = _jacobian(-direction, station, biases.start + signals.link, weights, layout_b.size)

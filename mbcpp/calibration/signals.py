@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/04_signals.ipynb #116e87d6
+# %% ../../nbs/calibration/04_signals.ipynb #6490b79a
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ import numpy as np
 
 from mbcpp.base.checks import Array, Bools, Floats, Ints
 from mbcpp.model.bands import SPEED_OF_LIGHT
-from mbcpp.model.geometry import Geometry, link_geometry, residual_m
+from mbcpp.model.geometry import link_distance_m, link_geometry, residual_m
 from mbcpp.model.measurements import Measurements, epoch_numbers, index_of
 from mbcpp.model.reports import joint_codes
 
@@ -201,15 +201,22 @@ def difference_sets(network: Network) -> list[Phases]:
         sets.append(_phases(network, low_rows, cycles, std_cycles, difference_hz))
     return sorted(sets, key=lambda phases: -phases.wavelength_m)
 
-# %% ../../nbs/calibration/04_signals.ipynb #ab2ea2be
-def geometry_of(network: Network, rows: Ints) -> Geometry:
+# %% ../../nbs/calibration/04_signals.ipynb #910a09b3
+def _ends_m(network: Network, rows: Ints) -> tuple[Floats, Floats]:
+    """The device and the BS of each row, from the BS's surveyed position."""
     device_m = network.position_m[network.epoch[rows]] - network.links.bs_m[rows]
-    return link_geometry(device_m, network.shift_m[network.station[rows]])
+    return device_m, network.shift_m[network.station[rows]]
+
+
+def directions_of(network: Network, rows: Ints) -> Floats:
+    device_m, bs_m = _ends_m(network, rows)
+    return link_geometry(device_m, bs_m).direction
 
 
 def residuals_of(network: Network, signals: Signals) -> Floats:
     """In metres. They are NaN for a device that has no position."""
-    distance_m = geometry_of(network, signals.rows).distance_m
+    device_m, bs_m = _ends_m(network, signals.rows)
+    distance_m = link_distance_m(device_m, bs_m)
     measured_bias_m = residual_m(signals.value_m, distance_m, signals.offset_m[signals.group])
     bias_m = signals.bias_m[signals.link]
     if isinstance(signals, Phases):
