@@ -43,7 +43,7 @@ def solve_each(
                 best[problem, rank, i] = int(np.rint(floats[problem, i]) + offset[i])
     return SOLVED, len(floats)
 
-# %% ../../nbs/integer/07_batches.ipynb #6452c1fd
+# %% ../../nbs/integer/07_batches.ipynb #c9dd57fd
 # Both are choices that trade the cost of the list against the searches that it saves. Neither changes an answer.
 _MAX_NEIGHBOURS = 64
 _LEAST_PROBLEMS = 100  # in a batch that gets a list
@@ -59,20 +59,22 @@ class _Neighbours(NamedTuple):
 
 def _neighbours(lattice: Lattice, n_problems: int, n_best: int) -> _Neighbours:
     n = len(lattice.weight)
-    vectors = np.zeros((0, n))
-    unlisted_sq_length = lattice.weight.min()  # no vector at all is shorter
+    least_sq_length = lattice.weight.min()  # no vector at all is shorter
+    empty_list = _Neighbours(np.zeros((0, n)), np.zeros((0, n)), np.sqrt([least_sq_length]))
     reach = 2 * np.sqrt(2 * n + 10)  # a chi-squared |e|^2 passes 2n + 10 about once in a thousand times, or less
-    needs_list = n_best == 2 or (n_best == 1 and unlisted_sq_length < reach**2)
-    if needs_list and n_problems >= _LEAST_PROBLEMS:
-        if n_best == 2:
-            reach += np.linalg.norm(whiten(lattice, np.eye(n)), axis=1).min()
-        capacity = 2 * _MAX_NEIGHBOURS + 1  # the pairs, and the zero vector
-        listed = centred_copy(lattice, capacity)
-        max_steps = n * n_problems  # the least that searching every problem would take
-        count, steps = search(listed, n, capacity, reach**2, np.inf, max_steps)
-        if steps <= max_steps:
-            vectors = one_of_each_pair(listed.found[listed.order[1:count]])
-            unlisted_sq_length = reach**2 if count < capacity else listed.keys[listed.order[-1], 0]
+    needs_list = n_best == 2 or (n_best == 1 and least_sq_length < reach**2)
+    if not needs_list or n_problems < _LEAST_PROBLEMS:
+        return empty_list
+    if n_best == 2:
+        reach += np.linalg.norm(whiten(lattice, np.eye(n)), axis=1).min()
+    capacity = 2 * _MAX_NEIGHBOURS + 1  # the pairs, and the zero vector
+    listed = centred_copy(lattice, capacity)
+    max_steps = n * n_problems  # the least that searching every problem would take
+    count, steps = search(listed, n, capacity, reach**2, np.inf, max_steps)
+    if steps > max_steps:
+        return empty_list
+    vectors = one_of_each_pair(listed.found[listed.order[1:count]])
+    unlisted_sq_length = reach**2 if count < capacity else listed.keys[listed.order[-1], 0]
     whitened = whiten(lattice, vectors)
     lengths = np.append(np.linalg.norm(whitened, axis=1), np.sqrt(unlisted_sq_length))
     return _Neighbours(vectors, whitened, lengths)
