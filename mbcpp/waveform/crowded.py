@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/waveform/05_crowded.ipynb #5d97d09a
+# %% ../../nbs/waveform/05_crowded.ipynb #e47961f2
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,20 +14,29 @@ from scipy import fft
 from scipy.special import softmax
 
 from mbcpp.base.checks import Array, Complexes, Floats, Ints
+from mbcpp.waveform.likelihood import detection_threshold
 from mbcpp.waveform.signal import steering
 
-# These three are in cells. The points and the trial delays count from the earliest peak.
-_POINTS, _STEP = np.arange(-8.0, 16.0), 1 / 8
-_DELAYS = np.arange(-1.5, 0.8, _STEP)
+# The grids are choices between time and detail. The first four are in cells, and count from the earliest peak.
+_POINTS = np.arange(-8.0, 16.0)  # more after the peak than before it, because that is where the echoes are
+_STEP = 1 / 8
+_DELAYS = np.arange(-1.5, 0.8, _STEP)  # more before the peak than after it, because echoes pull the peak late
 _GAPS = np.array([0.0, 0.25, 0.6, 1.3, 3.0])
-_LEVELS = 10 ** np.arange(-4.5, -0.4, 0.5)  # of the echoes in one cell, over the energy at all the points
-_MODEL_ERROR = 1e-5  # the least noise at one point, over that energy
-_DYNAMIC_RANGE = 1e-3  # a path this much weaker than the strongest is not taken for the first
-_HIDDEN_CHANCE, _LEAST_CROWD = (
-    0.5,
-    6,
-)  # that an echo coincides with the first path; the fewest echoes to share the power
-LEAST_SUBCARRIERS = 96
+_LEVELS = 10 ** np.arange(-4.5, -0.4, 0.5)  # P, over the energy at all the points
+LEAST_SUBCARRIERS = 96  # so that the points cover at most a quarter of the period
+
+# %% ../../nbs/waveform/05_crowded.ipynb #478a9de5
+_ECHOES_PER_CELL = 16  # stand for an even spread. Twice as fine as the trial delays, so that each has its own C_g
+_SLOPE_STEP = 1e-5  # in cells. About the cube root of a float's rounding, which is best for a central difference
+
+
+class EchoModels(NamedTuple):
+    """The first two axes are the gap and the trial delay."""
+
+    eigenvalues: Floats  # of C_g
+    eigenvectors: Floats  # (gaps, delays, points, eigenvectors)
+    path: Floats  # a, in the axes of the eigenvectors
+    slope: Floats  # b, in the same axes
 
 
 def _peak_shape(offset: Floats, n: int) -> Floats:
@@ -36,35 +45,145 @@ def _peak_shape(offset: Floats, n: int) -> Floats:
 
 
 @lru_cache(8)
-def _echo_models(n: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """For each gap and trial delay: the eigenvalues and eigenvectors of C_g, and in those axes a path and its slope."""
-    echoes = np.arange(_DELAYS[0], n / 2, 1 / 16) + 1 / 32
-    shapes, offsets = _peak_shape(_POINTS[:, None] - echoes, n), _POINTS - _DELAYS[:, None]
-    values, vectors = np.linalg.eigh([[(shapes * (echoes > t + g)) @ shapes.T / 16 for t in _DELAYS] for g in _GAPS])
-    slope = (_peak_shape(offsets - 1e-5, n) - _peak_shape(offsets + 1e-5, n)) / 2e-5
-    path, slope = (np.einsum("tp,gtpk->gtk", v, vectors) for v in (_peak_shape(offsets, n), slope))
-    return np.maximum(values, 0), vectors, path, slope
+def _echo_models(n: int) -> EchoModels:
+    spacing = 1 / _ECHOES_PER_CELL
+    echoes = np.arange(_DELAYS[0], n / 2, spacing) + spacing / 2
+    shapes = _peak_shape(_POINTS[:, None] - echoes, n)
 
-# %% ../../nbs/waveform/05_crowded.ipynb #af3afbcd
+    def covariance_from(start: float) -> Floats:
+        return np.asarray(np.where(echoes > start, shapes, 0) @ shapes.T / _ECHOES_PER_CELL)
+
+    covariances = [[covariance_from(delay + gap) for delay in _DELAYS] for gap in _GAPS]
+    eigenvalues, eigenvectors = np.linalg.eigh(covariances)
+
+    offsets = _POINTS - _DELAYS[:, None]
+    path = _peak_shape(offsets, n)
+    slope = (_peak_shape(offsets - _SLOPE_STEP, n) - _peak_shape(offsets + _SLOPE_STEP, n)) / (2 * _SLOPE_STEP)
+    return EchoModels(
+        eigenvalues=np.maximum(eigenvalues, 0),
+        eigenvectors=eigenvectors,
+        path=np.einsum("tp,gtpk->gtk", path, eigenvectors),
+        slope=np.einsum("tp,gtpk->gtk", slope, eigenvectors),
+    )
+
+# %% ../../nbs/waveform/05_crowded.ipynb #8fce0b1f
+_KAISER_BETA = 8  # of the taper, whose side lobes are then about 58 dB down
+_NOISE_PERCENTILE = 30  # it is noise even if echoes fill over half of the period
+# These three are shares of the strongest peak's power.
+_LEAST_NOISE = 1e-7  # stands in for the noise of a response that has none
+_LEAST_PEAK = 1e-5  # 50 dB down, and so above the side lobes
+_DYNAMIC_RANGE = 1e-3  # a choice: a peak that is 30 dB down is not taken for the first path
+
+
 class Profile(NamedTuple):
     first: Floats  # the earliest peak, in cells
-    noise: Floats  # its power at one point
+    noise: Floats  # the noise's power at one point
     n_peaks: Ints
 
 
 def delay_profile(y: Complexes) -> Profile:
-    n, taper = y.shape[1], np.kaiser(y.shape[1], 8)
-    power = np.abs(fft.ifft(y * taper, 2 * n, norm="forward")) ** 2 / (n * np.sum(taper**2))
+    n = y.shape[1]
+    n_points = 2 * n
+    taper = np.kaiser(n, _KAISER_BETA)
+    power = np.abs(fft.ifft(y * taper, n_points, norm="forward")) ** 2 / (n * np.sum(taper**2))
     strongest = power.max(axis=1, keepdims=True)
-    noise = np.maximum(np.percentile(power[:, ::2], 30, axis=1, keepdims=True) / -np.log(0.7), 1e-7 * strongest)
-    peaks = (power > np.roll(power, 1, axis=1)) & (power >= np.roll(power, -1, axis=1))
-    clear = peaks & (power > np.maximum(np.log(1e6 * n) * noise, 1e-5 * strongest))
-    # The other paths are taken to lie from a quarter of a period before the strongest to three quarters after it.
-    start = power.argmax(axis=1, keepdims=True) - n // 2
-    lag = np.where(clear & (power > _DYNAMIC_RANGE * strongest), (np.arange(2 * n) - start) % (2 * n), n // 2)
-    return Profile((start[:, 0] + lag.min(axis=1)) / 2, noise[:, 0], clear.sum(axis=1))
 
-# %% ../../nbs/waveform/05_crowded.ipynb #73513afa
+    # The power of noise is exponential, so a share q of it lies below -ln(1 - q) times its mean.
+    percentile = np.percentile(power[:, ::2], _NOISE_PERCENTILE, axis=1, keepdims=True)
+    noise = percentile / -np.log(1 - _NOISE_PERCENTILE / 100)
+    noise = np.maximum(noise, _LEAST_NOISE * strongest)
+    is_peak = (power > np.roll(power, 1, axis=1)) & (power >= np.roll(power, -1, axis=1))
+    is_clear = is_peak & (power > np.maximum(detection_threshold(n) * noise, _LEAST_PEAK * strongest))
+
+    # The other paths are taken to lie from a quarter of a period before the strongest to three quarters after it.
+    quarter = n_points // 4
+    start = power.argmax(axis=1, keepdims=True) - quarter
+    after_start = (np.arange(n_points) - start) % n_points
+    may_be_first = is_clear & (power > _DYNAMIC_RANGE * strongest)
+    earliest = start[:, 0] + np.where(may_be_first, after_start, quarter).min(axis=1)
+    return Profile(first=earliest / 2, noise=noise[:, 0], n_peaks=is_clear.sum(axis=1))
+
+# %% ../../nbs/waveform/05_crowded.ipynb #8e9a7aca
+_MODEL_ERROR = 1e-5  # the least N_0. A choice, which keeps a noiseless response from trusting the grids too far
+
+
+class Products(NamedTuple):
+    """Each is weighted by the inverse of C."""
+
+    aa: Floats
+    ab: Floats
+    bb: Floats
+    az: Complexes
+    bz: Complexes
+    zz: Floats
+    determinant: Floats  # of the inverse of C
+
+
+def _products(z: Complexes, energy: Floats, noise: Floats, models: EchoModels) -> Products:
+    """`z` is (responses, points), and not yet scaled. `energy` and `noise` have the four axes."""
+    scaled_noise = np.maximum(noise / energy, _MODEL_ERROR)
+    inverse = 1 / (scaled_noise[..., None] + models.eigenvalues[..., None] * _LEVELS)  # (..., eigenvectors, levels)
+    z = np.tensordot(z, models.eigenvectors, (1, 2)) / np.sqrt(energy)
+    a = models.path
+    b = models.slope
+    # One product of real matrices sums all the terms over the eigenvectors.
+    terms = np.broadcast_arrays(a * a, a * b, b * b, z.real * a, z.imag * a, z.real * b, z.imag * b, np.abs(z) ** 2)
+    sums = np.stack(terms, axis=-2) @ inverse
+    aa, ab, bb, az_real, az_imag, bz_real, bz_imag, zz = np.moveaxis(sums, -2, 0)
+    return Products(
+        aa=aa,
+        ab=ab,
+        bb=bb,
+        az=az_real + 1j * az_imag,
+        bz=bz_real + 1j * bz_imag,
+        zz=zz,
+        determinant=inverse.prod(axis=-2),
+    )
+
+# %% ../../nbs/waveform/05_crowded.ipynb #d3dae94c
+_GAIN_PRIOR_INFORMATION = 1
+_SHIFT_PRIOR_INFORMATION = 1 / (_STEP / 2) ** 2
+_TINY_POWER = 1e-30  # keeps a gain of zero from dividing by zero
+
+
+class Trials(NamedTuple):
+    weight: Floats  # those of a response add up to 1
+    delay: Floats  # in cells from the earliest peak
+    delay_variance: Floats
+    gain: Complexes
+    angle_variance: Floats  # of the gain, in square radians
+
+    def mean(self, quantity: Array) -> Array:
+        return np.asarray(np.sum(self.weight * quantity, axis=(1, 2, 3), keepdims=True))
+
+
+def _weighed_trials(products: Products) -> Trials:
+    gain_information = products.aa + _GAIN_PRIOR_INFORMATION
+    gain = products.az / gain_information
+    power = np.abs(gain) ** 2
+
+    # The log-likelihood is a parabola in the shift, with this slope and this curvature at zero.
+    gradient = 2 * (gain.conj() * (products.bz - gain * products.ab)).real
+    shift_information = 2 * power * (products.bb - products.ab**2 / gain_information) + _SHIFT_PRIOR_INFORMATION
+    shift = np.clip(gradient / shift_information, -_STEP, _STEP)
+
+    log_fit = power * gain_information - products.zz
+    log_fit += shift * (gradient - shift * shift_information / 2)
+    log_volume = np.log(products.determinant / gain_information / np.sqrt(shift_information))
+    log_prior = -_LEVELS / (power + _TINY_POWER)  # a first path is no weaker than the echoes
+    return Trials(
+        weight=softmax(log_fit + log_volume + log_prior, axis=(1, 2, 3)),
+        delay=_DELAYS[:, None] + shift,
+        delay_variance=1 / shift_information,
+        gain=gain * (1 - shift * products.ab / gain_information),
+        angle_variance=1 / (2 * gain_information * power + _TINY_POWER),
+    )
+
+# %% ../../nbs/waveform/05_crowded.ipynb #11f93a66
+_HIDDEN_CHANCE = 0.5
+_LEAST_CROWD = 6  # the fewest echoes that share the power. A choice, because several echoes may make one peak
+
+
 class FirstPath(NamedTuple):
     delay: Floats  # in cells
     delay_std: Floats
@@ -72,40 +191,32 @@ class FirstPath(NamedTuple):
     phase_std_cycles: Floats
 
 
+def _hidden_echo_variance(received_power: Floats, first_power: Floats, n_peaks: Ints) -> Floats:
+    """Of the first path's angle. Half of an echo's relative power lies across the path, and turns it."""
+    echo_power = np.maximum(received_power / first_power - 1, 0)
+    hidden_power = _HIDDEN_CHANCE * echo_power / np.maximum(n_peaks, _LEAST_CROWD)
+    return np.asarray(hidden_power / 2)
+
+
 def first_in_crowd(y: Complexes, profile: Profile) -> FirstPath:
     """The first path of each response, (responses, subcarriers), whose subcarriers are all in use."""
-    n, first = y.shape[1], (1 - y.shape[1]) / 2
-    z = (y * steering(-profile.first / n, first, n)) @ steering(-_POINTS / n, first, n).T / n
-    values, vectors, a, b = _echo_models(n)
-    # From here on the axes are response, gap, trial delay, and eigenvector or level.
-    energy = np.sum(np.abs(z) ** 2, axis=1)[:, None, None, None]
-    noise = np.maximum(profile.noise[:, None, None, None] / energy, _MODEL_ERROR)
-    inverse = 1 / (noise[..., None] + values[..., None] * _LEVELS)  # of C, in its own axes
-    z = np.tensordot(z, vectors, (1, 2)) / np.sqrt(energy)
-    products = np.broadcast_arrays(a * a, a * b, b * b, z.real * a, z.imag * a, z.real * b, z.imag * b, np.abs(z) ** 2)
-    aa, ab, bb, *parts, zz = np.moveaxis(np.stack(products, axis=-2) @ inverse, -2, 0)
-    gain, bz = (parts[0] + 1j * parts[1]) / (aa := aa + 1), parts[2] + 1j * parts[3]
-    power = np.abs(gain) ** 2
+    n = y.shape[1]
+    first_index = (1 - n) / 2
+    from_earliest_peak = y * steering(-profile.first / n, first_index, n)
+    z = from_earliest_peak @ steering(-_POINTS / n, first_index, n).T / n
+    energy = np.sum(np.abs(z) ** 2, axis=1)
+    products = _products(z, energy[:, None, None, None], profile.noise[:, None, None, None], _echo_models(n))
+    trials = _weighed_trials(products)
 
-    pull, information = 2 * (gain.conj() * (bz - gain * ab)).real, 2 * power * (bb - ab**2 / aa) + 4 / _STEP**2
-    shift = np.clip(pull / information, -_STEP, _STEP)
-    score = (
-        power * aa
-        - zz
-        + shift * (pull - shift * information / 2)
-        + np.log(inverse.prod(axis=-2) / aa / np.sqrt(information))
+    delay = trials.mean(trials.delay)
+    gain = trials.mean(trials.gain)
+    delay_variance = trials.mean((trials.delay - delay) ** 2 + trials.delay_variance)
+    angle_variance = trials.mean(np.angle(trials.gain * gain.conj()) ** 2 + trials.angle_variance)
+    received_power = np.mean(np.abs(y) ** 2, axis=1) / energy
+    hidden_variance = _hidden_echo_variance(received_power, np.abs(gain.ravel()) ** 2, profile.n_peaks)
+    return FirstPath(
+        delay=profile.first + delay.ravel(),
+        delay_std=np.sqrt(delay_variance.ravel()),
+        gain=gain.ravel() * np.sqrt(energy),
+        phase_std_cycles=np.sqrt(angle_variance.ravel() + hidden_variance) / (2 * np.pi),
     )
-    weight = softmax(score - _LEVELS / (power + 1e-30), axis=(1, 2, 3))  # a first path is no weaker than the echoes
-
-    def mean(quantity: Array) -> Array:
-        return np.asarray(np.sum(weight * quantity, axis=(1, 2, 3), keepdims=True))
-
-    delay, gain = _DELAYS[:, None] + shift, gain * (1 - shift * ab / aa)
-    delay_variance = mean((delay - mean(delay)) ** 2 + 1 / information)
-    phase_variance = mean(np.angle(gain * mean(gain).conj()) ** 2 + 1 / (2 * aa * power + 1e-30))
-    echoes = np.maximum(np.mean(np.abs(y) ** 2, axis=1)[:, None, None, None] / energy / np.abs(mean(gain)) ** 2 - 1, 0)
-    hidden = _HIDDEN_CHANCE * echoes / np.maximum(profile.n_peaks, _LEAST_CROWD)[:, None, None, None]
-    phase_variance += hidden / 2
-    fields = mean(delay), np.sqrt(delay_variance), mean(gain) * np.sqrt(energy), np.sqrt(phase_variance) / (2 * np.pi)
-    found = FirstPath._make(field.ravel() for field in fields)
-    return found._replace(delay=profile.first + found.delay)

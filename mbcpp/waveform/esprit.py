@@ -5,21 +5,54 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/waveform/03_esprit.ipynb #fd062541
+# %% ../../nbs/waveform/03_esprit.ipynb #dcf5c967
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
 from mbcpp.base.checks import Complexes, Floats, Ints
+from mbcpp.waveform.likelihood import LEAST_COST
 from mbcpp.waveform.signal import steering
+
+_RIDGE = 1e-14  # a little above the rounding of a float, so that the equations can always be solved
+
+
+def shift_delays(subspace: Complexes) -> Floats:
+    """The delays, (batch, paths), of the paths that `subspace` spans."""
+    without_last = subspace[..., :-1]
+    without_first = subspace[..., 1:]
+    gram = without_last.conj() @ without_last.swapaxes(1, 2) + _RIDGE * np.eye(subspace.shape[1])
+    turn = np.linalg.solve(gram, without_last.conj() @ without_first.swapaxes(1, 2))
+    angles = np.angle(np.linalg.eigvals(turn))
+    return np.asarray(-angles / (2 * np.pi) % 1)
+
+# %% ../../nbs/waveform/03_esprit.ipynb #b04a139d
+_PEAK_PREFERENCE = 1001.0  # any large factor will do, to rank a weak peak above the flank of a strong one
+_N_PRODUCTS = 2  # the start is close already. The last example on this page compares the result with a dense SVD
+
+
+class Subspace(NamedTuple):
+    vectors: Complexes  # (batch, size, rows) the leading left singular vectors
+    energies: Floats  # (batch, size) their squared singular values
 
 
 def _orthonormal(vectors: Complexes) -> Complexes:
-    return np.asarray(np.linalg.qr(vectors.swapaxes(1, 2))[0].swapaxes(1, 2))
+    return np.asarray(np.linalg.qr(vectors.swapaxes(1, 2)).Q.swapaxes(1, 2))
 
 
-def leading_subspace(y: Complexes, size: int) -> tuple[Complexes, Floats]:
-    """The first `size` left singular vectors, (batch, size, rows), and their squared singular values."""
-    n, rows, length = y.shape[1], y.shape[1] // 2, fft.next_fast_len(y.shape[1])
+def _peak_delays(y: Complexes, count: int, n_points: int) -> Floats:
+    """The delays of the highest peaks in a spectrum of `n_points`, (batch, count)."""
+    height = np.abs(fft.ifft(y, n_points))
+    is_peak = (height >= np.roll(height, 1, axis=1)) & (height > np.roll(height, -1, axis=1))
+    rank = np.where(is_peak, _PEAK_PREFERENCE * height, height)
+    return np.asarray(np.argpartition(-rank, count, axis=1)[:, :count] / n_points)
+
+
+def leading_subspace(y: Complexes, size: int) -> Subspace:
+    n_rows = y.shape[1] // 2
+    n_columns = y.shape[1] - n_rows + 1
+    length = fft.next_fast_len(y.shape[1])
     spectrum = fft.fft(y, length)[:, None]
 
     def correlate(vectors: Complexes, count: int) -> Complexes:
@@ -29,29 +62,32 @@ def leading_subspace(y: Complexes, size: int) -> tuple[Complexes, Floats]:
         product *= spectrum
         return np.asarray(fft.ifft(product, overwrite_x=True)[..., :count])
 
-    power = np.abs(fft.ifft(y, 2 * length))
-    power *= 1 + 1e3 * ((power >= np.roll(power, 1, axis=1)) & (power > np.roll(power, -1, axis=1)))  # peaks first
-    left = steering(np.argpartition(-power, size, axis=1)[:, :size] / (2 * length), 0, rows)
-    for _ in range(2):
-        left = _orthonormal(correlate(correlate(left, n - rows + 1), rows))
-    right = correlate(left, n - rows + 1)
-    values, rotation = np.linalg.eigh(right @ right.conj().swapaxes(1, 2))
-    rotation = rotation[:, :, ::-1].swapaxes(1, 2)
+    left = steering(_peak_delays(y, size, 2 * length), 0, n_rows)
+    for _ in range(_N_PRODUCTS):
+        right = correlate(left, n_columns)
+        left = _orthonormal(correlate(right, n_rows))
+    right = correlate(left, n_columns)
+    rising_energies, eigenvectors = np.linalg.eigh(right @ right.conj().swapaxes(1, 2))
+    rotation = eigenvectors[:, :, ::-1].swapaxes(1, 2)
     # One more product sharpens the vectors that will be used.
-    return _orthonormal(correlate(rotation.conj() @ right, rows)), values[:, ::-1]
+    left = _orthonormal(correlate(rotation.conj() @ right, n_rows))
+    return Subspace(left, rising_energies[:, ::-1])
+
+# %% ../../nbs/waveform/03_esprit.ipynb #64a1c6ba
+_NOISE_EDGE = 0.7  # the factor in the text. It need not be exact, because paths are added and removed afterwards
 
 
-def shift_delays(subspace: Complexes) -> Floats:
-    """The delays, (batch, paths), of the paths that `subspace` spans."""
-    upper, lower = subspace[..., :-1], subspace[..., 1:]
-    gram = upper.conj() @ upper.swapaxes(1, 2) + 1e-14 * np.eye(subspace.shape[1])
-    turn = np.linalg.solve(gram, upper.conj() @ lower.swapaxes(1, 2))
-    return np.asarray(-np.angle(np.linalg.eigvals(turn)) / (2 * np.pi) % 1)
-
-# %% ../../nbs/waveform/03_esprit.ipynb #f013c289
-def count_paths(y: Complexes, values: Floats) -> Ints:
-    n, rows, size = y.shape[1], y.shape[1] // 2, values.shape[1]
-    repeats = np.minimum(np.minimum(np.arange(n) + 1, n - np.arange(n)), rows)  # of each sample in the matrix
-    energy = np.abs(y) ** 2 @ repeats
-    noise = np.maximum(energy - values.sum(axis=1), 1e-13 * energy) / max((rows - size) * (n - rows + 1 - size), 1)
-    return np.asarray(np.maximum(np.sum(values > 0.7 * n * np.log(n) * noise[:, None], axis=1), 1))
+def count_paths(y: Complexes, energies: Floats) -> Ints:
+    """At least one. `energies` are those of the leading subspace."""
+    n = y.shape[1]
+    n_rows = n // 2
+    n_columns = n - n_rows + 1
+    size = energies.shape[1]
+    from_nearer_end = np.minimum(np.arange(n) + 1, n - np.arange(n))
+    repeats = np.minimum(from_nearer_end, n_rows)  # of each sample in the matrix
+    total_energy = np.abs(y) ** 2 @ repeats
+    noise_energy = np.maximum(total_energy - energies.sum(axis=1), LEAST_COST * total_energy)
+    degrees_of_freedom = max((n_rows - size) * (n_columns - size), 1)
+    noise_variance = noise_energy / degrees_of_freedom
+    is_path = energies > _NOISE_EDGE * n * np.log(n) * noise_variance[:, None]
+    return np.asarray(np.maximum(np.count_nonzero(is_path, axis=1), 1))

@@ -5,99 +5,96 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/waveform/06_grids.ipynb #91700bf0
+# %% ../../nbs/waveform/06_grids.ipynb #89925427
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from mbcpp.base.checks import Array, Bools, Floats, InputError, choice
+from mbcpp.base.checks import Array, Complexes, Floats, InputError, choice
 from mbcpp.waveform.likelihood import Grid, refine_paths, strongest_delay
 from mbcpp.waveform.signal import Channels
 
-GRIDS: dict[str, Callable[[int], Array]] = {
+GRIDS: dict[str, Callable[[int], Array]] = {  # where n entries lie, in subcarriers from the carrier
     "centred": lambda n: np.arange(n) - (n - 1) / 2,
     "nr": lambda n: np.arange(n) - n // 2,
     "fft": lambda n: np.fft.ifftshift(np.arange(n) - n // 2),
     "from_zero": np.arange,
     "no_centre": lambda n: np.delete(np.arange(n + 1) - (n + 1) // 2, (n + 1) // 2),
 }
+_OTHER_NAMES = {"centered": "centred", "fftshift": "nr"}
 
 
 def on_grid(channels: Channels, grid: str | None, conjugate: bool) -> Channels:
     """The same channels with a named layout, and with I and Q put right."""
     if grid is not None and channels.subcarrier_hz is not None:
         raise InputError("grid and subcarrier_hz set the same thing. Give one of them")
-    arrays = vars(channels) | ({"response": channels.response.conj()} if conjugate else {})
+    arrays = dict(vars(channels))
+    if conjugate:
+        arrays["response"] = channels.response.conj()
     if grid is not None:
-        steps = GRIDS[choice("grid", {"centered": "centred", "fftshift": "nr"}.get(grid, grid), GRIDS)]
-        arrays["subcarrier_hz"] = np.outer(channels.spacing_hz, steps(channels.response.shape[2]))
+        grid = choice("grid", _OTHER_NAMES.get(grid, grid), GRIDS)
+        steps = GRIDS[grid](channels.response.shape[2])
+        arrays["subcarrier_hz"] = np.outer(channels.spacing_hz, steps)
     return Channels(**arrays)
 
 
-def evenly_spaced(channels: Channels, link: int) -> tuple[Array, float]:
-    """One link's responses in rising order, with zeros in any gaps, and how far their middle lies above the carrier."""
+class EvenResponse(NamedTuple):
+    response: Array  # (epochs, subcarriers) in rising order, with zeros in any gaps
+    middle_hz: float  # how far its middle lies above the carrier
+
+
+def _in_rising_order(responses: Array, steps_from_lowest: Array) -> Array:
+    places = np.rint(steps_from_lowest).astype(np.int64)
+    ordered = np.zeros((len(responses), places.max() + 1), responses.dtype)
+    ordered[:, places] = responses
+    return ordered
+
+
+def evenly_spaced(channels: Channels, link: int) -> EvenResponse:
     if channels.subcarrier_hz is None:
-        return channels.response[:, link], 0.0
-    offsets = channels.subcarrier_hz[link]
-    places = np.rint((offsets - offsets.min()) / channels.spacing_hz[link]).astype(np.int64)
-    response = np.zeros((len(channels.response), places.max() + 1), channels.response.dtype)
-    response[:, places] = channels.response[:, link]
-    return response, float(offsets.min() + offsets.max()) / 2
+        return EvenResponse(channels.response[:, link], 0.0)
+    offsets_hz = channels.subcarrier_hz[link]
+    steps = (offsets_hz - offsets_hz.min()) / channels.spacing_hz[link]
+    middle_hz = float(offsets_hz.min() + offsets_hz.max()) / 2
+    return EvenResponse(_in_rising_order(channels.response[:, link], steps), middle_hz)
 
-# %% ../../nbs/waveform/06_grids.ipynb #457c390c
-_STEP_UP = 1.8  # of the mean power, at the end of a guard band
-
-
-def _edge(profile: Floats, n_rows: int) -> int:
-    """How many of the first entries are a guard band."""
-    ends = np.arange(1, len(profile) // 3)
-    outer, inner = (
-        np.cumsum(profile)[ends - 1] / ends,
-        (profile.sum() - np.cumsum(profile)[ends - 1]) / (len(profile) - ends),
-    )
-    gain = n_rows * (
-        len(profile) * np.log(profile.mean()) - ends * np.log(outer) - (len(profile) - ends) * np.log(inner)
-    )
-    end = int(ends[np.argmax(gain * (outer < inner))])
-    sudden = profile[end : end + 2].min() > _STEP_UP * max(profile[:end].mean(), profile[max(end - 2, 0) : end].mean())
-    comb = np.percentile(profile[len(ends) : -len(ends)], 8) < 1.2 * profile[:end].mean()  # noise in the middle too
-    return end * bool(sudden and gain[end - 1] > 15 and not comb)
-
-
-def guard_bands(responses: Array) -> Bools:
-    """Which entries at the edges or the centre hold only noise. `responses` is (rows, subcarriers), on one carrier."""
-    size = np.nan_to_num(np.abs(responses).astype(float), posinf=0)
-    power = (size / np.maximum(size.max(axis=1, keepdims=True), 1e-300)) ** 2
-    power /= np.maximum(power.mean(axis=1, keepdims=True), 1e-300)
-    guard, counts = np.zeros(power.shape[1], bool), np.count_nonzero(power, axis=0)
-    if len(used := np.flatnonzero(counts)) >= 24:
-        profile, n_rows = power.sum(axis=0)[used] / counts[used], int(np.median(counts[used]))
-        low, high = _edge(profile, n_rows), _edge(profile[::-1], n_rows)
-        guard[used[:low]] = guard[used[len(used) - high :]] = True
-        k = len(used) // 2 - 1 + int(profile[len(used) // 2 - 1 : len(used) // 2 + 2].argmin())
-        guard[used[k]] = n_rows >= 4 and np.delete(profile[k - 6 : k + 7], 6).min() > 2 * _STEP_UP * profile[k]
-    return guard
-
-# %% ../../nbs/waveform/06_grids.ipynb #e4495a39
+# %% ../../nbs/waveform/06_grids.ipynb #0d6f8799
 _LOOKS_LIKE = {"fft": "are in the order of an FFT that was not shifted", "no_centre": "have had their centre removed"}
+# The sample is small, because this test runs on every call, and a layout is the same on all links.
+_SAMPLE_EPOCHS = 4
+_SAMPLE_RESPONSES = 24
+_MIN_RESPONSES = 3  # the fewest whose median ignores one odd link
+_MIN_ENTRIES = 12  # a choice: with fewer, noise alone may well favour another layout
+_CLEARLY_BETTER = 0.8  # of the residual's energy. A choice: layouts that fit equally well give about 1
 
 
-def layout_warning(channels: Channels) -> str:
-    rows = channels.response[:4].reshape(-1, n := channels.response.shape[2])[:24]
-    rows = np.nan_to_num(rows.astype(complex), posinf=0, neginf=0)
-    rows = rows[np.all((rows != 0) == (rows[0] != 0), axis=1)]
-    if channels.subcarrier_hz is not None or len(rows) < 3 or np.count_nonzero(rows[0]) < 12:
-        return ""
-    rows /= np.abs(rows).max(axis=1, keepdims=True)
+def _sample_responses(channels: Channels) -> Complexes:
+    """Some of the first responses, which all use the same entries."""
+    responses = channels.response[:_SAMPLE_EPOCHS].reshape(-1, channels.response.shape[2])
+    responses = np.nan_to_num(responses[:_SAMPLE_RESPONSES].astype(complex), posinf=0, neginf=0)
+    is_used = responses != 0
+    return np.asarray(responses[np.all(is_used == is_used[0], axis=1)])
 
-    def cost(grid: str) -> Floats:
-        places = np.rint(GRIDS[grid](n) - GRIDS[grid](n).min()).astype(np.int64)
-        y = np.zeros((len(rows), places.max() + 1), complex)
-        y[:, places] = rows
-        return refine_paths(y, Grid(-places.max() / 2, y[0] != 0), strongest_delay(y)).cost
 
-    as_given = cost("centred")
-    ratio, grid = min((float(np.median(cost(grid) / as_given)), grid) for grid in _LOOKS_LIKE)
-    return f"the subcarriers look as if they {_LOOKS_LIKE[grid]}. If so, give grid={grid!r} (--grid {grid})" * (
-        ratio < 0.8
-    )
+def _cost_of_one_path(responses: Complexes, grid: str) -> Floats:
+    steps = GRIDS[grid](responses.shape[1])
+    y = _in_rising_order(responses, steps - steps.min())
+    centred_grid = Grid(-(y.shape[1] - 1) / 2, y[0] != 0)
+    return refine_paths(y, centred_grid, strongest_delay(y)).cost
+
+
+def layout_warning(channels: Channels) -> str | None:
+    """What to tell the user, if no layout was stated and the default one seems wrong."""
+    if channels.subcarrier_hz is not None:
+        return None
+    responses = _sample_responses(channels)
+    if len(responses) < _MIN_RESPONSES or np.count_nonzero(responses[0]) < _MIN_ENTRIES:
+        return None
+    responses /= np.abs(responses).max(axis=1, keepdims=True)
+    as_given = _cost_of_one_path(responses, "centred")
+    ratios = {grid: float(np.median(_cost_of_one_path(responses, grid) / as_given)) for grid in _LOOKS_LIKE}
+    best = min(ratios, key=lambda grid: ratios[grid])
+    if ratios[best] < _CLEARLY_BETTER:
+        return f"the subcarriers look as if they {_LOOKS_LIKE[best]}. If so, give grid={best!r} (--grid {best})"
+    return None

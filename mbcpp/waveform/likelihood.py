@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/waveform/02_likelihood.ipynb #4377324a
+# %% ../../nbs/waveform/02_likelihood.ipynb #5eaf06f1
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +22,12 @@ class Grid(NamedTuple):
     used: Bools
 
     def columns(self, delays: Floats) -> Complexes:
+        """The steering vector of each delay, with zeros on the subcarriers that are not used."""
         vectors = steering(delays, self.first, len(self.used))
-        return vectors if self.used.all() else vectors * self.used
+        return vectors if self.used.all() else np.where(self.used, vectors, 0)
 
     def slopes(self) -> Complexes:
+        """A steering vector times these is its derivative in the delay."""
         return np.asarray(-2j * np.pi * (self.first + np.arange(len(self.used))))
 
 
@@ -34,89 +36,168 @@ class Fit(NamedTuple):
     gains: Complexes  # (batch, paths)
     cost: Floats  # (batch,) the residual's energy
 
+    @property
+    def n_paths(self) -> int:
+        return int(self.delays.shape[1])
+
     def rows(self, which: Bools | Ints) -> "Fit":
         return Fit(self.delays[which], self.gains[which], self.cost[which])
+
+# %% ../../nbs/waveform/02_likelihood.ipynb #5a5adde4
+# Both are some thousand times the rounding of a float, and far below any noise.
+_RIDGE = 1e-12  # added to the diagonal, so that paths that coincide stay solvable
+LEAST_COST = 1e-13  # of a response of unit energy, so that a perfect fit has a logarithm
+
+POINTS_PER_CELL = 4  # of a Fourier transform. Its peak is then within an eighth of a cell, which refinement can finish
 
 
 def _gram(vectors: Complexes) -> Complexes:
     gram = vectors.conj() @ vectors.swapaxes(1, 2)
-    return np.asarray(gram * (1 + 1e-12 * np.eye(gram.shape[1])))  # paths that coincide stay solvable
+    return np.asarray(gram * (1 + _RIDGE * np.eye(gram.shape[1])))
 
 
-def residual_of(y: Complexes, grid: Grid, fit: Fit) -> Complexes:
-    return np.asarray(y - (fit.gains[:, None] @ grid.columns(fit.delays))[:, 0])
+def fitted_response(grid: Grid, fit: Fit) -> Complexes:
+    return np.asarray((fit.gains[:, None] @ grid.columns(fit.delays))[:, 0])
 
 
 def fit_gains(y: Complexes, grid: Grid, delays: Floats) -> Fit:
     """The least-squares gains for these delays."""
     vectors = grid.columns(delays)
-    gains = np.asarray(np.linalg.solve(_gram(vectors), vectors.conj() @ y[..., None])[..., 0], dtype=complex)
+    projections = vectors.conj() @ y[..., None]
+    gains = np.asarray(np.linalg.solve(_gram(vectors), projections)[..., 0], dtype=complex)
     residual = y - (gains[:, None] @ vectors)[:, 0]
-    return Fit(delays, gains, np.sum(residual.real**2 + residual.imag**2, axis=1) + 1e-13)  # y has unit energy
+    energy = np.sum(residual.real**2 + residual.imag**2, axis=1)
+    return Fit(delays, gains, energy + LEAST_COST)
 
 
 def strongest_delay(y: Complexes) -> Floats:
-    """The peak of the Fourier transform, (batch, 1), to a quarter of the resolution."""
-    size = fft.next_fast_len(4 * y.shape[1])
-    return np.asarray(np.abs(fft.ifft(y, size)).argmax(axis=1)[:, None] / size)
+    """The peak of the Fourier transform, (batch, 1)."""
+    n_points = fft.next_fast_len(POINTS_PER_CELL * y.shape[1])
+    peak = np.abs(fft.ifft(y, n_points)).argmax(axis=1)
+    return np.asarray(peak[:, None] / n_points)
 
-# %% ../../nbs/waveform/02_likelihood.ipynb #d723e666
-def _normal_equations(y: Complexes, grid: Grid, fit: Fit) -> tuple[Floats, Floats]:
-    """For the unknowns: all delays, all log amplitudes, all phases in cycles."""
-    paths, k = fit.gains[..., None] * grid.columns(fit.delays), fit.delays.shape[1]
+# %% ../../nbs/waveform/02_likelihood.ipynb #88e90f92
+_LEAST_INFORMATION = 1e-200  # keeps the matrix regular if a gain is exactly zero, and changes no other
+
+
+class NormalEquations(NamedTuple):
+    """The unknowns are all the delays, then all the log amplitudes, then all the phases."""
+
+    matrix: Floats
+    right_side: Floats
+
+
+def _normal_equations(y: Complexes, grid: Grid, fit: Fit) -> NormalEquations:
+    n_paths = fit.n_paths
+    paths = fit.gains[..., None] * grid.columns(fit.delays)
     vectors = np.concatenate([paths * grid.slopes(), paths], axis=1)
-    source, factor = np.r_[: 2 * k, k : 2 * k], np.repeat([1, 1, -2j * np.pi], k)
-    gram, pull = _gram(vectors), (vectors.conj() @ (y - paths.sum(axis=1))[..., None])[..., 0]
+    gram = _gram(vectors)
+    residual = y - paths.sum(axis=1)
+    projections = (vectors.conj() @ residual[..., None])[..., 0]
+
+    # The derivative in unknown k is factor[k] times the vector number source[k].
+    source = np.r_[: 2 * n_paths, n_paths : 2 * n_paths]
+    factor = np.repeat([1, 1, -2j * np.pi], n_paths)
     matrix = (np.outer(factor.conj(), factor) * gram[:, source][:, :, source]).real
-    return matrix + 1e-200 * np.eye(3 * k), (factor.conj() * pull[:, source]).real
+    right_side = (factor.conj() * projections[:, source]).real
+    return NormalEquations(matrix + _LEAST_INFORMATION * np.eye(3 * n_paths), right_side)
+
+# %% ../../nbs/waveform/02_likelihood.ipynb #9c462980
+_MAX_STEPS = 40  # a cap on the work for paths that nearly coincide; others need only a few steps
+_MAX_STEP_CELLS = 0.4  # under half a cell, so that a delay stays on its own peak
+_FIRST_DAMPING = 1e-9  # next to none
+_DAMPING_AFTER_FAILURE = 1e-4  # at least. A choice that saves the five failures which it would take to get there
+_DAMPING_FACTOR = 10  # Marquardt's usual one
+# A step of one standard deviation lowers the cost by half the noise's variance. One that gains this share of the
+# variance is under a tenth of a standard deviation long, and is the last.
+_SETTLED_SHARE = 3e-3
 
 
 def refine_paths(y: Complexes, grid: Grid, delays: Floats) -> Fit:
     """Move all delays to the nearest maximum of the likelihood, by damped Gauss-Newton steps."""
-    fit, k, n = fit_gains(y, grid, delays.copy()), delays.shape[1], len(grid.used)
-    active, damping = np.arange(len(y)), np.full(len(y), 1e-9)
-    for _ in range(40):
-        matrix, pull = _normal_equations(y[active], grid, fit.rows(active))
-        matrix[:, range(k), range(k)] *= 1 + damping[active, None]
-        step = np.linalg.solve(matrix, pull[..., None])[..., 0]
-        trial = fit_gains(y[active], grid, fit.delays[active] + np.clip(step[:, :k], -0.4 / n, 0.4 / n))
-        better = trial.cost < fit.cost[active]
-        for field, values in zip(fit, trial, strict=True):
-            field[active[better]] = values[better]
-        damping[active] = np.where(better, damping[active] / 10, np.maximum(10 * damping[active], 1e-4))
-        active = active[np.sum(step * pull, axis=1) > 3e-3 * fit.cost[active] / n]
-        if not len(active):
+    fit = fit_gains(y, grid, delays.copy())
+    n = len(grid.used)
+    max_step = _MAX_STEP_CELLS / n
+    of_delays = np.arange(fit.n_paths)
+    active = np.arange(len(y))
+    damping = np.full(len(y), _FIRST_DAMPING)
+    for _ in range(_MAX_STEPS):
+        matrix, right_side = _normal_equations(y[active], grid, fit.rows(active))
+        matrix[:, of_delays, of_delays] *= 1 + damping[active, None]
+        step = np.linalg.solve(matrix, right_side[..., None])[..., 0]
+        delay_step = np.clip(step[:, : fit.n_paths], -max_step, max_step)
+        trial = fit_gains(y[active], grid, fit.delays[active] + delay_step)
+
+        is_better = trial.cost < fit.cost[active]
+        improved = active[is_better]
+        fit.delays[improved] = trial.delays[is_better]
+        fit.gains[improved] = trial.gains[is_better]
+        fit.cost[improved] = trial.cost[is_better]
+        less_damping = damping[active] / _DAMPING_FACTOR
+        more_damping = np.maximum(_DAMPING_FACTOR * damping[active], _DAMPING_AFTER_FAILURE)
+        damping[active] = np.where(is_better, less_damping, more_damping)
+
+        predicted_gain = np.sum(step * right_side, axis=1)
+        active = active[predicted_gain > _SETTLED_SHARE * fit.cost[active] / n]
+        if len(active) == 0:
             break
     return fit
 
+# %% ../../nbs/waveform/02_likelihood.ipynb #5f936efa
+class Deviations(NamedTuple):
+    delay: Floats  # (batch, paths)
+    phase_cycles: Floats
+
 
 def spare_samples(grid: Grid, n_paths: int) -> float:
-    """The complex degrees of freedom of the residual."""
+    """The complex degrees of freedom of the residual. A path's three real unknowns take one and a half."""
     return float(grid.used.sum() - 1.5 * n_paths)
 
 
-def deviations(y: Complexes, grid: Grid, fit: Fit) -> tuple[Floats, Floats]:
-    """The standard deviation of each delay, and of each phase in cycles."""
-    matrix, k = _normal_equations(y, grid, fit)[0], fit.delays.shape[1]
-    variances = np.linalg.solve(matrix, np.eye(3 * k)[None]).diagonal(axis1=1, axis2=2)
-    std = np.sqrt(np.abs(variances) * fit.cost[:, None] / (2 * spare_samples(grid, k)))
-    return std[:, :k], std[:, 2 * k :]
+def _diagonal_of_inverse(matrices: Floats | Complexes) -> Floats:
+    inverse = np.linalg.solve(matrices, np.eye(matrices.shape[1])[None])
+    return np.asarray(inverse.diagonal(axis1=1, axis2=2).real)
 
-# %% ../../nbs/waveform/02_likelihood.ipynb #91f6edd0
-def best_addition(y: Complexes, grid: Grid, fit: Fit) -> tuple[Floats, Floats]:
-    """The delay of the most helpful new path, and the energy that it would explain."""
-    vectors, size, n_used = grid.columns(fit.delays), fft.next_fast_len(4 * y.shape[1]), grid.used.sum()
-    basis = np.linalg.qr(np.concatenate([vectors, vectors * grid.slopes()], axis=1).swapaxes(1, 2))[0]
-    residual = y - (basis @ (basis.conj().swapaxes(1, 2) @ y[..., None]))[..., 0]
-    spectra = (
-        np.abs(fft.ifft(np.concatenate([residual[:, None], basis.swapaxes(1, 2)], axis=1), size, norm="forward")) ** 2
-    )
-    score = spectra[:, 0] / np.maximum(n_used - spectra[:, 1:].sum(axis=1), 1e-3 * n_used)
-    return score.argmax(axis=1) / size, score.max(axis=1)
+
+def deviations(y: Complexes, grid: Grid, fit: Fit) -> Deviations:
+    unit_variances = np.abs(_diagonal_of_inverse(_normal_equations(y, grid, fit).matrix))
+    std = np.sqrt(unit_variances * fit.cost[:, None] / (2 * spare_samples(grid, fit.n_paths)))
+    return Deviations(std[:, : fit.n_paths], std[:, 2 * fit.n_paths :])
+
+# %% ../../nbs/waveform/02_likelihood.ipynb #5de61f62
+_FALSE_ALARM_ODDS = 1e6  # a choice: a false first path ruins its link, and a file may have a million links
+_LEAST_NEW_SHARE = 1e-3  # on top of a present path nothing is new, and this keeps the score from being 0/0
+
+
+class Addition(NamedTuple):
+    delay: Floats  # (batch,)
+    energy: Floats  # that the new path would explain
+
+
+def detection_threshold(n_cells: int) -> float:
+    """The power over the noise's, or the gain in log-likelihood, that noise alone hardly ever reaches."""
+    return float(np.log(_FALSE_ALARM_ODDS * n_cells))
+
+
+def best_addition(y: Complexes, grid: Grid, fit: Fit) -> Addition:
+    """The most helpful new path."""
+    vectors = grid.columns(fit.delays)
+    with_slopes = np.concatenate([vectors, vectors * grid.slopes()], axis=1)
+    basis = np.linalg.qr(with_slopes.swapaxes(1, 2)).Q  # of all that the present paths can imitate
+    coefficients = basis.conj().swapaxes(1, 2) @ y[..., None]
+    residual = y - (basis @ coefficients)[..., 0]
+
+    n_points = fft.next_fast_len(POINTS_PER_CELL * y.shape[1])
+    residual_and_basis = np.concatenate([residual[:, None], basis.swapaxes(1, 2)], axis=1)
+    spectra = np.abs(fft.ifft(residual_and_basis, n_points, norm="forward")) ** 2
+    path_energy = grid.used.sum()
+    imitated_energy = spectra[:, 1:].sum(axis=1)
+    new_energy = np.maximum(path_energy - imitated_energy, _LEAST_NEW_SHARE * path_energy)
+    explained = spectra[:, 0] / new_energy
+    return Addition(explained.argmax(axis=1) / n_points, explained.max(axis=1))
 
 
 def weakest_path(grid: Grid, fit: Fit) -> Ints:
     """The path whose removal would raise the residual least."""
-    gram = _gram(grid.columns(fit.delays))
-    spread = np.linalg.solve(gram, np.eye(gram.shape[1])[None]).diagonal(axis1=1, axis2=2).real
-    return np.asarray(np.argmin(np.abs(fit.gains) ** 2 / spread, axis=1))
+    gain_variance = _diagonal_of_inverse(_gram(grid.columns(fit.delays)))
+    return np.asarray(np.argmin(np.abs(fit.gains) ** 2 / gain_variance, axis=1))

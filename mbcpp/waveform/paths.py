@@ -5,135 +5,160 @@
 # %% auto #0
 __all__ = ['Paths', 'estimate_paths']
 
-# %% ../../nbs/waveform/04_paths.ipynb #d73174bc
+# %% ../../nbs/waveform/04_paths.ipynb #1b4b469b
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import fft
 
-from mbcpp.base.checks import Array, Bools, Complexes, Floats, Ints, choice, number, whole
+from mbcpp.base.checks import Bools, Complexes, Floats, Ints, choice, number, whole
 from mbcpp.base.display import Tabular
+from mbcpp.waveform.checks import MAX_SPACING_HZ, MIN_SPACING_HZ, checked_response
+from mbcpp.waveform.combs import Batch, by_pattern, used_subcarriers
 from mbcpp.waveform.esprit import count_paths, leading_subspace, shift_delays
 from mbcpp.waveform.likelihood import (
+    LEAST_COST,
     Fit,
     Grid,
     best_addition,
+    detection_threshold,
     deviations,
     fit_gains,
+    fitted_response,
     refine_paths,
-    residual_of,
     spare_samples,
     strongest_delay,
     weakest_path,
 )
-from mbcpp.waveform.signal import checked_response
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MIN_SUBCARRIERS = 4
+_NEAR_CELLS = 3  # a choice: an echo this close harms the path before it most, if it is left out of the fit
+_NEAR_THRESHOLD = 12.0  # noise reaches it in one of three cells with a chance of about 3 exp(-12), or 2e-5
 
 
-def centred(values: Array) -> Array:
+def _centred(delays: Floats) -> Floats:
     """Wrapped into -0.5 to 0.5."""
-    return np.asarray((values + 0.5) % 1 - 0.5)
+    return np.asarray((delays + 0.5) % 1 - 0.5)
 
 
-def _significant(grid: Grid, delay: Floats, others: Floats, cost_without: Floats, cost_with: Floats) -> Bools:
+def _is_significant(grid: Grid, delay: Floats, others: Floats, cost_without: Floats, cost_with: Floats) -> Bools:
+    """Whether the path at `delay` earns its place beside those at the delays `others`."""
     n = len(grid.used)
-    lag = centred(delay[:, None] - others)
-    near = np.any((lag > 0) & (lag < 3 / n), axis=1)
-    gain = spare_samples(grid, others.shape[1] + 1) * np.log(cost_without / cost_with)
-    return np.asarray(gain > np.where(near, 12.0, np.log(1e6 * n)))
+    lag = _centred(delay[:, None] - others)
+    follows_another = np.any((lag > 0) & (lag < _NEAR_CELLS / n), axis=1)
+    threshold = np.where(follows_another, _NEAR_THRESHOLD, detection_threshold(n))
+    log_likelihood_gain = spare_samples(grid, others.shape[1] + 1) * np.log(cost_without / cost_with)
+    return np.asarray(log_likelihood_gain > threshold)
+
+# %% ../../nbs/waveform/04_paths.ipynb #936b3cee
+_REFINEMENT_BONUS = 1.3  # a choice: a new path explains more once it is refined, so it is tried if it comes this near
 
 
-def _pruned(y: Complexes, grid: Grid, rows: Ints, fit: Fit, refine: bool) -> Iterator[tuple[Ints, Fit]]:
-    """Remove insignificant paths, weakest first. Yields the rows that end at each order."""
-    while len(rows) and (k := fit.delays.shape[1]) > 1:
-        weakest = np.arange(k) == weakest_path(grid, fit)[:, None]
-        others = fit.delays[~weakest].reshape(-1, k - 1)
-        fewer = (refine_paths if refine else fit_gains)(y[rows], grid, others)
-        keep = _significant(grid, fit.delays[weakest], others, fewer.cost, fit.cost)
-        yield rows[keep], fit.rows(keep)
-        rows, fit = rows[~keep], fewer.rows(~keep)
-    yield rows, fit
+class Group(NamedTuple):
+    """Responses of a batch that have the same number of paths."""
+
+    rows: Ints
+    fit: Fit
+
+    def part(self, which: Bools) -> "Group":
+        return Group(self.rows[which], self.fit.rows(which))
 
 
-def _grown(y: Complexes, grid: Grid, rows: Ints, fit: Fit, most: int) -> Iterator[tuple[Ints, Fit]]:
-    """Add the paths that ESPRIT missed, while they are significant."""
-    while len(rows) and fit.delays.shape[1] < most:
-        delay, energy = best_addition(y[rows], grid, fit)
-        grow = _significant(grid, delay, fit.delays, fit.cost, np.maximum(fit.cost - 1.3 * energy, 1e-13))
-        if not grow.any():
+def _fit_from(y: Complexes, grid: Grid, delays: Floats, refine: bool) -> Fit:
+    return refine_paths(y, grid, delays) if refine else fit_gains(y, grid, delays)
+
+
+def _pruned(y: Complexes, grid: Grid, group: Group, refine: bool) -> Iterator[Group]:
+    """Remove the paths that are not significant. Some of the groups may be empty."""
+    while len(group.rows) > 0 and group.fit.n_paths > 1:
+        rows, fit = group
+        is_weakest = np.arange(fit.n_paths) == weakest_path(grid, fit)[:, None]
+        others = fit.delays[~is_weakest].reshape(-1, fit.n_paths - 1)
+        fewer = _fit_from(y[rows], grid, others, refine)
+        is_finished = _is_significant(grid, fit.delays[is_weakest], others, fewer.cost, fit.cost)
+        yield group.part(is_finished)
+        group = Group(rows, fewer).part(~is_finished)
+    yield group
+
+
+def _grown(y: Complexes, grid: Grid, group: Group, max_paths: int) -> Iterator[Group]:
+    """Add the paths that ESPRIT missed, while they are significant. Some of the groups may be empty."""
+    while len(group.rows) > 0 and group.fit.n_paths < max_paths:
+        rows, fit = group
+        new = best_addition(y[rows], grid, fit)
+        hoped_cost = np.maximum(fit.cost - _REFINEMENT_BONUS * new.energy, LEAST_COST)
+        is_tried = _is_significant(grid, new.delay, fit.delays, fit.cost, hoped_cost)
+        if not is_tried.any():
             break
-        more = refine_paths(y[rows[grow]], grid, np.c_[fit.delays[grow], delay[grow]])
-        better = _significant(grid, more.delays[:, -1], more.delays[:, :-1], fit.cost[grow], more.cost)
-        grow[grow] = better
-        yield rows[~grow], fit.rows(~grow)
-        rows, fit = rows[grow], more.rows(better)
-    yield rows, fit
+        more = refine_paths(y[rows[is_tried]], grid, np.c_[fit.delays[is_tried], new.delay[is_tried]])
+        is_better = _is_significant(grid, more.delays[:, -1], more.delays[:, :-1], fit.cost[is_tried], more.cost)
+        has_grown = np.zeros(len(rows), bool)
+        has_grown[is_tried] = is_better
+        yield group.part(~has_grown)
+        group = Group(rows[has_grown], more.rows(is_better))
+    yield group
 
-# %% ../../nbs/waveform/04_paths.ipynb #3b26dfe5
-def _fits(y: Complexes, grid: Grid, method: str, most: int, fixed_order: bool, refine: bool) -> list[tuple[Ints, Fit]]:
-    """The fitted paths of a batch, grouped by their number."""
-    most = max(1, min(most, int(grid.used.sum()) // 5))
-    if method == "single_path" or len(grid.used) < 8:
-        return [(np.arange(len(y)), refine_paths(y, grid, strongest_delay(y)))]
-    filled, results = y.copy(), list[tuple[Ints, Fit]]()
-    for _ in range(1 if grid.used.all() else 3):  # gaps are filled in from the previous fit
-        subspace, values = leading_subspace(filled, min(most + 2, len(grid.used) // 2 - 1))
-        orders, results = np.full(len(y), most) if fixed_order else np.minimum(count_paths(filled, values), most), []
-        for order in np.unique(orders):
-            rows = np.flatnonzero(orders == order)
-            fit = (refine_paths if refine else fit_gains)(y[rows], grid, shift_delays(subspace[rows, :order]))
-            parts = [(rows, fit)] if fixed_order else _pruned(y, grid, rows, fit, refine)
-            results += [part for part in parts if len(part[0])]
-        for rows, fit in results if not grid.used.all() else ():
-            model = -residual_of(0 * y[rows], Grid(grid.first, np.ones_like(grid.used)), fit)
-            filled[rows] = np.where(grid.used, y[rows], model)
-    if refine and not fixed_order:
-        results = [part for rows, fit in results for part in _grown(y, grid, rows, fit, most) if len(part[0])]
-    return results
-
-# %% ../../nbs/waveform/04_paths.ipynb #1b8bf878
-def used_subcarriers(y: Array) -> Bools:
-    used = np.isfinite(y) & (y != 0)
-    n = y.shape[1] // 12 * 12
-    if n < 48:
-        return np.asarray(used)
-    values = np.where(used, y, 0)[:, :n].astype(complex)
-    values /= np.maximum(np.abs(values).max(axis=1, keepdims=True), 1e-300)
-    values = values.astype(np.complex64)
-    best = 15 * np.sum(np.abs(values) ** 2, axis=1) / np.maximum(used.sum(axis=1), 1)  # more than noise explains
-    combs, offsets = np.ones(len(y), dtype=int), np.zeros(len(y), dtype=int)
-    for comb in (1, 2, 4, 6, 12):
-        teeth, counts = values.reshape(len(y), -1, comb), used[:, :n].reshape(len(y), -1, comb).sum(axis=1)
-        explained = np.abs(fft.fft(teeth, fft.next_fast_len(4 * n // comb), axis=1)).max(axis=1) ** 2
-        explained = explained / np.maximum(counts, 1)
-        better = explained.max(axis=1) > best
-        combs[better], offsets[better] = comb, explained[better].argmax(axis=1)
-        best[better] = 1.05 * explained[better].max(axis=1)  # a tie goes to the denser comb
-    return np.asarray(used & (np.arange(y.shape[1]) % combs[:, None] == offsets[:, None]))
+# %% ../../nbs/waveform/04_paths.ipynb #b0d15547
+_SUBCARRIERS_PER_PATH = 5  # at least. A path takes 1.5 of them, so that most are left to measure the noise
+_MIN_ESPRIT_SUBCARRIERS = 8  # with fewer, the Hankel matrix has too few rows to tell paths from noise
+_SPARE_VECTORS = 2  # beyond the number of paths, because the last vectors of a subspace are the least exact
+_PASSES_WITH_GAPS = 3  # a choice between time and how well the gaps are filled
 
 
-def by_pattern(responses: Array, used: Bools) -> Iterator[tuple[Ints, Grid, Complexes, Floats, int]]:
-    """The responses that use the same subcarriers: their rows, grid, values at unit energy, scales and comb step."""
-    patterns = [row.tobytes() for row in used]
-    for pattern in dict.fromkeys(patterns):
-        rows, mask = np.flatnonzero([p == pattern for p in patterns]), np.frombuffer(pattern, bool)
-        if len(index := np.flatnonzero(mask)) >= _MIN_SUBCARRIERS:
-            step = int(np.gcd.reduce(np.diff(index)))
-            span = slice(index[0], index[-1] + 1, step)
-            grid = Grid((index[0] - (len(mask) - 1) / 2) / step, mask[span])
-            y = np.where(grid.used, responses[rows, span], 0).astype(complex)
-            peak = np.abs(y).max(axis=1)
-            scale = peak * np.linalg.norm(y / peak[:, None], axis=1)
-            yield rows, grid, y / scale[:, None], scale, step
+class PathSearch(NamedTuple):
+    method: str
+    max_paths: int
+    is_count_fixed: bool  # at max_paths
+    refine: bool
 
-# %% ../../nbs/waveform/04_paths.ipynb #7ed9bbce
+
+def _esprit_groups(y: Complexes, filled: Complexes, grid: Grid, search: PathSearch) -> list[Group]:
+    """`filled` is `y` with a guess in each gap."""
+    size = min(search.max_paths + _SPARE_VECTORS, len(grid.used) // 2 - 1)
+    subspace = leading_subspace(filled, size)
+    if search.is_count_fixed:
+        counts = np.full(len(y), search.max_paths)
+    else:
+        counts = np.minimum(count_paths(filled, subspace.energies), search.max_paths)
+    groups = []
+    for count in np.unique(counts):
+        rows = np.flatnonzero(counts == count)
+        delays = shift_delays(subspace.vectors[rows, :count])
+        group = Group(rows, _fit_from(y[rows], grid, delays, search.refine))
+        if search.is_count_fixed:
+            groups.append(group)
+        else:
+            groups.extend(_pruned(y, grid, group, search.refine))
+    return [group for group in groups if len(group.rows) > 0]
+
+
+def _with_gaps_filled(y: Complexes, grid: Grid, groups: list[Group]) -> Complexes:
+    full_grid = Grid(grid.first, np.ones_like(grid.used))
+    filled = y.copy()
+    for rows, fit in groups:
+        filled[rows] = np.where(grid.used, y[rows], fitted_response(full_grid, fit))
+    return filled
+
+
+def _fitted_groups(y: Complexes, grid: Grid, search: PathSearch) -> list[Group]:
+    if search.method == "single_path" or len(grid.used) < _MIN_ESPRIT_SUBCARRIERS:
+        return [Group(np.arange(len(y)), refine_paths(y, grid, strongest_delay(y)))]
+    room_for_paths = max(1, int(grid.used.sum()) // _SUBCARRIERS_PER_PATH)
+    search = search._replace(max_paths=min(search.max_paths, room_for_paths))
+    groups = _esprit_groups(y, y, grid, search)
+    if not grid.used.all():
+        for _ in range(_PASSES_WITH_GAPS - 1):
+            groups = _esprit_groups(y, _with_gaps_filled(y, grid, groups), grid, search)
+    if search.is_count_fixed or not search.refine:
+        return groups
+    grown = [part for group in groups for part in _grown(y, grid, group, search.max_paths)]
+    return [group for group in grown if len(group.rows) > 0]
+
+# %% ../../nbs/waveform/04_paths.ipynb #40aba997
 @dataclass(frozen=True, eq=False, repr=False)
 class Paths(Tabular):
     """The paths of each response, earliest first, on the last axis. Places beyond `n_paths` hold NaN."""
@@ -150,20 +175,72 @@ class Paths(Tabular):
         """One row for each path."""
         import pandas as pd
 
-        found = np.isfinite(self.delay_s).reshape(-1, self.delay_s.shape[-1])
-        columns = {
-            name: getattr(self, name).reshape(found.shape)[found]
-            for name in ("delay_s", "gain", "delay_std_s", "phase_std_cycles")
-        }
-        return pd.DataFrame(dict(zip(["response", "path"], np.nonzero(found), strict=True)) | columns)
+        is_found = np.isfinite(self.delay_s).reshape(-1, self.delay_s.shape[-1])
+        response, path = np.nonzero(is_found)
+        columns = {"response": response, "path": path}
+        for name in ("delay_s", "gain", "delay_std_s", "phase_std_cycles"):
+            columns[name] = getattr(self, name).reshape(is_found.shape)[is_found]
+        return pd.DataFrame(columns)
 
-# %% ../../nbs/waveform/04_paths.ipynb #43886782
+# %% ../../nbs/waveform/04_paths.ipynb #390bb3f7
+_THRESHOLD_PER_EXTRA_PATH = 4  # a choice, which allows for the noise that each further path explains
+
+
+def _holds_signal(grid: Grid, fit: Fit) -> Bools:
+    log_likelihood_gain = spare_samples(grid, fit.n_paths) * -np.log(fit.cost)  # with no path, the cost is 1
+    threshold = detection_threshold(len(grid.used)) + _THRESHOLD_PER_EXTRA_PATH * (fit.n_paths - 1)
+    return np.asarray(log_likelihood_gain > threshold)
+
+
+def _delays_in_order(fit: Fit) -> Floats:
+    strongest = np.abs(fit.gains).argmax(axis=1)
+    anchor = np.take_along_axis(fit.delays, strongest[:, None], axis=1) % 1
+    return np.sort(anchor + _centred(fit.delays - anchor))
+
+
+def _no_paths(n_responses: int, max_paths: int) -> Paths:
+    return Paths(
+        n_paths=np.zeros(n_responses, np.int64),
+        delay_s=np.full((n_responses, max_paths), np.nan),
+        gain=np.full((n_responses, max_paths), np.nan + 0j),
+        delay_std_s=np.full((n_responses, max_paths), np.nan),
+        phase_std_cycles=np.full((n_responses, max_paths), np.nan),
+        period_s=np.full(n_responses, np.nan),
+        cycles_per_period=np.full(n_responses, np.nan),
+    )
+
+
+def _fill_in(paths: Paths, places: Ints, batch: Batch, spacing_hz: float, search: PathSearch) -> None:
+    """Fit the responses of a batch, and write the results into those rows of `paths` that `places` lists."""
+    grid = batch.grid
+    step_hz = batch.comb * spacing_hz
+    paths.period_s[places] = 1 / step_hz
+    paths.cycles_per_period[places] = -grid.first % 1
+    for rows, unordered in _fitted_groups(batch.y, grid, search):
+        has_signal = _holds_signal(grid, unordered)
+        fit = fit_gains(batch.y[rows], grid, _delays_in_order(unordered))
+        std = deviations(batch.y[rows], grid, fit)
+        gains = fit.gains * batch.scale[rows, None]
+
+        kept = places[rows[has_signal]]
+        paths.n_paths[kept] = fit.n_paths
+        paths.delay_s[kept, : fit.n_paths] = fit.delays[has_signal] / step_hz
+        paths.delay_std_s[kept, : fit.n_paths] = std.delay[has_signal] / step_hz
+        paths.gain[kept, : fit.n_paths] = gains[has_signal]
+        paths.phase_std_cycles[kept, : fit.n_paths] = std.phase_cycles[has_signal]
+
+# %% ../../nbs/waveform/04_paths.ipynb #95c23c2b
+DEFAULT_MAX_PATHS = 6  # a choice: the time grows with it, and a link with more is better treated as a crowd
+_PATH_LIMIT = 32  # bounds the time and the memory of one fit
+_SAMPLES_AT_ONCE = 40_000  # enough to hide Python's own cost, and few enough to keep the arrays at some megabytes
+
+# %% ../../nbs/waveform/04_paths.ipynb #36564748
 def estimate_paths(
     response: ArrayLike,
     spacing_hz: float,
     *,
     method: str = "esprit",
-    max_paths: int = 6,
+    max_paths: int = DEFAULT_MAX_PATHS,
     n_paths: int | None = None,
     refine: bool = True,
 ) -> Paths:
@@ -172,27 +249,21 @@ def estimate_paths(
     `method="esprit"` chooses the number of paths, up to `max_paths`, unless `n_paths` fixes it. `refine` then maximises
     the joint likelihood. `"single_path"` is the maximum-likelihood estimator for one path, which follows the strongest.
     """
-    array, spacing = checked_response(response), number("spacing_hz", spacing_hz, 1e3, 1e9)
-    most = whole("max_paths", max_paths, 1, 32) if n_paths is None else whole("n_paths", n_paths, 1, 32)
-    choice("method", method, ["esprit", "single_path"])
-    flat = array.reshape(-1, array.shape[-1])
-    delay, delay_std, phase_std = np.full((3, len(flat), most), np.nan)
-    gain, (period, turn) = np.full((len(flat), most), np.nan + 0j), np.full((2, len(flat)), np.nan)
-    size = max(1, 40_000 // flat.shape[1])
-    for start in range(0, len(flat), size):
-        part = flat[start : start + size]
-        for members, grid, y, scale, step in by_pattern(part, used_subcarriers(part)):
-            members = start + members
-            period[members], turn[members] = 1 / (step * spacing), -grid.first % 1
-            for rows, fit in _fits(y, grid, method, most, n_paths is not None, refine):
-                k = fit.delays.shape[1]
-                real = spare_samples(grid, k) * -np.log(fit.cost) > np.log(1e6 * len(grid.used)) + 4 * (k - 1)
-                anchor = np.take_along_axis(fit.delays, np.abs(fit.gains).argmax(axis=1)[:, None], axis=1) % 1
-                # The other paths are taken to lie within half a period of the strongest.
-                fit = fit_gains(y[rows], grid, np.sort(anchor + centred(fit.delays - anchor)))
-                stds, into = deviations(y[rows], grid, fit), members[rows[real]]
-                delay[into, :k] = fit.delays[real] / (step * spacing)
-                delay_std[into, :k] = stds[0][real] / (step * spacing)
-                gain[into, :k], phase_std[into, :k] = (fit.gains * scale[rows, None])[real], stds[1][real]
-    fields = [np.isfinite(delay).sum(axis=1), delay, gain, delay_std, phase_std, period, turn]
-    return Paths(*(field.reshape(array.shape[:-1] + field.shape[1:]) for field in fields))
+    array = checked_response(response)
+    spacing_hz = number("spacing_hz", spacing_hz, MIN_SPACING_HZ, MAX_SPACING_HZ)
+    if n_paths is None:
+        max_paths = whole("max_paths", max_paths, 1, _PATH_LIMIT)
+    else:
+        max_paths = whole("n_paths", n_paths, 1, _PATH_LIMIT)
+    method = choice("method", method, ["esprit", "single_path"])
+    search = PathSearch(method, max_paths, is_count_fixed=n_paths is not None, refine=refine)
+
+    responses = array.reshape(-1, array.shape[-1])
+    paths = _no_paths(len(responses), max_paths)
+    n_at_once = max(1, _SAMPLES_AT_ONCE // responses.shape[1])
+    for start in range(0, len(responses), n_at_once):
+        part = responses[start : start + n_at_once]
+        for batch in by_pattern(part, used_subcarriers(part)):
+            _fill_in(paths, start + batch.rows, batch, spacing_hz, search)
+    leading_shape = array.shape[:-1]
+    return Paths(**{name: field.reshape(leading_shape + field.shape[1:]) for name, field in vars(paths).items()})

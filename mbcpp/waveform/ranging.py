@@ -5,133 +5,89 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/waveform/07_ranging.ipynb #d4aef5b6
-from collections.abc import Callable
+# %% ../../nbs/waveform/07_ranging.ipynb #c1ce7667
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
-from mbcpp.base.checks import Array, Bools, Floats, InputError, choice, listing
-from mbcpp.base.threads import in_threads
+from mbcpp.base.checks import Bools, Floats, InputError, Ints, choice, listing
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.measurements import Measurements
-from mbcpp.waveform.crowded import LEAST_SUBCARRIERS, delay_profile, first_in_crowd
-from mbcpp.waveform.grids import evenly_spaced, guard_bands
-from mbcpp.waveform.paths import by_pattern, estimate_paths, used_subcarriers
+from mbcpp.waveform.guards import GuardBand, find_guard_bands
+from mbcpp.waveform.receivers import Arrivals, ReceiverOptions, Receivers
 from mbcpp.waveform.signal import Channels
 
-RECEIVERS = ("auto", "esprit", "single_path")
-_CROWD_PEAKS, _CROWD_PATHS, _CROWD_BATCH = 4, 3, 16
-
-FIRST = np.dtype(
-    [(name, np.float64) for name in ("delay_s", "delay_std_s", "phase", "phase_std", "period_s", "turn")]
-    + [("share", np.float64)]  # of the received power, that is in the first path
-    + [("count", np.float64)]  # of the paths or the peaks
-)
+METHODS = ("auto", "esprit", "single_path")
+# These are choices. The rule was adjusted on the ray-traced street of the measured figures, and may suit others less.
+_CROWD_PEAKS = 4
+_CROWD_PATHS = 3
+_CROWDED_SHARE = 0.25  # of an epoch's links
 
 
-def _by_fitting(response: Array, spacing_hz: float, options: dict[str, Any]) -> Array:
-    paths, found = estimate_paths(response, spacing_hz, **options), np.zeros(len(response), FIRST)
-    found["delay_s"], found["delay_std_s"] = paths.delay_s[:, 0], paths.delay_std_s[:, 0]
-    found["phase"], found["phase_std"] = -np.angle(paths.gain[:, 0]) / (2 * np.pi), paths.phase_std_cycles[:, 0]
-    found["period_s"], found["turn"], found["count"] = paths.period_s, paths.cycles_per_period, paths.n_paths
-    found["share"] = 1 / np.maximum(np.nansum((np.abs(paths.gain) / np.abs(paths.gain[:, :1])) ** 2, axis=1), 1)
+def _in_crowded_epoch(has_many: Bools) -> Bools:
+    """All links of the epochs in which enough of them have many paths. Both arrays are (epochs, links)."""
+    is_crowded = np.mean(has_many, axis=1, keepdims=True) >= _CROWDED_SHARE
+    return np.broadcast_to(is_crowded, has_many.shape)
+
+
+def _arrivals_by_rule(receivers: Receivers, options: ReceiverOptions) -> Arrivals:
+    found = receivers.as_crowds(_in_crowded_epoch(receivers.count_peaks() >= _CROWD_PEAKS))
+
+    # The other epochs are fitted, and so is any link in which the crowd's receiver saw nothing.
+    is_fitted = found.n_paths == 0
+    found.put(is_fitted, receivers.by_fitting(is_fitted, options).at(is_fitted))
+
+    # A fit can show a crowd that had too few peaks.
+    is_hidden_crowd = is_fitted & (found.n_paths > 0) & _in_crowded_epoch(found.n_paths >= _CROWD_PATHS)
+    again = receivers.as_crowds(is_hidden_crowd)
+    is_replaced = again.n_paths > 0
+    found.put(is_replaced, again.at(is_replaced))
     return found
 
+# %% ../../nbs/waveform/07_ranging.ipynb #be6642a8
+_DIRECT_K_DB = 7
+_BLOCKED_K_DB = -8
+_K_STD_DB = 8
+# A share of 0 or 1 has no K-factor. These keep it within -60 and 30 dB, so that no link is ever certain.
+_MIN_SHARE = 1e-6
+_MAX_SHARE = 1 - 1e-3
 
-def _as_crowds(response: Array, spacing_hz: float, only_count: bool) -> Array:
-    """Responses that are too short, have too many gaps, or hold no peak, get a count of zero."""
-    found, present = np.zeros(len(response), FIRST), np.isfinite(response) & (response != 0)
-    for rows, grid, y, _, step in by_pattern(response, present if only_count else used_subcarriers(response)):
-        n, used = len(grid.used), np.flatnonzero(grid.used)
-        if n < LEAST_SUBCARRIERS or len(used) < 0.98 * n:
-            continue
-        for gap in np.flatnonzero(~grid.used):  # such as a nulled centre: carry on at the mean turn of the phase
-            y[:, gap] = y[:, gap - 1] * np.exp(1j * np.angle(np.sum(y[:, 1:] * y[:, :-1].conj(), axis=1)))
-        profile = delay_profile(y)
-        found["count"][rows] = profile.n_peaks
-        if not only_count:
-            first, period_s, middle = first_in_crowd(y, profile), 1 / (step * spacing_hz), grid.first + (n - 1) / 2
-            found["delay_s"][rows], found["delay_std_s"][rows] = (
-                first.delay / n * period_s,
-                first.delay_std / n * period_s,
-            )
-            found["phase"][rows] = -np.angle(first.gain) / (2 * np.pi) - middle * first.delay / n
-            found["phase_std"][rows] = np.hypot(first.phase_std_cycles, middle * first.delay_std / n)
-            found["period_s"][rows], found["turn"][rows] = period_s, -grid.first % 1
-            found["share"][rows] = np.abs(first.gain) ** 2 / np.mean(np.abs(y) ** 2, axis=1)
-    return found
 
-# %% ../../nbs/waveform/07_ranging.ipynb #22914542
 def los_probability(share: Floats) -> Floats:
     """From the first path's share of the power."""
-    share = np.clip(share, 1e-6, 1 - 1e-3)
-    return np.asarray(expit(15 / 64 * (10 * np.log10(share / (1 - share)) + 0.5)))
+    share = np.clip(share, _MIN_SHARE, _MAX_SHARE)
+    k_factor_db = 10 * np.log10(share / (1 - share))
+    slope = (_DIRECT_K_DB - _BLOCKED_K_DB) / _K_STD_DB**2
+    halfway_db = (_DIRECT_K_DB + _BLOCKED_K_DB) / 2
+    return np.asarray(expit(slope * (k_factor_db - halfway_db)))
 
-# %% ../../nbs/waveform/07_ranging.ipynb #9652d18e
-def _guards(channels: Channels) -> tuple[list[Bools], list[str]]:
-    """The entries to remove from each link, and the warnings."""
-    top = Channels(**vars(channels) | {"response": channels.response[:20]})
-    samples = [evenly_spaced(top, link)[0] for link in range(len(channels.bs))]
-    keys = [(hz, sample.shape[1]) for hz, sample in zip(channels.carrier_hz.tolist(), samples, strict=True)]
-    found = {
-        key: guard_bands(np.vstack([s for s, k in zip(samples, keys, strict=True) if k == key]))
-        for key in dict.fromkeys(keys)
-    }
-    names = [f"{guard.sum()} entries at {hz / 1e9:g} GHz" for (hz, _), guard in found.items() if guard.any()]
-    note = f"removed guard bands or a centre that hold only noise: {listing(names)}"
-    return [found[key] for key in keys], [note] * bool(names)
+# %% ../../nbs/waveform/07_ranging.ipynb #fb4ab7cc
+def _guard_notes(guard_bands: list[GuardBand]) -> list[str]:
+    removed = [band for band in guard_bands if band.is_guard.any()]
+    if not removed:
+        return []
+    names = listing(f"{band.is_guard.sum()} entries at {band.carrier_hz / 1e9:g} GHz" for band in removed)
+    return [f"removed guard bands or a centre that hold only noise: {names}"]
 
 
-def _find_all(channels: Channels, guards: list[Bools], workers: int | None, options: dict[str, Any]) -> Array:
-    """(epochs, links) of type FIRST."""
-    method = choice("method", options.get("method", "auto"), RECEIVERS)
-    adapts = method == "auto" and (
-        options.get("max_paths", 6),
-        options.get("n_paths"),
-        options.get("refine", True),
-    ) == (6, None, True)
-    fitting, shape = options | {"method": "esprit" if method == "auto" else method}, channels.response.shape[:2]
-
-    def run(work: Callable[[Array, float], Array], wanted: Bools, size: int) -> Array:
-        def one_link(link: int) -> Array:
-            (response, middle_hz), found, epochs = (
-                evenly_spaced(channels, link),
-                np.zeros(shape[0], FIRST),
-                np.flatnonzero(wanted[:, link]),
+def _dropped_notes(channels: Channels, found: Arrivals, has_signal: Bools) -> list[str]:
+    is_empty = np.isnan(found.period_s)  # without subcarriers there is no period
+    notes = []
+    for cause, is_dropped in [("all zeros or NaN", is_empty), ("pure noise", ~has_signal & ~is_empty)]:
+        if is_dropped.any():
+            names = listing(
+                f"BS {channels.bs[link]} at {channels.carrier_hz[link] / 1e9:g} GHz in epoch {epoch}"
+                for epoch, link in np.argwhere(is_dropped)
             )
-            for part in np.split(epochs, range(size, len(epochs), size)) if len(epochs) else ():
-                found[part] = work(np.where(guards[link], 0, response[part]), channels.spacing_hz[link])
-            if middle_hz:  # the phase belongs to the carrier, and was found for the middle
-                found["phase"], found["turn"] = (
-                    found["phase"] - middle_hz * found["delay_s"],
-                    (found["turn"] - middle_hz * found["period_s"]) % 1,
-                )
-                found["phase_std"] = np.hypot(found["phase_std"], middle_hz * found["delay_std_s"])
-            return found
+            notes.append(f"dropped {is_dropped.sum()} of {is_dropped.size} links as {cause}: {names}")
+    return notes
 
-        return np.stack(in_threads(one_link, range(shape[1]), workers), axis=1)
+# %% ../../nbs/waveform/07_ranging.ipynb #f5e720c9
+_MAX_PHASE_STD_CYCLES = 0.2  # not far below the 0.29 of a phase that is drawn at random
 
-    def crowds(wanted: Bools, only_count: bool = False) -> Array:
-        return run(
-            lambda response, spacing_hz: _as_crowds(response, spacing_hz, only_count),
-            wanted,
-            _CROWD_BATCH * (1 + 7 * only_count),
-        )
 
-    def in_many_links(found: Array, least: int) -> Bools:
-        return np.broadcast_to(np.mean(found["count"] >= least, axis=1, keepdims=True) >= 0.25, shape)
-
-    found = crowds(in_many_links(crowds(np.full(shape, adapts), only_count=True), _CROWD_PEAKS))
-    fitted = found["count"] == 0
-    found[fitted] = run(lambda response, spacing_hz: _by_fitting(response, spacing_hz, fitting), fitted, 1000)[fitted]
-    again = crowds(adapts & fitted & in_many_links(found, _CROWD_PATHS) & (found["count"] > 0))
-    found[again["count"] > 0] = again[again["count"] > 0]
-    return found
-
-# %% ../../nbs/waveform/07_ranging.ipynb #c487b79f
 class FirstPaths(NamedTuple):
     links: Measurements  # each range is known only up to a multiple of its period
     period_m: Floats
@@ -139,35 +95,41 @@ class FirstPaths(NamedTuple):
     notes: list[str]
 
 
-def first_paths(channels: Channels, workers: int | None, **options: Any) -> FirstPaths:
-    """`options` are those of `measure`."""
-    guards, notes = _guards(channels)
-    with threadpool_limits(1 if workers != 1 else None):
-        found = _find_all(channels, guards, workers, options)
-    good, empty = np.isfinite(found["delay_s"] + found["delay_std_s"] + found["phase_std"]), np.isnan(found["period_s"])
-    if not good.any():
-        raise InputError(
-            "no link holds a signal: every response is zeros, NaN or noise. A spike at the centre must be set to zero"
-        )
-    for cause, dropped in [("all zeros or NaN", empty), ("pure noise", ~good & ~empty)]:
-        if dropped.any():
-            names = listing(
-                f"BS {channels.bs[k]} at {channels.carrier_hz[k] / 1e9:g} GHz in epoch {e}"
-                for e, k in np.argwhere(dropped)
-            )
-            notes.append(f"dropped {dropped.sum()} of {good.size} links as {cause}: {names}")
-    (epoch, link), first = np.nonzero(good), found[good]
-    has_phase = first["phase_std"] < 0.2
-    links = Measurements(
+def _as_measurements(channels: Channels, first: Arrivals, epoch: Ints, link: Ints) -> Measurements:
+    has_phase = first.phase_std_cycles < _MAX_PHASE_STD_CYCLES
+    return Measurements(
         epoch=epoch,
-        epochs=np.arange(len(found)),
+        epochs=np.arange(len(channels.response)),
         bs=channels.bs[link],
         bs_m=channels.bs_m[link],
         carrier_hz=channels.carrier_hz[link],
-        range_m=SPEED_OF_LIGHT * first["delay_s"],
-        range_std_m=SPEED_OF_LIGHT * np.minimum(first["delay_std_s"], first["period_s"]),
-        phase_cycles=np.where(has_phase, first["phase"], np.nan),
-        phase_std_cycles=np.where(has_phase, first["phase_std"], np.nan),
-        los_probability=los_probability(first["share"]),
+        range_m=SPEED_OF_LIGHT * first.delay_s,
+        range_std_m=SPEED_OF_LIGHT * np.minimum(first.delay_std_s, first.period_s),
+        phase_cycles=np.where(has_phase, first.phase_cycles, np.nan),
+        phase_std_cycles=np.where(has_phase, first.phase_std_cycles, np.nan),
+        los_probability=los_probability(first.power_share),
     )
-    return FirstPaths(links, SPEED_OF_LIGHT * first["period_s"], first["turn"].copy(), notes)
+
+
+def first_paths(channels: Channels, workers: int | None, **options: Any) -> FirstPaths:
+    """`options` are those of `measure`. If any of them is set, every link is fitted."""
+    chosen = ReceiverOptions(**options)
+    choice("method", chosen.method, METHODS)
+    guard_bands = find_guard_bands(channels)
+    receivers = Receivers(channels, guard_bands, workers)
+    with threadpool_limits(None if workers == 1 else 1):  # our threads leave no cores for NumPy's own
+        if chosen == ReceiverOptions():
+            found = _arrivals_by_rule(receivers, chosen)
+        else:
+            found = receivers.by_fitting(np.ones(channels.response.shape[:2], bool), chosen)
+
+    has_signal = np.isfinite(found.delay_s) & np.isfinite(found.delay_std_s) & np.isfinite(found.phase_std_cycles)
+    if not has_signal.any():
+        raise InputError(
+            "no link holds a signal: every response is zeros, NaN or noise. A spike at the centre must be set to zero"
+        )
+    notes = _guard_notes(guard_bands) + _dropped_notes(channels, found, has_signal)
+    epoch, link = np.nonzero(has_signal)
+    first = found.at(has_signal)
+    links = _as_measurements(channels, first, epoch, link)
+    return FirstPaths(links, SPEED_OF_LIGHT * first.period_s, first.cycles_per_period, notes)

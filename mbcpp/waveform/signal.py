@@ -5,18 +5,17 @@
 # %% auto #0
 __all__ = ['Channels', 'simulate_channels']
 
-# %% ../../nbs/waveform/01_signal.ipynb #23da2e69
+# %% ../../nbs/waveform/01_signal.ipynb #69a58fd2
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mbcpp.base.checks import (
     MAX_CHANNEL_BYTES,
-    MAX_LINKS,
-    MAX_SUBCARRIERS,
     Array,
+    Bools,
     Complexes,
     Floats,
     InputError,
@@ -27,9 +26,10 @@ from mbcpp.base.checks import (
 from mbcpp.base.display import Tabular
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.impairments import Impairments, draw_echoes, draw_faults
-from mbcpp.model.measurements import AXES, Measurements, RowError, as_labels
+from mbcpp.model.measurements import AXES
 from mbcpp.model.scenario import Scenario, link_budget
 from mbcpp.model.simulation import draw_scene, ue_positions
+from mbcpp.waveform.checks import checked_links, checked_response, checked_subcarriers
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,47 +37,14 @@ if TYPE_CHECKING:
 
 def steering(delays: Floats, first: float, n: int) -> Complexes:
     """exp(-j 2 pi t delay) for t = first, first + 1, ..., on a new last axis. Delays are fractions of 1/spacing."""
-    # Two short tables of exponentials make the long one.
-    block, turn = int(np.sqrt(n)) + 1, -2j * np.pi * delays[..., None]
-    coarse, fine = np.exp(turn * (first + block * np.arange(block))), np.exp(turn * np.arange(block))
-    return np.asarray((coarse[..., None] * fine[..., None, :]).reshape(*delays.shape, block**2)[..., :n])
+    block = int(np.sqrt(n)) + 1
+    turn = -2j * np.pi * delays[..., None]
+    coarse = np.exp(turn * (first + block * np.arange(block)))
+    fine = np.exp(turn * np.arange(block))
+    products = coarse[..., None] * fine[..., None, :]
+    return np.asarray(products.reshape(*delays.shape, block**2)[..., :n])
 
-
-def checked_response(response: ArrayLike) -> Array:
-    try:
-        array = np.asarray(response)
-    except ValueError:
-        raise InputError(
-            "response must have rows of equal length. Pad narrower bands with zeros on both sides"
-        ) from None
-    if array.dtype.kind != "c" or not array.size or array.ndim == 0:
-        raise InputError(f"response must be a complex array; got {array.dtype} of shape {array.shape}")
-    check_limit("subcarriers", array.shape[-1], MAX_SUBCARRIERS)
-    return array
-
-
-def _checked_subcarriers(subcarrier_hz: ArrayLike, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
-    """The offsets of each link, and the spacing of the even grid that they lie on."""
-    offsets = numbers("subcarrier_hz", subcarrier_hz)
-    if offsets.shape not in (shape[1:], (1, shape[1]), shape) or shape[1] < 2:
-        raise InputError(
-            f"subcarrier_hz has shape {offsets.shape}, but response has {shape[0]} links of {shape[1]} entries"
-        )
-    offsets = np.broadcast_to(offsets, shape)
-    gaps, span = np.diff(np.sort(offsets, axis=1), axis=1), np.ptp(offsets, axis=1)
-    if gaps.min() < 999 or np.any(np.abs(offsets).min(axis=1) > 2 * span):
-        raise InputError("subcarrier_hz must hold distinct offsets from the carrier, in Hz and at least 1 kHz apart")
-    spacing = np.full(len(offsets), np.nan)
-    for parts in range(12, 0, -1):  # the least gap may itself be several steps
-        steps = np.rint(gaps / gaps.min(axis=1, keepdims=True) * parts)
-        step = span / steps.sum(axis=1)
-        spacing = np.where(np.abs(np.cumsum(gaps / step[:, None] - steps, axis=1)).max(axis=1) < 1e-3, step, spacing)
-    if np.isnan(spacing).any():
-        raise InputError("subcarrier_hz must lie on an even grid. It may have gaps, and be in any order")
-    check_limit("subcarriers, with the gaps", int((span / spacing).max()), MAX_SUBCARRIERS)
-    return offsets, spacing
-
-# %% ../../nbs/waveform/01_signal.ipynb #5fd84a22
+# %% ../../nbs/waveform/01_signal.ipynb #cf680ba0
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Channels(Tabular):
     """Channel responses, and what each link is. One value of `carrier_hz` or `spacing_hz` serves all links."""
@@ -100,33 +67,19 @@ class Channels(Tabular):
         subcarrier_hz: ArrayLike | None = None,
     ) -> None:
         array = checked_response(response)
-        array = array[None] if array.ndim == 2 else array
+        if array.ndim == 2:
+            array = array[None]
         if array.ndim != 3:
             raise InputError(f"response must be (epochs, links, subcarriers); got shape {array.shape}")
-        n_links, positions = array.shape[1], numbers("bs_m", bs_m)
+        positions_m = numbers("bs_m", bs_m)
         if subcarrier_hz is not None:
-            offsets_hz, spacing_hz = _checked_subcarriers(subcarrier_hz, array.shape[1:])
+            offsets_hz, spacing_hz = checked_subcarriers(subcarrier_hz, array.shape[1], array.shape[2])
             object.__setattr__(self, "subcarrier_hz", offsets_hz)
         if spacing_hz is None:
             raise InputError("spacing_hz is missing. Give it, or subcarrier_hz")
-        columns = {
-            "bs": as_labels("bs", bs),
-            "carrier_hz": numbers("carrier_hz", carrier_hz),
-            "spacing_hz": numbers("spacing_hz", spacing_hz),
-        }
-        wrong = [f"{name} has shape {v.shape}" for name, v in columns.items() if v.shape not in ((), (n_links,))]
-        wrong += [f"bs_m has shape {positions.shape}"] * (positions.shape not in ((n_links, 2), (n_links, 3)))
-        if wrong:
-            raise InputError(f"response has shape {array.shape}, which is {n_links} links, but {' and '.join(wrong)}")
-        check_limit("links", n_links, MAX_LINKS)
-        if not np.all((columns["spacing_hz"] >= 1e3) & (columns["spacing_hz"] <= 1e9)):
-            raise InputError("spacing_hz must be between 1e3 and 1e9. It is in Hz: 30 kHz is 30e3")
-        try:
-            Measurements(bs=columns["bs"], bs_m=positions, carrier_hz=columns["carrier_hz"], range_m=0, range_std_m=1)
-        except RowError as error:
-            raise InputError(f"link {' and '.join(map(str, error.rows))}, {error.column}: {error.problem}") from None
-        columns = {name: np.broadcast_to(value, n_links) for name, value in columns.items()}
-        for name, value in (columns | {"response": array, "bs_m": positions}).items():
+        links = checked_links(array.shape, positions_m, bs=bs, carrier_hz=carrier_hz, spacing_hz=spacing_hz)
+        fields = links._asdict() | {"response": array, "bs_m": positions_m}
+        for name, value in fields.items():
             object.__setattr__(self, name, value)
 
     def to_frame(self) -> "pd.DataFrame":
@@ -136,7 +89,64 @@ class Channels(Tabular):
         axes = dict(zip(AXES, self.bs_m.T, strict=False))
         return pd.DataFrame({"bs": self.bs} | axes | {"carrier_hz": self.carrier_hz, "spacing_hz": self.spacing_hz})
 
-# %% ../../nbs/waveform/01_signal.ipynb #3e279039
+# %% ../../nbs/waveform/01_signal.ipynb #223d42a9
+_MAX_ECHO_POWER_DB = 100  # a choice, far above any real echo
+_MAX_ECHO_DELAY_S = 1e-3  # a detour of 300 km, so a larger number must be in another unit
+
+
+class NamedEchoes(NamedTuple):
+    delays_s: Floats
+    powers_db: Floats
+    phases_cycles: Floats | None  # None for random ones
+
+
+class RelativePath(NamedTuple):
+    """Each field is one value, or one for each epoch."""
+
+    lag_s: Floats | float
+    gain: Array
+
+
+def _named_echoes(delays_s: ArrayLike, powers_db: ArrayLike, phases_cycles: ArrayLike | None) -> NamedEchoes:
+    delays = np.atleast_1d(numbers("echo_delays_s", delays_s))
+    powers = np.atleast_1d(numbers("echo_powers_db", powers_db))
+    phases = None if phases_cycles is None else np.atleast_1d(numbers("echo_phases_cycles", phases_cycles))
+    shapes = {values.shape for values in (delays, powers, phases) if values is not None}
+    if shapes != {(len(delays),)} or np.any(delays < 0) or np.any(powers > _MAX_ECHO_POWER_DB):
+        raise InputError(
+            "each echo needs one delay, which is not negative, one power of at most 100 dB and, if given, one phase"
+        )
+    if np.any(delays > _MAX_ECHO_DELAY_S):
+        raise InputError("echo_delays_s is above a millisecond. It is in seconds: 50 ns is 50e-9")
+    return NamedEchoes(delays, powers, phases)
+
+
+def _named_paths(echoes: NamedEchoes, n_epochs: int, rng: np.random.Generator) -> list[RelativePath]:
+    phases_cycles = echoes.phases_cycles
+    if phases_cycles is None:
+        phases_cycles = rng.random((len(echoes.delays_s), n_epochs))
+    paths = []
+    for lag_s, power_db, phase_cycles in zip(echoes.delays_s, echoes.powers_db, phases_cycles, strict=True):
+        paths.append(RelativePath(lag_s, 10 ** (power_db / 20) * np.exp(-2j * np.pi * phase_cycles)))
+    return paths
+
+
+def _direct_and_random_paths(lags_s: Floats, gains: Complexes, is_blocked: Bools) -> list[RelativePath]:
+    """`lags_s` and `gains` are those of the random echoes, (epochs, echoes). Without any, nothing is blocked out."""
+    echoes = [RelativePath(lag_s, gain) for lag_s, gain in zip(lags_s.T, gains.T, strict=True)]
+    direct_gain = np.where(is_blocked, 0.0, 1.0) if echoes else np.ones(len(is_blocked))
+    return [RelativePath(0.0, direct_gain), *echoes]
+
+# %% ../../nbs/waveform/01_signal.ipynb #a72c089b
+def _empty_response(scenario: Scenario, n_epochs: int, n_links: int) -> Complexes:
+    sizes = [band.n_subcarriers for band in scenario.bands]
+    if len({size % 2 for size in sizes}) > 1:
+        raise InputError(f"bands of {sizes} subcarriers cannot be centred in one array: make all even or all odd")
+    n_bytes = np.dtype(complex).itemsize * n_epochs * n_links * max(sizes)
+    check_limit("bytes of channel responses", n_bytes, MAX_CHANNEL_BYTES)
+    return np.zeros((n_epochs, n_links, max(sizes)), complex)
+
+# %% ../../nbs/waveform/01_signal.ipynb #4f4d1c0b
 def simulate_channels(
     scenario: Scenario,
     n_epochs: int = 1,
@@ -155,41 +165,32 @@ def simulate_channels(
     is random on each link and in each epoch. `trajectory_m` and `impairments` are as in `simulate`. A blocked link has
     only its random echoes, which begin after the detour. Without any, its one path takes the detour.
     """
-    ue_m, seed = ue_positions(scenario, n_epochs, trajectory_m), whole("seed", seed, 0)
-    links, n_epochs = link_budget(scenario, ue_m), len(ue_m)
-    delays = np.atleast_1d(numbers("echo_delays_s", echo_delays_s))
-    powers = np.atleast_1d(numbers("echo_powers_db", echo_powers_db))
-    given = delays if echo_phases_cycles is None else np.atleast_1d(numbers("echo_phases_cycles", echo_phases_cycles))
-    if not delays.shape == powers.shape == given.shape == (len(delays),) or np.any(delays < 0) or np.any(powers > 100):
-        raise InputError(
-            "each echo needs one delay, which is not negative, one power of at most 100 dB and, if given, one phase"
-        )
-    if np.any(delays > 1e-3):
-        raise InputError("echo_delays_s is above a millisecond. It is in seconds: 50 ns is 50e-9")
-    sizes = [band.n_subcarriers for band in scenario.bands]
-    if len({size % 2 for size in sizes}) > 1:
-        raise InputError(f"bands of {sizes} subcarriers cannot be centred in one array: make all even or all odd")
-    check_limit("bytes of channel responses", 16 * n_epochs * len(links.bs) * max(sizes), MAX_CHANNEL_BYTES)
-    rng, faults = np.random.default_rng(seed), draw_faults(scenario, ue_m, impairments, seed)
-    scene, blocked = (
-        draw_scene(scenario, ue_m, rng, clock_bias_s, faults),
-        np.broadcast_to(faults.blocked, links.snr.shape),
-    )
-    response, spacing_hz = np.zeros((n_epochs, len(links.bs), max(sizes)), complex), np.empty(len(links.bs))
-    for k, (band, own) in enumerate(zip(links.band, rng.spawn(len(links.bs)), strict=True)):
-        n, spacing_hz[k] = sizes[band], scenario.bands[band].spacing_hz
-        signal = own.standard_normal((n_epochs, n, 2)).view(complex)[..., 0] / np.sqrt(2)
-        extra = own.random((len(delays), n_epochs)) if echo_phases_cycles is None else given
-        lags_s, gains = draw_echoes(n_epochs, k, int(links.bs[k]), impairments or Impairments(), seed)
-        paths = [(0.0, ~blocked[:, k] | (len(lags_s.T) == 0)), *zip(lags_s.T, gains.T, strict=True)]
-        paths += [
-            (t, 10 ** (db / 20) * np.exp(-2j * np.pi * c)) for t, db, c in zip(delays, powers, extra, strict=True)
-        ]
-        first = np.sqrt(links.snr[:, k] / n) * np.exp(-2j * np.pi * (scene.phase_cycles[:, k] % 1))
-        for lag_s, gain in paths:
-            fraction = (scene.range_m[:, k] / SPEED_OF_LIGHT + lag_s) * spacing_hz[k]
-            signal += (first * gain)[:, None] * steering(fraction, -(n - 1) / 2, n)
-        response[:, k, (max(sizes) - n) // 2 :][:, :n] = signal
+    ue_m = ue_positions(scenario, n_epochs, trajectory_m)
+    n_epochs = len(ue_m)
+    seed = whole("seed", seed, 0)
+    links = link_budget(scenario, ue_m)
+    named_echoes = _named_echoes(echo_delays_s, echo_powers_db, echo_phases_cycles)
+    response = _empty_response(scenario, n_epochs, len(links.bs))
+
+    rng = np.random.default_rng(seed)
+    faults = draw_faults(scenario, ue_m, impairments, seed)
+    scene = draw_scene(scenario, ue_m, rng, clock_bias_s, faults)
+    is_blocked = np.broadcast_to(faults.blocked, links.snr.shape)
+    spacing_hz = np.array([scenario.bands[band].spacing_hz for band in links.band])
+    for link, link_rng in enumerate(rng.spawn(len(links.bs))):
+        n = scenario.bands[links.band[link]].n_subcarriers
+        signal = link_rng.standard_normal((n_epochs, n, 2)).view(complex)[..., 0] / np.sqrt(2)
+        lags_s, gains = draw_echoes(n_epochs, link, int(links.bs[link]), impairments or Impairments(), seed)
+        paths = _direct_and_random_paths(lags_s, gains, is_blocked[:, link])
+        paths += _named_paths(named_echoes, n_epochs, link_rng)
+
+        direct_gain = np.sqrt(links.snr[:, link] / n) * np.exp(-2j * np.pi * (scene.phase_cycles[:, link] % 1))
+        direct_delay_s = scene.range_m[:, link] / SPEED_OF_LIGHT
+        for path in paths:
+            delay = (direct_delay_s + path.lag_s) * spacing_hz[link]
+            signal += (direct_gain * path.gain)[:, None] * steering(delay, -(n - 1) / 2, n)
+        padding = (response.shape[2] - n) // 2
+        response[:, link, padding : padding + n] = signal
     return Channels(
         response, bs=links.bs, bs_m=scenario.bs_m[links.bs], carrier_hz=links.carrier_hz, spacing_hz=spacing_hz
     )
