@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_calibration', 'read_spots']
 
-# %% ../../nbs/files/13_calibrations.ipynb #bfa0a99e
+# %% ../../nbs/files/13_calibrations.ipynb #fea768e0
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -13,84 +13,102 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mbcpp.base.checks import Floats, InputError, check_limit
-from mbcpp.files.columns import Table, read_table
+from mbcpp.base.checks import Array, Bools, Floats, InputError, check_limit
+from mbcpp.files.columns import Table
 from mbcpp.files.positions import POSITION_NAMES, heights_in
-from mbcpp.files.quantities import columns_for, missing_column, quantity
+from mbcpp.files.quantities import all_columns, columns_for, missing_column, quantity
 from mbcpp.files.rows import open_rows
+from mbcpp.files.tables import read_table
 from mbcpp.files.text import Source
 from mbcpp.model.bands import MIN_CARRIER_HZ
 from mbcpp.model.calibration import MAX_CORRECTIONS, QUANTITY_NAMES, Calibration
-from mbcpp.model.measurements import AXES, ranked
+from mbcpp.model.measurements import AXES
 from mbcpp.model.reports import joint_codes
 
 
-def _complete(table: Table, names: Iterable[str]) -> None:
+def _check_complete(table: Table, names: Iterable[str]) -> None:
     for name in names:
         if name not in table.columns:
             raise missing_column(table, name)
         column = table.columns[name]
-        if (empty := np.isnan(column) if column.dtype.kind == "f" else column.astype(str) == "").any():
-            raise table.error("the cell is empty or NaN", name, table.lines[empty.argmax()])
+        is_empty = np.isnan(column) if column.dtype.kind == "f" else column.astype(str) == ""
+        table.refuse(is_empty, "the cell is empty or NaN", name)
 
-# %% ../../nbs/files/13_calibrations.ipynb #cfeb3b28
+
+def _is_repeated(*columns: Array) -> Bools:
+    """The rows that agree with another row in all these columns."""
+    key = joint_codes(*columns)
+    return np.bincount(key)[key] > 1
+
+
+def _check_corrections(table: Table, carrier_hz: Floats) -> None:
+    names = table.columns["quantity"]
+    table.refuse(~np.isin(names, QUANTITY_NAMES), f"it must be one of {', '.join(QUANTITY_NAMES)}", "quantity")
+    carrier_is_right = np.where(np.isin(names, AXES), np.isnan(carrier_hz), carrier_hz >= MIN_CARRIER_HZ)
+    table.refuse(~carrier_is_right, "a delay or a phase needs its carrier in Hz, and a position has none", "carrier_hz")
+    table.refuse(table.columns["std"] < 0, "it is negative", "std")
+    is_repeated = _is_repeated(table.columns["bs"], names, np.nan_to_num(carrier_hz))
+    table.refuse(is_repeated, "this correction is given twice", "bs")
+
+# %% ../../nbs/files/13_calibrations.ipynb #889f9ae4
+_CORRELATION_TOLERANCE = 1e-6  # well above the rounding of a float, and below that of a few printed decimals
+
+
+def _correlation_matrix(table: Table, columns: list[str]) -> Floats:
+    if not columns:
+        return np.eye(len(table.lines))
+    matrix = np.array([table.columns[name] for name in columns])
+    asymmetry = np.abs(matrix - matrix.T).max()
+    if asymmetry > _CORRELATION_TOLERANCE or np.linalg.eigvalsh(matrix).min() < -_CORRELATION_TOLERANCE:
+        raise InputError(
+            f"{table.name}: the correlations are damaged. Keep the rows in their order, and all their digits"
+        )
+    return matrix
+
+# %% ../../nbs/files/13_calibrations.ipynb #e32b28c8
 def read_calibration(source: "Source | pd.DataFrame", *, encoding: str | None = None) -> Calibration:
     """Read a calibration that `mbcpp calibrate` or `write_csv` has written."""
-    numeric, labels = ["carrier_hz", "correction", "std", "surveyed_m"], ["bs", "quantity"]
+    numeric = ["carrier_hz", "correction", "std", "surveyed_m"]
+    labels = ["bs", "quantity"]
     rows = open_rows(source, [*numeric, *labels], encoding)
     correlations = [name for name in rows.header if re.fullmatch(r"correlation_\d+", name)]
     table = read_table(rows, numeric + correlations, labels, encoding)
-    check_limit("corrections", n := len(table.lines), MAX_CORRECTIONS)
-    if correlations and len(correlations) != n:
+
+    n_corrections = len(table.lines)
+    check_limit("corrections", n_corrections, MAX_CORRECTIONS)
+    if correlations and len(correlations) != n_corrections:
         raise InputError(
-            f"{rows.name} has {n} corrections but {len(correlations)} columns of correlations. Is it cut short?"
+            f"{table.name} has {n_corrections} corrections but {len(correlations)} columns of correlations. "
+            "Is it cut short?"
         )
-    _complete(table, [*labels, "correction", "std", *(f"correlation_{k}" for k in range(len(correlations)))])
-    c, blank = table.columns, np.full(n, np.nan)
-    carrier_hz, is_position = c.get("carrier_hz", blank), np.isin(c["quantity"], AXES)
-    key = joint_codes(c["bs"], c["quantity"], np.nan_to_num(carrier_hz))
-    for column, bad, problem in [
-        ("quantity", ~np.isin(c["quantity"], QUANTITY_NAMES), f"it must be one of {', '.join(QUANTITY_NAMES)}"),
-        (
-            "carrier_hz",
-            np.where(is_position, ~np.isnan(carrier_hz), ~(carrier_hz >= MIN_CARRIER_HZ)),
-            "a delay or a phase needs its carrier in Hz, and a position has none",
-        ),
-        ("std", c["std"] < 0, "it is negative"),
-        ("bs", np.bincount(key)[key] > 1, "this correction is given twice"),
-    ]:
-        if bad.any():
-            raise table.error(problem, column, table.lines[bad.argmax()])
-    matrix = np.array([c[f"correlation_{k}"] for k in range(n)]) if correlations else np.eye(n)
-    if np.abs(matrix - matrix.T).max() > 1e-6 or np.linalg.eigvalsh(matrix).min() < -1e-6:
-        raise InputError(
-            f"{rows.name}: the correlations are damaged. Keep the rows in their order, and all their digits"
-        )
+    correlations_in_order = [f"correlation_{row}" for row in range(len(correlations))]
+    _check_complete(table, [*labels, "correction", "std", *correlations_in_order])
+    blank = np.full(n_corrections, np.nan)
+    carrier_hz = table.columns.get("carrier_hz", blank)
+    _check_corrections(table, carrier_hz)
+
+    std = table.columns["std"]
     return Calibration(
-        c["bs"],
-        carrier_hz,
-        c["quantity"],
-        c["correction"],
-        matrix * np.outer(c["std"], c["std"]),
-        c.get("surveyed_m", blank),
+        bs=table.columns["bs"],
+        carrier_hz=carrier_hz,
+        quantity=table.columns["quantity"],
+        correction=table.columns["correction"],
+        covariance=_correlation_matrix(table, correlations_in_order) * np.outer(std, std),
+        surveyed_m=table.columns.get("surveyed_m", blank),
     )
 
-
+# %% ../../nbs/files/13_calibrations.ipynb #cae1d70f
 def read_spots(source: "Source | pd.DataFrame", *, encoding: str | None = None) -> dict[Any, Floats]:
     """Read the known positions of some epochs, for `calibrate`: `epoch`, with `x_m`, `y_m` and `z_m`, or degrees."""
-    rows = open_rows(source, ["epoch", *columns_for([], POSITION_NAMES)], encoding)
+    rows = open_rows(source, ["epoch", *all_columns(POSITION_NAMES)], encoding)
     table = read_table(rows, columns_for(rows.header, POSITION_NAMES), ["epoch"], encoding)
-    names = AXES if not quantity(table, "lat_deg")[1] else POSITION_NAMES[3:]
-    found = [quantity(table, name) for name in names[:2]] + [heights_in(table, True)]
-    _complete(
-        table,
-        [
-            "epoch",
-            *(origin or name for name, (_, origin) in zip(names, found, strict=True) if origin or name != names[2]),
-        ],
-    )
-    if (twice := np.bincount(place := ranked(table.columns["epoch"])[1])[place] > 1).any():
-        raise table.error("this epoch is listed twice", "epoch", table.lines[twice.argmax()])
-    return dict(
-        zip(table.columns["epoch"].tolist(), np.transpose([values for values, origin in found if origin]), strict=True)
-    )
+    names = ("lat_deg", "lon_deg") if quantity(table, "lat_deg").is_given else ("x_m", "y_m")
+    coordinates = [quantity(table, name) for name in names]
+    height = heights_in(table, geographic=True)
+    if height.is_given:
+        coordinates.append(height)
+    _check_complete(table, ["epoch", *(coordinate.label for coordinate in coordinates)])
+    epochs = table.columns["epoch"]
+    table.refuse(_is_repeated(epochs), "this epoch is listed twice", "epoch")
+    positions = np.transpose([coordinate.values for coordinate in coordinates])
+    return dict(zip(epochs.tolist(), positions, strict=True))

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['read_channels', 'write_channels']
 
-# %% ../../nbs/files/11_channels.ipynb #910066eb
+# %% ../../nbs/files/11_channels.ipynb #8805b5f0
 import io
 import math
 import struct
 import zipfile
 import zlib
 from collections.abc import Mapping
-from typing import Any, cast
+from typing import IO, Any, cast
 
 import numpy as np
 
@@ -21,82 +21,118 @@ from mbcpp.files.output import PathLike, atomically
 from mbcpp.files.text import Source, check_unpacked_size, name_of, read_bytes
 from mbcpp.waveform.signal import Channels
 
-FIELDS = ("response", "bs", "bs_m", "carrier_hz", "spacing_hz", "subcarrier_hz")
+_NEEDED = ("response", "bs", "bs_m", "carrier_hz", "spacing_hz")
+FIELDS = (*_NEEDED, "subcarrier_hz")
+
+
+def _npy_array(file: IO[bytes], field: str, name: str) -> Array:
+    version = np.lib.format.read_magic(file)
+    if version == (1, 0):
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+    else:
+        shape, _, dtype = np.lib.format.read_array_header_2_0(file)
+    if dtype.hasobject:
+        raise InputError(f"{name}: {field} is a pickled array, which is refused. Save it as numbers or strings")
+    check_limit(f"bytes in {field} of {name}", math.prod(shape) * max(dtype.itemsize, 1), MAX_CHANNEL_BYTES)
+    file.seek(0)
+    return np.lib.format.read_array(file, allow_pickle=False)
 
 
 def _npz_arrays(data: bytes, name: str) -> dict[str, Array]:
-    archive, arrays, form = zipfile.ZipFile(io.BytesIO(data)), {}, np.lib.format
+    archive = zipfile.ZipFile(io.BytesIO(data))
     check_unpacked_size(archive, name, MAX_CHANNEL_BYTES)
-    for field in [field for field in FIELDS if f"{field}.npy" in archive.namelist()]:
-        with archive.open(f"{field}.npy") as file:
-            shape, _, dtype = (
-                form.read_array_header_1_0 if form.read_magic(file) == (1, 0) else form.read_array_header_2_0
-            )(file)
-            if dtype.hasobject:
-                raise InputError(f"{name}: {field} is a pickled array, which is refused. Save it as numbers or strings")
-            check_limit(f"bytes in {field} of {name}", math.prod(shape) * max(dtype.itemsize, 1), MAX_CHANNEL_BYTES)
-            file.seek(0)
-            arrays[field] = form.read_array(file, allow_pickle=False)
+    arrays = {}
+    for field in FIELDS:
+        if f"{field}.npy" in archive.namelist():
+            with archive.open(f"{field}.npy") as file:
+                arrays[field] = _npy_array(file, field, name)
     return arrays
 
-# %% ../../nbs/files/11_channels.ipynb #fc8f63f1
+# %% ../../nbs/files/11_channels.ipynb #74943406
+_MAX_CELL_BYTES = 1000  # a cell holds one label, which is at most 100 characters of two bytes each
+
+
+def _hdf5_array(file: Any, key: Any, field: str, name: str, in_cell: bool = False) -> Array:
+    """The array that `key` names or refers to."""
+    import h5py
+
+    node = file[key]
+    if not isinstance(node, h5py.Dataset) or node.is_virtual or node.external:
+        raise InputError(f"{name}: {field} must be an array of numbers or characters that is stored in the file itself")
+    limit = _MAX_CELL_BYTES if in_cell else MAX_CHANNEL_BYTES
+    check_limit(f"bytes in {field} of {name}", math.prod(node.shape) * node.dtype.itemsize, limit)
+    array = np.asarray(node[()]).T
+    matlab_class = node.attrs.get("MATLAB_class", b"")
+    is_cell_array = array.dtype.kind == "O"
+    if node.attrs.get("MATLAB_object_decode") or (is_cell_array and (in_cell or array.size > MAX_LINKS)):
+        raise InputError(f"{name}: {field} is a MATLAB object, such as a string array. Save it with cellstr()")
+    if array.dtype.names:
+        return np.asarray(array["real"] + 1j * array["imag"])
+    if is_cell_array:
+        labels = []
+        for item in array.ravel():
+            if isinstance(item, bytes):
+                labels.append(item)
+            else:
+                labels.append(_hdf5_array(file, item, field, name, in_cell=True).ravel()[0])
+        return np.array(labels).astype(str)
+    if matlab_class in (b"char", "char"):
+        return np.array(["".join(map(chr, row)) for row in np.atleast_2d(array)])
+    return array
+
+
 def _hdf5_arrays(data: bytes, name: str) -> dict[str, Array]:
     import h5py
 
-    def values(node: Any, field: str, nested: bool = False) -> Array:
-        if not isinstance(node, h5py.Dataset) or node.is_virtual or node.external:
-            raise InputError(
-                f"{name}: {field} must be an array of numbers or characters that is stored in the file itself"
-            )
-        check_limit(
-            f"bytes in {field} of {name}",
-            math.prod(node.shape) * node.dtype.itemsize,
-            1000 if nested else MAX_CHANNEL_BYTES,
-        )
-        array, kind = np.asarray(node[()]).T, node.attrs.get("MATLAB_class", b"")
-        if node.attrs.get("MATLAB_object_decode") or (array.dtype.kind == "O" and (nested or array.size > MAX_LINKS)):
-            raise InputError(f"{name}: {field} is a MATLAB object, such as a string array. Save it with cellstr()")
-        if array.dtype.names:
-            return np.asarray(array["real"] + 1j * array["imag"])
-        if array.dtype.kind == "O":
-            return np.array(
-                [
-                    item if isinstance(item, bytes) else values(file[item], field, True).ravel()[0]
-                    for item in array.ravel()
-                ]
-            ).astype(str)
-        return (
-            np.array(["".join(map(chr, row)) for row in np.atleast_2d(array)]) if kind in (b"char", "char") else array
-        )
-
     with h5py.File(io.BytesIO(data), "r") as file:
         own = [field for field in FIELDS if isinstance(file.get(field, getlink=True), h5py.HardLink)]
-        return {field: values(file[field], field) for field in own}
+        return {field: _hdf5_array(file, field, field, name) for field in own}
+
+# %% ../../nbs/files/11_channels.ipynb #4512fc2a
+# These three are fixed by the format.
+_MAT_HEADER_BYTES = 128  # its last two bytes are "IM" in a little-endian file
+_MAT_TAG_BYTES = 8
+_MAT_COMPRESSED = 15
+_PIECE_BYTES = 2**16  # zlib packs at most about a thousand to one, so a piece unpacks to under 70 MB
+_BYTES_PER_NUMBER = 8  # of MATLAB's double
+
+
+def _check_unpacked_mat_size(data: bytes, name: str) -> None:
+    is_little_endian = data[_MAT_HEADER_BYTES - 2 : _MAT_HEADER_BYTES] == b"IM"
+    tag_format = "<II" if is_little_endian else ">II"
+    position = _MAT_HEADER_BYTES
+    n_unpacked = 0
+    while position + _MAT_TAG_BYTES <= len(data):
+        kind, size = struct.unpack_from(tag_format, data, position)
+        start = position + _MAT_TAG_BYTES
+        stop = min(start + size, len(data))
+        if kind == _MAT_COMPRESSED:
+            stream = zlib.decompressobj()
+            for piece_start in range(start, stop, _PIECE_BYTES):
+                piece_stop = min(piece_start + _PIECE_BYTES, stop)
+                n_unpacked += len(stream.decompress(data[piece_start:piece_stop]))
+                check_limit(f"unpacked bytes in {name}", n_unpacked, MAX_CHANNEL_BYTES)
+        position = stop
 
 
 def _version_5_arrays(data: bytes, name: str) -> dict[str, Array]:
     from scipy.io import loadmat, whosmat
 
-    position, total = 128, 0
-    while position + 8 <= len(data):  # unpack each variable without keeping it, to learn its size
-        kind, size = struct.unpack_from("<II" if data[126:128] == b"IM" else ">II", data, position)
-        stream, position = zlib.decompressobj(), position + 8 + size
-        for start in range(position - size, min(position, len(data)), 2**16) if kind == 15 else ():
-            total += len(stream.decompress(data[start : min(start + 2**16, position)]))
-            check_limit(f"unpacked bytes in {name}", total, MAX_CHANNEL_BYTES)
+    _check_unpacked_mat_size(data, name)
     file: Any = io.BytesIO(data)
     for field, shape, _ in whosmat(file):
-        check_limit(f"unpacked bytes in {name}", 8 * math.prod(shape) * (field in FIELDS), MAX_CHANNEL_BYTES)
+        if field in FIELDS:
+            check_limit(f"unpacked bytes in {name}", _BYTES_PER_NUMBER * math.prod(shape), MAX_CHANNEL_BYTES)
     return cast(dict[str, Array], loadmat(file, variable_names=list(FIELDS)))
 
-
+# %% ../../nbs/files/11_channels.ipynb #917b27e3
 def _mat_arrays(data: bytes, name: str) -> dict[str, Array]:
-    loaded = (_hdf5_arrays if data.startswith(b"MATLAB 7.3") else _version_5_arrays)(data, name)
-    arrays = {
-        field: loaded[field] if field in ("response", "bs_m") else np.squeeze(loaded[field])
-        for field in FIELDS
-        if field in loaded
-    }
+    read = _hdf5_arrays if data.startswith(b"MATLAB 7.3") else _version_5_arrays
+    loaded = read(data, name)
+    arrays = {}
+    for field in FIELDS:
+        if field in loaded:
+            arrays[field] = loaded[field] if field in ("response", "bs_m") else np.squeeze(loaded[field])
     if "bs" in arrays and arrays["bs"].dtype.kind in "OU":  # a cell array, or text padded with spaces
         arrays["bs"] = np.array([str(np.squeeze(label)).strip() for label in arrays["bs"].ravel()])
     return arrays
@@ -104,17 +140,22 @@ def _mat_arrays(data: bytes, name: str) -> dict[str, Array]:
 
 def channels_from(arrays: Mapping[str, Any], name: str) -> Channels:
     given = {field: arrays[field] for field in FIELDS if field in arrays and arrays[field] is not None}
-    if missing := [field for field in FIELDS[: 5 - ("subcarrier_hz" in given)] if field not in given]:
-        raise InputError(f"{name}: {', '.join(missing)} missing. Channels need {', '.join(FIELDS[:5])}")
+    needed = list(_NEEDED)
+    if "subcarrier_hz" in given:
+        needed.remove("spacing_hz")
+    missing = [field for field in needed if field not in given]
+    if missing:
+        raise InputError(f"{name}: {', '.join(missing)} missing. Channels need {', '.join(_NEEDED)}")
     try:
         return Channels(**given)
     except ValueError as error:
         raise InputError(f"{name}: {error}") from None
 
-# %% ../../nbs/files/11_channels.ipynb #1b3e5a2d
+# %% ../../nbs/files/11_channels.ipynb #f0beb0f8
 def read_channels(source: Source) -> Channels:
     """Read an NPZ or MAT file with `response`, `bs`, `bs_m`, `carrier_hz`, and `spacing_hz` or `subcarrier_hz`."""
-    data, name = read_bytes(source, MAX_CHANNEL_BYTES), name_of(source)
+    name = name_of(source)
+    data = read_bytes(source, MAX_CHANNEL_BYTES)
     if not data.startswith((b"PK", b"MATLAB")):
         raise InputError(f"{name} is neither an NPZ nor a MATLAB file (version 5 to 7.3). Pickles are refused")
     try:

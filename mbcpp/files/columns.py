@@ -5,120 +5,181 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/03_columns.ipynb #0d91c65d
-import io
+# %% ../../nbs/files/03_columns.ipynb #f869aeac
 import re
-import warnings
-from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cache
-from itertools import islice
-from typing import Any, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from mbcpp.base.checks import MAX_ROWS, Array, Floats, InputError, check_limit, warn
-from mbcpp.files.rows import Row, Rows
-from mbcpp.files.text import GUESSED
+from mbcpp.base.checks import Array, Bools, Floats, InputError
+from mbcpp.files.rows import Row
 from mbcpp.model.measurements import MAX_LABEL
 
-_QUICK_FROM_BYTES = 20_000  # a smaller file is not worth loading pandas for
-NEEDS_GUARD = ("=", "+", "-", "@", "\t", "\r", "'", "#", "%", "/")  # written with an apostrophe in front
-_MISSING = ("nan", "-nan", "na", "n/a", "null", "none", "-", "--", "#n/a", "<na>")
-_FLAGS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
-_TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "'": " ", "\u2019": " "})
+
+class Cell(NamedTuple):
+    line: int
+    column: str
 
 
 @dataclass
 class Table:
-    """The known columns of a file. An empty number is NaN."""
+    """The known columns of a file. An empty number is NaN, and an empty label is ""."""
 
-    rows: Rows
+    name: str  # of the source, for messages
+    row_word: str  # "line" or "row"
+    header: list[str]  # with the unknown columns too
     lines: Array = field(default_factory=lambda: np.zeros(0, int))
     columns: dict[str, Array] = field(default_factory=dict)
-    steps: dict[str, dict[int, float]] = field(default_factory=dict)  # by line, the last digit of numbers like 1.26E+08
-    spelt_missing: list[tuple[int, str]] = field(default_factory=list)  # the line and column of cells such as N/A
+    # By column and line, what the last digit of a number with an exponent is worth: 1e6 for 1.26E+08.
+    last_digits: dict[str, dict[int, float]] = field(default_factory=dict)
+    spelt_missing: list[Cell] = field(default_factory=list)  # cells such as N/A
+
+    def place(self, column: str, *lines: int) -> str:
+        rows = " and ".join(f"{self.row_word} {line}" for line in lines)
+        return f"{self.name}, {rows}, column {column}"
 
     def error(self, problem: str, column: str, *lines: int) -> InputError:
         return InputError(f"{self.place(column, *lines)}: {problem}")
 
-    def place(self, column: str, *lines: int) -> str:
-        return f"{self.rows.name}, {' and '.join(f'{self.rows.unit} {line}' for line in lines)}, column {column}"
+    def refuse(self, is_bad: Bools, problem: str, column: str) -> None:
+        """Raise an error that names the first bad row, if there is one."""
+        if is_bad.any():
+            raise self.error(problem, column, self.lines[is_bad.argmax()])
 
-# %% ../../nbs/files/03_columns.ipynb #35417b20
-def _grouped(text: str, separator: str) -> bool:
+    def keep_rows(self, keep: Bools) -> None:
+        """Remove all other rows from this table."""
+        if not keep.all():
+            self.lines = self.lines[keep]
+            self.columns = {name: column[keep] for name, column in self.columns.items()}
+
+# %% ../../nbs/files/03_columns.ipynb #7dc3a05f
+_MARK_ROWS = 2000  # the first few rows usually show the mark, and a search of all would be slow
+_TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "'": " ", "\u2019": " "})
+
+
+class Example(NamedTuple):
+    text: str
+    line: int
+    column: str
+
+
+def _is_in_thousands(text: str, separator: str) -> bool:
+    """Whether `text` is a whole number with the separator before every group of three digits."""
     return bool(re.fullmatch(rf"[-+]?[1-9][0-9]{{0,2}}({re.escape(separator)}[0-9]{{3}})+", text))
 
 
-def _decimal_mark(table: Table, batch: list[Row], numeric: dict[str, int]) -> str:
-    proof: dict[str, tuple[str, int, str]] = {}
-    for line, cells in batch[:2000]:
-        for name, k in numeric.items():
-            text = cells[k].translate(_TIDY).strip()
-            mark = "," if text.rfind(",") > text.rfind(".") else "."
-            if mark in text and text.count(mark) == 1 and re.fullmatch(r"[-+0-9.,eE ]+", text):
-                proof.setdefault(mark + "?" * _grouped(text, mark), (name, line, text))
-    if "." in proof and "," in proof:
-        (name, line, text), other = sorted([proof["."], proof[","]], key=lambda p: -p[1])
-        raise table.error(
-            f"{text!r} and {other[2]!r} ({table.rows.unit} {other[1]}) use different decimal marks", name, line
-        )
-    if ",?" in proof and not proof.keys() & {".", ","}:
-        name, line, text = proof[",?"]
-        raise table.error(f"the comma in {text!r} may mark decimals or thousands. Use decimal points", name, line)
-    return "," if "," in proof else "."
+def decimal_mark(table: Table, rows: list[Row], places: dict[str, int]) -> str:
+    """A point or a comma. `places` says where in a row each column of numbers is."""
+    certain: dict[str, Example] = {}
+    ambiguous: dict[str, Example] = {}
+    for line, cells in rows[:_MARK_ROWS]:
+        for column, place in places.items():
+            text = cells[place].translate(_TIDY).strip()
+            last_mark = "," if text.rfind(",") > text.rfind(".") else "."
+            if text.count(last_mark) == 1 and re.fullmatch(r"[-+0-9.,eE ]+", text):
+                examples = ambiguous if _is_in_thousands(text, last_mark) else certain
+                if last_mark not in examples:
+                    examples[last_mark] = Example(text, line, column)
+    if "." in certain and "," in certain:
+        later, earlier = sorted([certain["."], certain[","]], key=lambda example: -example.line)
+        problem = f"{later.text!r} and {earlier.text!r} ({table.row_word} {earlier.line}) use different decimal marks"
+        raise table.error(problem, later.column, later.line)
+    if "," in ambiguous and not certain:
+        example = ambiguous[","]
+        problem = f"the comma in {example.text!r} may mark decimals or thousands. Use decimal points"
+        raise table.error(problem, example.column, example.line)
+    return "," if "," in certain else "."
+
+# %% ../../nbs/files/03_columns.ipynb #bf631579
+_MISSING = ("nan", "-nan", "na", "n/a", "null", "none", "-", "--", "#n/a", "<na>")
+_FLAGS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
+_QUOTED_CHARACTERS = 40  # of a bad cell: enough to know it by, in a message of one line
 
 
-def _number(text: str, mark: str) -> str:
-    """`text` as Python writes numbers, without its thousands separators."""
-    whole_part, found, rest = text.translate(_TIDY).strip().partition(mark)
-    for separator in (" ", "." if mark == "," else ","):
-        if _grouped(whole_part, separator) and (found or separator == " " or whole_part.count(separator) > 1):
-            whole_part = whole_part.replace(separator, "")
-    return "?" if "." in whole_part else whole_part + "." * bool(found) + rest
+def _in_python_form(cell: str, mark: str) -> str | None:
+    """The cell with a decimal point and no thousands separators. None if it has a point that can be neither."""
+    whole_part, found_mark, decimals = cell.translate(_TIDY).strip().partition(mark)
+    other_mark = "." if mark == "," else ","
+    for separator in (" ", other_mark):
+        if _is_in_thousands(whole_part, separator):
+            may_mark_decimals = separator == other_mark and not found_mark and whole_part.count(separator) == 1
+            if not may_mark_decimals:
+                whole_part = whole_part.replace(separator, "")
+    if "." in whole_part:
+        return None
+    return f"{whole_part}.{decimals}" if found_mark else whole_part
 
 
-def _note_last_digit(table: Table, name: str, line: int, text: str) -> None:
+def _cell_value(table: Table, column: str, line: int, cell: str, mark: str) -> float:
+    """The number in one cell. A word for a missing value is noted in `table`."""
+    if cell.strip().lower() in _MISSING:
+        table.spelt_missing.append(Cell(line, column))
+        return np.nan
+    text = _in_python_form(cell, mark)
+    if text == "":
+        return np.nan
+    if text is not None:
+        if "slip" in column or "los" in column:
+            text = _FLAGS.get(text.lower(), text)
+        if _NUMBER.fullmatch(text) and np.isfinite(float(text)):
+            return float(text)
+    problem = f"{cell.strip()[:_QUOTED_CHARACTERS]!r} is not a finite number"
+    if re.fullmatch(r"[-+0-9.,]+", cell.strip()):
+        problem += f". This file's decimal mark is {mark!r}"
+    raise table.error(problem, column, line)
+
+# %% ../../nbs/files/03_columns.ipynb #de26c2c9
+_MAX_EXPONENT = 300  # a float overflows a little above 1e308
+
+
+def note_last_digit(table: Table, column: str, line: int, text: str) -> None:
+    """Add a number, which is written as Python would, to `table.last_digits`."""
     if _NUMBER.fullmatch(text):
-        table.steps.setdefault(name, {})[line] = 10.0 ** min(int(Decimal(text).as_tuple().exponent), 300)
+        exponent = int(Decimal(text).as_tuple().exponent)
+        table.last_digits.setdefault(column, {})[line] = 10.0 ** min(exponent, _MAX_EXPONENT)
 
 
-def _numbers(table: Table, name: str, cells: list[str], lines: list[int], mark: str) -> Floats:
+def numbers_in(table: Table, column: str, cells: list[str], lines: list[int], mark: str) -> Floats:
+    """The cells as numbers. Last digits and words for missing values are noted in `table`."""
     joined = "\n".join(cells)
-    if re.search(r"[eE]\+?[0-9]", joined):
+    has_positive_exponent = re.search(r"[eE]\+?[0-9]", joined)
+    if has_positive_exponent:
         for line, cell in zip(lines, cells, strict=True):
-            _note_last_digit(table, name, line, _number(cell, mark) if "e" in cell or "E" in cell else "")
-    if not re.search(rf"[^-+0-9eE\n {mark}]", joined):
-        try:
+            if "e" in cell or "E" in cell:
+                text = _in_python_form(cell, mark)
+                if text is not None:
+                    note_last_digit(table, column, line, text)
+    has_other_characters = re.search(rf"[^-+0-9eE\n {mark}]", joined)
+    if not has_other_characters:
+        with suppress(ValueError):
             values = np.array([float(cell.replace(",", ".") or "nan") for cell in cells])
             if not np.isinf(values).any():
                 return values
-        except ValueError:
-            pass
-    values = np.full(len(cells), np.nan)
-    for k, cell in enumerate(cells):
-        if cell.strip().lower() in _MISSING:
-            table.spelt_missing.append((lines[k], name))
-        elif text := _number(cell, mark):
-            text = _FLAGS.get(text.lower(), text) if "slip" in name or "los" in name else text
-            if not _NUMBER.fullmatch(text) or not np.isfinite(float(text)):
-                hint = f". This file's decimal mark is {mark!r}" if re.fullmatch(r"[-+0-9.,]+", cell.strip()) else ""
-                raise table.error(f"{cell.strip()[:40]!r} is not a finite number{hint}", name, lines[k])
-            values[k] = float(text)
-    return values
+    return np.array([_cell_value(table, column, line, cell, mark) for line, cell in zip(lines, cells, strict=True)])
 
-# %% ../../nbs/files/03_columns.ipynb #4c11351d
-def _labels(table: Table, name: str, cells: list[str], lines: list[int]) -> Array:
-    labels = [cell.strip() for cell in cells]
-    for line, label in zip(lines, labels, strict=True):
-        if len(label) > MAX_LABEL:
-            raise table.error(f"the label is longer than the limit of {MAX_LABEL} characters", name, line)
+# %% ../../nbs/files/03_columns.ipynb #47f62b54
+NEEDS_GUARD = ("=", "+", "-", "@", "\t", "\r", "'", "#", "%", "/")  # written with an apostrophe in front
+_MAX_QUICK_LABEL = 1e15  # well within what both a float and an int64 hold exactly; larger ones take the slow way
+_SAVETXT_NUMBER = re.compile(r"-?[0-9]\.[0-9]{15,}e\+0[0-9]")  # how NumPy's savetxt writes any number
+_WHOLE_NUMBER = re.compile(r"(0|-?[1-9][0-9]{0,17})([.,]0+)?")  # 18 digits fit in an int64
+
+
+def without_guards(labels: list[str]) -> Array:
     return np.array(
         [label[1:] if label[:1] == "'" and label[1:].startswith(NEEDS_GUARD) else label for label in labels]
     )
+
+
+def labels_in(table: Table, column: str, cells: list[str], lines: list[int]) -> Array:
+    labels = [cell.strip() for cell in cells]
+    for line, label in zip(lines, labels, strict=True):
+        if len(label) > MAX_LABEL:
+            raise table.error(f"the label is longer than the limit of {MAX_LABEL} characters", column, line)
+    return without_guards(labels)
 
 
 def typed(labels: Array) -> Array:
@@ -127,138 +188,15 @@ def typed(labels: Array) -> Array:
         return labels
     distinct, codes = np.unique(labels, return_inverse=True)
     with suppress(ValueError, OverflowError):  # the usual case, without a regular expression for each
-        if np.array_equal((whole := distinct.astype(np.int64)).astype(str), distinct) and np.all(np.abs(whole) < 1e15):
+        whole = distinct.astype(np.int64)
+        if np.array_equal(whole.astype(str), distinct) and np.all(np.abs(whole) < _MAX_QUICK_LABEL):
             return whole[codes]
-    savetxt = r"-?[0-9]\.[0-9]{15,}e\+0[0-9]"  # how NumPy writes any number
-    texts = [str(float(text)) if re.fullmatch(savetxt, text) else text for text in distinct.tolist()]
-    matches = [re.fullmatch(r"(0|-?[1-9][0-9]{0,17})([.,]0+)?", text) for text in texts]
-    return np.array([int(match[1]) for match in matches if match])[codes] if all(matches) else labels
-
-# %% ../../nbs/files/03_columns.ipynb #ea7b315b
-def _note_short_exponents(table: Table, body: Array, delimiter: str, names: dict[int, str]) -> None:
-    """As `_numbers` does, for the first of each such number in each column."""
-    marks = np.flatnonzero((body[1:-1] | 32) == ord("e")) + 1
-    marks = marks[(body[marks + 1] != ord("-")) & (body[marks - 1] - ord(".") < 12)]  # after a digit or a point
-    if len(marks):
-        ends = np.r_[-1, np.flatnonzero((body == ord(delimiter)) | (body == ord("\n"))), len(body)]
-        cells = np.searchsorted(ends, marks) - 1
-        rows, columns = np.divmod(cells[np.diff(ends)[cells] < 18], len(table.rows.header))
-        for k, name in names.items():
-            own = rows[columns == k]
-            for row in own[np.unique(table.columns[name][own], return_index=True)[1]].tolist():
-                cell = row * len(table.rows.header) + k
-                text = body[ends[cell] + 1 : ends[cell + 1]].tobytes().decode().strip()
-                _note_last_digit(table, name, int(table.lines[row]), text)
-
-
-@cache
-def _exact_floats() -> dict[str, Any]:
-    """The option that makes pandas read every digit. Newer versions always do, and no longer take it."""
-    import pandas as pd
-
-    values = np.sqrt(np.arange(2, 200)) / 7
-    read = pd.read_csv(io.StringIO("\n".join(map(repr, values.tolist()))), header=None).to_numpy().ravel()
-    return {} if np.array_equal(read, values) else {"float_precision": "round_trip"}
-
-
-def _read_quickly(rows: Rows, places: dict[str, int], numeric: Collection[str]) -> Table | None:
-    if (
-        rows.text is None
-        or rows.encoding != "utf-8-sig"
-        or rows.text[1] == " "
-        or len(rows.text[0]) < _QUICK_FROM_BYTES
-    ):
-        return None
-    import pandas as pd
-
-    (data, delimiter, above), start, stop = rows.text, 0, len(rows.text[0])
-    for _ in range(above):
-        start = data.find(b"\n", start) + 1
-    while data[stop - 1] in b"\r\n":
-        stop -= 1
-    n_rows, width = data.count(b"\n", start, stop) + 1, len(rows.header)
-    signs = (b'"', b"#", b"%", b"\n/", b"\xef\xbb\xbf")  # one byte is found much faster than several
-    odd = any(data.find(sign[-1:], start) >= 0 and data.find(sign, start) >= 0 for sign in signs)
-    odd = odd or (b"\r" in data and data.count(b"\r") != data.count(b"\r\n"))
-    if odd or data.count(delimiter.encode(), start) != n_rows * (width - 1):
-        return None
-    (file := io.BytesIO(data)).seek(start)
-    kinds: dict[Any, Any] = dict.fromkeys(range(width), "category") | {
-        k: float if name in numeric else object for name, k in places.items()
-    }
-    try:
-        with warnings.catch_warnings(action="error"):
-            frame = pd.read_csv(
-                file,
-                sep=delimiter,
-                names=range(width),
-                index_col=False,
-                dtype=kinds,
-                na_values=[""],
-                keep_default_na=False,
-                **_exact_floats(),
-            )
-    except (ValueError, Warning):
-        return None
-    table, columns = Table(rows, above + 1 + np.arange(n_rows)), cast(Any, frame)  # its columns are named by number
-    for name, k in places.items():
-        if name in numeric:
-            table.columns[name] = values = columns.pop(k).to_numpy(float, copy=True)
-            spelt = np.isnan(values).any() and re.compile(rb"(?i)nan").search(data, start)
-            if len(values) != n_rows or np.isinf(values).any() or spelt:
-                return None
-        else:
-            codes, distinct = pd.factorize(columns.pop(k).to_numpy())
-            texts = distinct.tolist()
-            if codes.min() < 0 or max(map(len, texts)) > MAX_LABEL:
-                return None
-            table.columns[name] = typed(_labels(table, name, texts, [0] * len(texts)))[codes]
-    names = {k: name for name, k in places.items() if name in numeric}
-    _note_short_exponents(table, np.frombuffer(data, np.uint8)[start:stop], delimiter, names)
-    return table
-
-# %% ../../nbs/files/03_columns.ipynb #77f54442
-def read_table(rows: Rows, numeric: Collection[str], labels: Collection[str], encoding: str | None) -> Table:
-    """A missing number is NaN, and a missing label is empty."""
-    places = {name: k for k, name in enumerate(rows.header) if name in numeric or name in labels}
-    if repeated := [name for name in places if rows.header.count(name) > 1]:
-        raise InputError(f"{rows.name}: the header has the column {repeated[0]} twice")
-    table = _read_quickly(rows, places, numeric) or _read_carefully(rows, places, numeric, encoding)
-    table.rows = rows._replace(body=iter(()), text=None)  # lets go of the file's bytes
-    return table
-
-
-def _read_carefully(rows: Rows, places: dict[str, int], numeric: Collection[str], encoding: str | None) -> Table:
-    table = Table(rows)
-    pieces: dict[str, list[Array]] = {name: [] for name in [*places, ""]}
-    mark, last = "", max(places.values(), default=0)
-    while batch := list(islice(rows.body, 20_000)):
-        for line, cells in batch:
-            if len(cells) <= last or (
-                len(cells) > len(rows.header) and "".join(cells[len(rows.header) :]).strip()[:1] not in ("", "#")
-            ):
-                hint = ". Decimal commas need another delimiter" if len(cells) > last else ""
-                problem = f"{len(cells)} cells, but the header has {len(rows.header)} columns{hint}"
-                raise InputError(f"{rows.name}, {rows.unit} {line}: {problem}")
-        mark = mark or _decimal_mark(table, batch, {name: k for name, k in places.items() if name in numeric})
-        pieces[""].append(np.array(lines := [line for line, _ in batch]))
-        check_limit("rows", 20_000 * (len(pieces[""]) - 1) + len(batch), MAX_ROWS)
-        for name, k in places.items():
-            cells = [row[k] for _, row in batch]
-            pieces[name].append(
-                _numbers(table, name, cells, lines, mark) if name in numeric else _labels(table, name, cells, lines)
-            )
-    if not pieces[""]:
-        raise InputError(f"{rows.name} has a header but no data")
-    table.lines = np.concatenate(pieces.pop(""))
-    for name in places:
-        values = np.concatenate(pieces.pop(name))
-        if (
-            name not in numeric
-            and rows.encoding in (GUESSED, "latin-1")
-            and not encoding
-            and not "".join(values.tolist()).isascii()
-        ):
-            warn(f"{rows.name} is not UTF-8, so {name} was read as Windows-1252. Give the encoding if that is wrong")
-        table.columns[name] = values if name in numeric else typed(values)
-    return table
+    numbers = []
+    for text in distinct.tolist():
+        if _SAVETXT_NUMBER.fullmatch(text):
+            text = str(float(text))
+        match = _WHOLE_NUMBER.fullmatch(text)
+        if not match:
+            return labels
+        numbers.append(int(match[1]))
+    return np.array(numbers)[codes]

@@ -5,13 +5,17 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/07_gaps.ipynb #52039162
+# %% ../../nbs/files/07_gaps.ipynb #8ab09691
+from typing import NamedTuple
+
 import numpy as np
 
-from mbcpp.base.checks import Bools, Floats, warn
+from mbcpp.base.checks import Bools, Floats, Ints, warn
 from mbcpp.base.groups import group_median, group_sum
-from mbcpp.files.columns import Table
+from mbcpp.files.columns import Cell, Table
+from mbcpp.files.quantities import Quantities, Quantity
 from mbcpp.model.geography import CARTESIAN, is_projected
+from mbcpp.model.geometry import link_distance_m, residual_m
 from mbcpp.model.measurements import Measurements, epoch_numbers
 from mbcpp.model.reports import joint_codes
 from mbcpp.positioning.options import Options
@@ -19,65 +23,138 @@ from mbcpp.positioning.solving import solve_table
 from mbcpp.positioning.verdicts import Reason, trace
 
 
-def usable_rows(
-    table: Table, values: dict[str, Floats], origins: dict[str, str], bs_m: Floats
-) -> tuple[Bools, list[tuple[int, str]]]:
-    """Blank the values that cannot be used. Returns the rows that remain, and the line and column of each loss."""
-    labels = {
-        name: table.columns[name] == "" for name in ("epoch", "bs") if table.columns.get(name, bs_m).dtype.kind == "U"
-    }
-    absent = {name: np.isnan(values[name]) for name in ("range_m", "phase_cycles")}
-    bare = labels.get("bs", False) & absent["range_m"] & absent["phase_cycles"]
-    gaps = labels | {
-        origins["carrier_hz"]: np.isnan(values["carrier_hz"]),
-        "of the position": np.isnan(bs_m).any(axis=1),
-    }
-    keep = ~np.any(list(gaps.values()), axis=0)
-    for name, std in [("range_m", "range_std_m"), ("phase_cycles", "phase_std_cycles")]:
-        zeroed = (values[name] == 0) & (values[std] == 0)
-        gaps[origins[std] or std] = lost = ~absent[name] & (np.isnan(values[std]) | zeroed)
-        values[name] = np.where(lost, np.nan, values[name]) if lost.any() else values[name]
-    if not absent["range_m"].all():
-        gaps[origins["range_m"]] = absent["range_m"] & (absent["phase_cycles"] | ~np.isnan(values["range_std_m"]))
-    keep &= ~(np.isnan(values["range_m"]) & np.isnan(values["phase_cycles"]))
-    losses = [
-        (line, column)
-        for line, column in table.spelt_missing
-        if column in (origins["range_m"], origins["phase_cycles"])
-    ]
-    return keep, losses + [
-        (line, column) for column, rows in gaps.items() for line in table.lines[rows & ~bare].tolist()
-    ]
+class Usable(NamedTuple):
+    rows: Bools  # those that remain links
+    missing_cells: list[Cell]  # that are worth a warning
 
 
-def warn_of_gaps(table: Table, losses: list[tuple[int, str]], n_dropped: int) -> None:
-    if losses:
-        line, column = min(losses)
-        count = len({line for line, _ in losses})
-        warn(
-            f"{table.place(column, line)}: a value is missing. In all, {count} {table.rows.unit}(s) lack a value: "
-            f"{n_dropped} lost the whole link, and {max(count - n_dropped, 0)} only the delay or the phase"
-        )
+def _gaps_that_cost_the_link(table: Table, found: Quantities, bs_m: Floats) -> dict[str, Bools]:
+    gaps: dict[str, Bools] = {}
+    for name in ("epoch", "bs"):
+        if name in table.columns and table.columns[name].dtype.kind == "U":
+            gaps[name] = table.columns[name] == ""
+    gaps[found["carrier_hz"].label] = np.isnan(found["carrier_hz"].values)
+    gaps["of the position"] = np.isnan(bs_m).any(axis=1)
+    return gaps
 
-# %% ../../nbs/files/07_gaps.ipynb #8d98dde9
-def zeros_for_nothing(m: Measurements) -> Bools:
-    """The rows whose zeros are no measurement."""
-    if not (zero := m.range_m == 0).any():
-        return np.asarray(zero)
-    epoch, others = epoch_numbers(m), ~zero & ~np.isnan(m.range_m)
-    zero &= group_sum(epoch, others) > 0
-    clock = joint_codes(epoch, m.clock_group)
-    if not zero.any() or (m.crs not in CARTESIAN and not is_projected(str(m.crs))):
-        return np.zeros(len(m), bool)
-    rest = m.select(others & np.isin(epoch, epoch[zero])).replace(epochs=m.epochs, crs=None)
-    v = solve_table(rest, Options(method="delay"))[1].verdicts[epoch]
-    residual = m.range_m - np.linalg.norm(v["position"][:, : m.bs_m.shape[1]] - m.bs_m, axis=1)
-    residual -= group_median(clock, np.where(others, residual, np.nan))
-    doubt = np.hypot(m.range_std_m, 2 * np.sqrt(np.minimum(np.abs(trace(v["covariance"])), 1e6)))
-    if m.bs_m.shape[1] == 3:  # the mirror image fits the ranges just as well, so its distance is no doubt
-        doubt = np.where(v["reason"] == Reason.MIRROR, 10 * m.range_std_m, doubt)
-    too_far = np.abs(group_median(clock, np.where(others, m.range_m, np.nan))) > 2 * np.ptp(m.bs_m, axis=0).max() + 100
-    return np.asarray(
-        zero & np.where(v["reason"] < Reason.TOO_FEW, (np.abs(residual) > 6 * doubt) & ~v["delay_misfit"], False)
-        | (zero & too_far)
+
+def _blank_without_std(measured: Quantity, std: Quantity) -> Bools:
+    """Set `measured` to NaN where its standard deviation is missing, or where both are zero. Returns those rows."""
+    both_zero = (measured.values == 0) & (std.values == 0)
+    is_lost: Bools = ~np.isnan(measured.values) & (np.isnan(std.values) | both_zero)
+    if is_lost.any():
+        measured.values = np.where(is_lost, np.nan, measured.values)
+    return is_lost
+
+# %% ../../nbs/files/07_gaps.ipynb #c2c97d90
+def usable_rows(table: Table, found: Quantities, bs_m: Floats) -> Usable:
+    """This changes `found`: the ranges and phases that cannot be used become NaN."""
+    ranges = found["range_m"]
+    phases = found["phase_cycles"]
+    range_std = found["range_std_m"]
+    phase_std = found["phase_std_cycles"]
+    range_is_empty = np.isnan(ranges.values)
+    phase_is_empty = np.isnan(phases.values)
+
+    gaps = _gaps_that_cost_the_link(table, found, bs_m)
+    is_described = ~np.any(list(gaps.values()), axis=0)
+    gaps[range_std.label] = _blank_without_std(ranges, range_std)
+    gaps[phase_std.label] = _blank_without_std(phases, phase_std)
+    if not range_is_empty.all():
+        gaps[ranges.label] = range_is_empty & (phase_is_empty | ~np.isnan(range_std.values))
+    is_measured = ~np.isnan(ranges.values) | ~np.isnan(phases.values)
+
+    bs_is_empty = gaps.get("bs", np.zeros(len(table.lines), bool))
+    is_bare_epoch = bs_is_empty & range_is_empty & phase_is_empty
+    missing_cells = [cell for cell in table.spelt_missing if cell.column in (ranges.column, phases.column)]
+    for column, rows in gaps.items():
+        missing_cells += [Cell(line, column) for line in table.lines[rows & ~is_bare_epoch].tolist()]
+    return Usable(is_described & is_measured, missing_cells)
+
+
+def warn_of_gaps(table: Table, missing_cells: list[Cell], n_dropped: int) -> None:
+    if not missing_cells:
+        return
+    first = min(missing_cells)
+    n_lines = len({cell.line for cell in missing_cells})
+    warn(
+        f"{table.place(first.column, first.line)}: a value is missing. "
+        f"In all, {n_lines} {table.row_word}(s) lack a value: "
+        f"{n_dropped} lost the whole link, and {max(n_lines - n_dropped, 0)} only the delay or the phase"
     )
+
+# %% ../../nbs/files/07_gaps.ipynb #49ddd2c1
+class DelayFixes(NamedTuple):
+    """What the ranges alone say of each epoch."""
+
+    position_m: Floats  # (epochs, dims)
+    variance_m2: Floats  # the trace of the position's covariance
+    has_position: Bools
+    has_mirror_image: Bools  # the BSs lie in one plane, and the UE may be on either side of it
+    ranges_misfit: Bools
+
+
+def _delay_fixes(links: Measurements) -> DelayFixes:
+    """`links` are in Cartesian metres."""
+    _, solution = solve_table(links, Options(method="delay"))
+    verdicts = solution.verdicts
+    return DelayFixes(
+        position_m=verdicts["position"][:, : links.bs_m.shape[1]],
+        variance_m2=trace(verdicts["covariance"]),
+        has_position=verdicts["reason"] < Reason.TOO_FEW,
+        has_mirror_image=verdicts["reason"] == Reason.MIRROR,
+        ranges_misfit=verdicts["delay_misfit"],
+    )
+
+# %% ../../nbs/files/07_gaps.ipynb #1041ab40
+_ZERO_GATE = 6  # standard deviations. Gaussian noise passes this twice in a billion, so a true zero is safe
+_POSITION_GAIN = 2  # an error in the position moves both the distance and the clock bias, each by at most itself
+_MAX_VARIANCE_M2 = 1e6  # a position that is a kilometre in doubt says nothing, and this keeps its doubt finite
+_MIRROR_STD_FACTOR = 10  # a generous choice, in place of the position's own variance
+
+
+def _misses_prediction(links: Measurements, is_other: Bools, epoch: Ints, clock: Ints, fixes: DelayFixes) -> Bools:
+    """The rows whose ranges contradict the other ranges. Rows with the same number in `clock` share a bias."""
+    distance_m = link_distance_m(fixes.position_m[epoch], links.bs_m)
+    excess_m = residual_m(links.range_m, distance_m)
+    bias_m = group_median(clock, np.where(is_other, excess_m, np.nan))
+    error_m = residual_m(links.range_m, distance_m, bias_m)
+
+    position_std_m = np.sqrt(np.minimum(np.abs(fixes.variance_m2[epoch]), _MAX_VARIANCE_M2))
+    error_std_m = np.hypot(links.range_std_m, _POSITION_GAIN * position_std_m)
+    if links.bs_m.shape[1] == 3:  # the mirror image fits the ranges just as well, so its distance is no doubt
+        error_std_m = np.where(fixes.has_mirror_image[epoch], _MIRROR_STD_FACTOR * links.range_std_m, error_std_m)
+    can_judge = fixes.has_position[epoch] & ~fixes.ranges_misfit[epoch]
+    return np.asarray(can_judge & (np.abs(error_m) > _ZERO_GATE * error_std_m))
+
+# %% ../../nbs/files/07_gaps.ipynb #61e1ab0b
+_DETOUR_MARGIN_M = 100  # a choice, well above the noise of a range and the usual detour of a blocked link
+
+
+def _others_are_far_from_zero(links: Measurements, is_other: Bools, clock: Ints) -> Bools:
+    typical_m = group_median(clock, np.where(is_other, links.range_m, np.nan))
+    longest_side_m = np.ptp(links.bs_m, axis=0).max()
+    return np.asarray(np.abs(typical_m) > 2 * longest_side_m + _DETOUR_MARGIN_M)
+
+
+def zeros_for_nothing(links: Measurements) -> Bools:
+    """The rows whose zeros are no measurement."""
+    no_rows = np.zeros(len(links), bool)
+    is_zero = links.range_m == 0
+    if not is_zero.any():
+        return no_rows
+    epoch = epoch_numbers(links)
+    is_other = ~is_zero & ~np.isnan(links.range_m)
+    is_suspect = is_zero & (group_sum(epoch, is_other) > 0)
+    if not is_suspect.any():
+        return no_rows
+    is_in_metres = links.crs in CARTESIAN or is_projected(str(links.crs))
+    if not is_in_metres:
+        return no_rows
+
+    others = links.select(is_other & np.isin(epoch, epoch[is_suspect]))
+    fixes = _delay_fixes(others.replace(epochs=links.epochs, crs=None))
+    clock = joint_codes(epoch, links.clock_group)
+    misses = _misses_prediction(links, is_other, epoch, clock, fixes)
+    is_far = _others_are_far_from_zero(links, is_other, clock)
+    return np.asarray(is_suspect & (misses | is_far))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['measure']
 
-# %% ../../nbs/files/12_measure.ipynb #defe8401
+# %% ../../nbs/files/12_measure.ipynb #f21b1002
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -18,9 +18,25 @@ from mbcpp.files.text import Source
 from mbcpp.model.measurements import Measurements
 from mbcpp.positioning.unwrapping import range_channels
 from mbcpp.waveform.grids import layout_warning, on_grid
+from mbcpp.waveform.paths import DEFAULT_MAX_PATHS
 from mbcpp.waveform.signal import Channels
 
-# %% ../../nbs/files/12_measure.ipynb #cbb2cf64
+
+def _as_channels(source: Any, **description: ArrayLike | None) -> Channels:
+    given = {name: value for name, value in description.items() if value is not None}
+    is_file = isinstance(source, str | os.PathLike) or hasattr(source, "read")
+    is_plain_array = not is_file and not isinstance(source, Channels | Mapping)
+    if is_plain_array:
+        return channels_from(given | {"response": source}, "the arguments")
+    if given:
+        raise InputError(f"{', '.join(given)} can only describe a plain array")
+    if isinstance(source, Mapping):
+        return channels_from(source, "the arrays")
+    if isinstance(source, Channels):
+        return source
+    return read_channels(source)
+
+# %% ../../nbs/files/12_measure.ipynb #89a7d1db
 def measure(
     response: Channels | Source | Mapping[str, Any] | ArrayLike,
     *,
@@ -32,7 +48,7 @@ def measure(
     grid: str | None = None,
     conjugate: bool = False,
     method: str = "auto",
-    max_paths: int = 6,
+    max_paths: int = DEFAULT_MAX_PATHS,
     n_paths: int | None = None,
     refine: bool = True,
     workers: int | None = None,
@@ -49,25 +65,12 @@ def measure(
         method: "esprit" and "single_path", and the next three options, are those of `estimate_paths`. "auto" is
             "esprit", except that an epoch with many echoes treats them as interference, unless those options are set.
     """
-    described = {
-        "bs": bs,
-        "bs_m": bs_m,
-        "carrier_hz": carrier_hz,
-        "spacing_hz": spacing_hz,
-        "subcarrier_hz": subcarrier_hz,
-    }
-    given = {name: value for name, value in described.items() if value is not None}
-    source: Any = response
-    if not isinstance(source, str | os.PathLike | Channels | Mapping) and not hasattr(source, "read"):
-        channels = channels_from(given | {"response": source}, "the arguments")
-    elif given:
-        raise InputError(f"{', '.join(given)} can only describe a plain array")
-    elif isinstance(source, Mapping):
-        channels = channels_from(source, "the arrays")
-    else:
-        channels = source if isinstance(source, Channels) else read_channels(source)
+    channels = _as_channels(
+        response, bs=bs, bs_m=bs_m, carrier_hz=carrier_hz, spacing_hz=spacing_hz, subcarrier_hz=subcarrier_hz
+    )
     channels = on_grid(channels, grid, conjugate)
     links, notes = range_channels(channels, workers, method=method, max_paths=max_paths, n_paths=n_paths, refine=refine)
-    for note in filter(None, [*notes, layout_warning(channels)]):
-        warn(note)
+    for note in [*notes, layout_warning(channels)]:
+        if note is not None:
+            warn(note)
     return links

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['write_csv']
 
-# %% ../../nbs/files/09_output.ipynb #5baf098a
+# %% ../../nbs/files/09_output.ipynb #3adca58d
 import os
 import sys
 import uuid
@@ -22,13 +22,20 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PathLike = str | os.PathLike[str]
+_NAME_CHARACTERS = 100  # of the target's name in the temporary one, which must stay under the usual limit of 255
+
+
+def _temporary_beside(target: Path) -> Path:
+    if not target.name:  # the root folder, which is refused when it is opened
+        return target
+    return target.with_name(f".{target.name[:_NAME_CHARACTERS]}.{uuid.uuid4().hex[:8]}.tmp")
 
 
 @contextmanager
 def atomically(path: PathLike) -> Iterator[IO[bytes]]:
     """A binary file that takes the place of `path` when the block ends without an error."""
     target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.tmp") if target.name else target
+    temporary = _temporary_beside(target)
     try:
         if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe cannot be replaced
             with open(path, "wb") as file:
@@ -48,7 +55,7 @@ def atomically(path: PathLike) -> Iterator[IO[bytes]]:
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 
-
+# %% ../../nbs/files/09_output.ipynb #396e2a14
 def make_folder(path: PathLike) -> Path:
     try:
         Path(path).mkdir(parents=True, exist_ok=True)
@@ -62,29 +69,37 @@ def refuse_inputs(output: PathLike, *inputs: PathLike | None) -> None:
     if not os.path.isfile(output):
         return
     for source in inputs:
+        if source is None:
+            continue
         try:
-            same = source is not None and os.path.samestat(
-                os.stat(output), os.stat(sys.stdin.fileno() if source == "-" else source)
-            )
+            file = sys.stdin.fileno() if source == "-" else source
+            is_same = os.path.samestat(os.stat(output), os.stat(file))
         except (OSError, ValueError):
             continue
-        if same:
+        if is_same:
             raise InputError(f"the output {output} would overwrite an input. Choose another name")
 
-# %% ../../nbs/files/09_output.ipynb #96a23ff4
+# %% ../../nbs/files/09_output.ipynb #d0c893e1
+def _guarded(value: object) -> object:
+    if isinstance(value, str) and value.startswith(NEEDS_GUARD):
+        return f"'{value}"
+    return value
+
+
+def _guarded_column(column: "pd.Series") -> "pd.Series":
+    holds_numbers_or_dates = column.dtype.kind in "iufcbM"
+    return column if holds_numbers_or_dates else column.map(_guarded)
+
+# %% ../../nbs/files/09_output.ipynb #45a51cc5
 def write_csv(table: "Tabular | pd.DataFrame", path: PathLike | IO[str]) -> None:
     """Write measurements, any result or a DataFrame as UTF-8 CSV, at full precision. "-" is standard output."""
-
-    def guarded(value: object) -> object:
-        return f"'{value}" if isinstance(value, str) and value.startswith(NEEDS_GUARD) else value
-
     frame = table.to_frame() if isinstance(table, Tabular) else table
     if not hasattr(frame, "columns"):
         raise InputError(f"expected measurements, a result or a DataFrame, and got a {type(table).__name__}")
-    frame = frame.apply(lambda column: column.map(guarded) if column.dtype.kind not in "iufcbM" else column).rename(
-        columns=guarded
-    )
-    path = sys.stdout if path == "-" else path
+    frame = frame.apply(_guarded_column)
+    frame = frame.rename(columns=_guarded)
+    if path == "-":
+        path = sys.stdout
     if not isinstance(path, str | os.PathLike):
         if not hasattr(path, "write"):
             raise InputError(f"expected a path or an open file, and got a {type(path).__name__}")

@@ -5,109 +5,143 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/05_positions.ipynb #ff0e0e9d
-from typing import Any
+# %% ../../nbs/files/05_positions.ipynb #1ae8128a
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mbcpp.base.checks import Floats, InputError, listing
-from mbcpp.files.columns import Table, read_table
-from mbcpp.files.quantities import columns_for, missing_column, quantity
+from mbcpp.files.columns import Table
+from mbcpp.files.quantities import Quantity, all_columns, columns_for, missing_column, quantity
 from mbcpp.files.rows import open_rows
+from mbcpp.files.tables import read_table
 from mbcpp.model.geography import CARTESIAN, from_geodetic, is_projected, site_crs, to_geodetic
 from mbcpp.model.measurements import AXES
 
 POSITION_NAMES = (*AXES, "lat_deg", "lon_deg", "height_m")
-_HEIGHT_WORDS = {
-    "z",
-    "h",
-    "u",
-    "up",
-    "height",
-    "hgt",
-    "altitude",
-    "alt",
-    "elevation",
-    "elev",
-    "depth",
-    "down",
-    "zpos",
-    "posz",
-}
+_HEIGHT_WORDS = {"z", "zpos", "posz", "h", "hgt", "height", "u", "up", "down", "depth"}
+_HEIGHT_WORDS |= {"alt", "altitude", "elev", "elevation"}
+# With one of these words in its name, a column is not the height of a BS.
 _OTHER_WORDS = {"ue", "true", "truth", "rover", "device", "deg", "rad", "angle", "std", "time", "link"}
 
 
-def heights_in(table: Table, geographic: bool) -> tuple[Floats, str]:
-    for name in ("z_m", "height_m")[: 1 + geographic]:
-        if (found := quantity(table, name))[1]:
-            return found
-    for column in table.rows.header:
-        if (words := set(column.split("_"))) & _HEIGHT_WORDS and not words & _OTHER_WORDS and column != "elevation":
-            raise InputError(f"{table.rows.name}: name the column {column!r} z_m for 3-D, or remove it for 2-D")
-    return found
+def heights_in(table: Table, geographic: bool) -> Quantity:
+    """`z_m`, or in a geographic table also `height_m`."""
+    height = quantity(table, "z_m")
+    if geographic and not height.is_given:
+        height = quantity(table, "height_m")
+    if height.is_given:
+        return height
+    for column in table.header:
+        words = set(column.split("_"))
+        if words & _HEIGHT_WORDS and not words & _OTHER_WORDS and column != "elevation":
+            raise InputError(f"{table.name}: name the column {column!r} z_m for 3-D, or remove it for 2-D")
+    return height
 
-# %% ../../nbs/files/05_positions.ipynb #d4a26c7a
-def positions_in(table: Table, crs: str | None) -> tuple[Floats, str | None]:
-    """Each row's position, with NaN where a cell is empty, and the crs that they are in."""
-    if (
-        crs is None
-        and "crs" in table.columns
-        and len(named := [name for name in np.unique(table.columns["crs"]).tolist() if name != ""])
-    ):
+# %% ../../nbs/files/05_positions.ipynb #ea3d6b3d
+_CRS_CHECK_ROWS = 100  # a wrong crs is wrong for all the rows, so a few are enough
+
+
+class Positions(NamedTuple):
+    points_m: Floats  # (rows, dims), with NaN where a cell is empty
+    crs: str | None
+
+
+def _crs_of(table: Table, crs: str | None) -> str | None:
+    """The one that was given, or else that of the column `crs`. A bare number is an EPSG code."""
+    if crs is None and "crs" in table.columns:
+        named = [name for name in np.unique(table.columns["crs"]).tolist() if name != ""]
         if len(named) > 1:
-            raise InputError(f"{table.rows.name}: the column crs must be the same in every row")
-        crs = str(named[0])
-    crs = f"EPSG:{crs}" if str(crs).isdigit() else crs
-    (lat, in_degrees), (lon, _) = quantity(table, "lat_deg"), quantity(table, "lon_deg")
-    for name in ("lat_deg", "lon_deg") if in_degrees else AXES[:2]:
-        if not quantity(table, name)[1]:
-            raise missing_column(
-                table, name, ", and no separate table of BS positions" * ("carrier" in "".join(table.columns))
-            )
-    z = heights_in(table, bool(in_degrees) or crs not in CARTESIAN)[0]
-    dims = 2 if np.isnan(z).all() else 3
-    if not in_degrees:
-        points = np.stack([quantity(table, "x_m")[0], quantity(table, "y_m")[0], z][:dims], axis=1)
-        if crs is not None and crs != "local":
-            to_geodetic(points[~np.isnan(points).any(axis=1)][:100], crs)  # refuses a crs that cannot be theirs
-        return points, crs
-    for column, bad in [(in_degrees, np.abs(lat) > 90), (quantity(table, "lon_deg")[1], np.abs(lon) > 360)]:
-        if bad.any():
-            raise table.error(
-                "it is out of range. Are latitude and longitude swapped, or not in degrees?",
-                column,
-                table.lines[bad.argmax()],
-            )
-    first = int(np.argmin(np.isnan(lat + lon)))
-    crs = (
-        crs
-        if crs not in CARTESIAN and crs and is_projected(crs)
-        else site_crs(np.nan_to_num(lat[first]), np.nan_to_num(lon[first]))
-    )
-    return from_geodetic(np.c_[lat, lon, np.nan_to_num(z)], crs)[:, :dims] + 0 * np.c_[lat, lon, z][:, :dims], crs
+            raise InputError(f"{table.name}: the column crs must be the same in every row")
+        if named:
+            crs = str(named[0])
+    return f"EPSG:{crs}" if str(crs).isdigit() else crs
 
-# %% ../../nbs/files/05_positions.ipynb #d924a710
+
+def _require(table: Table, coordinate: Quantity) -> Quantity:
+    if coordinate.is_given:
+        return coordinate
+    holds_measurements = any("carrier" in column for column in table.columns)
+    alternative = ", and no separate table of BS positions" if holds_measurements else ""
+    raise missing_column(table, coordinate.name, alternative)
+
+
+def _positions_in_metres(table: Table, crs: str | None) -> Positions:
+    x = _require(table, quantity(table, "x_m"))
+    y = _require(table, quantity(table, "y_m"))
+    z = heights_in(table, geographic=crs not in CARTESIAN)
+    coordinates = [x.values, y.values]
+    if not np.isnan(z.values).all():
+        coordinates.append(z.values)
+    points_m = np.stack(coordinates, axis=1)
+    if crs is not None and crs != "local":
+        complete_m = points_m[~np.isnan(points_m).any(axis=1)]
+        to_geodetic(complete_m[:_CRS_CHECK_ROWS], crs)  # refuses a crs that cannot be theirs
+    return Positions(points_m, crs)
+
+# %% ../../nbs/files/05_positions.ipynb #260f5d44
+_MAX_LATITUDE_DEG = 90  # the poles
+_MAX_LONGITUDE_DEG = 360  # longitudes are counted from -180 or from 0
+
+
+def _positions_in_degrees(table: Table, latitude: Quantity, longitude: Quantity, crs: str | None) -> Positions:
+    height_m = heights_in(table, geographic=True).values
+    dims = 2 if np.isnan(height_m).all() else 3
+    problem = "it is out of range. Are latitude and longitude swapped, or not in degrees?"
+    table.refuse(np.abs(latitude.values) > _MAX_LATITUDE_DEG, problem, latitude.label)
+    table.refuse(np.abs(longitude.values) > _MAX_LONGITUDE_DEG, problem, longitude.label)
+    if not crs or crs in CARTESIAN or not is_projected(crs):
+        first = int(np.argmin(np.isnan(latitude.values + longitude.values)))
+        crs = site_crs(np.nan_to_num(latitude.values[first]), np.nan_to_num(longitude.values[first]))
+    points_m = from_geodetic(np.c_[latitude.values, longitude.values, np.nan_to_num(height_m)], crs)
+    is_empty = np.isnan(np.c_[latitude.values, longitude.values, height_m])
+    return Positions(np.where(is_empty[:, :dims], np.nan, points_m[:, :dims]), crs)
+
+
+def positions_in(table: Table, crs: str | None) -> Positions:
+    crs = _crs_of(table, crs)
+    latitude = quantity(table, "lat_deg")
+    longitude = quantity(table, "lon_deg")
+    if latitude.is_given:
+        return _positions_in_degrees(table, latitude, _require(table, longitude), crs)
+    return _positions_in_metres(table, crs)
+
+# %% ../../nbs/files/05_positions.ipynb #86b37fb5
+def _read_stations(source: Any, encoding: str | None) -> Table:
+    names = (*POSITION_NAMES, "bs_clock_std_s", "bs_position_std_m")
+    rows = open_rows(source, ["bs", *all_columns(names)], encoding)
+    return read_table(rows, columns_for(rows.header, names), ["bs", "crs"], encoding)
+
+
+def _row_of_each_station(stations: Table) -> dict[str, int]:
+    row_of: dict[str, int] = {}
+    for row, label in enumerate(stations.columns["bs"].astype(str).tolist()):
+        if label in row_of:
+            first_line = stations.lines[row_of[label]]
+            raise stations.error(f"BS {label} is listed twice", "bs", first_line, stations.lines[row])
+        row_of[label] = row
+    return row_of
+
+
 def look_up_stations(table: Table, source: Any, crs: str | None, encoding: str | None) -> None:
     """Add the columns of a table of stations to `table`."""
-    names = (*POSITION_NAMES, "bs_clock_std_s", "bs_position_std_m")
-    rows = open_rows(source, ["bs", *columns_for([], names)], encoding)
-    stations = read_table(rows, columns_for(rows.header, names), ["bs", "crs"], encoding)
-    if stations.rows.name == table.rows.name:
-        stations.rows = stations.rows._replace(name="the stations table")
+    stations = _read_stations(source, encoding)
+    if stations.name == table.name:
+        stations.name = "the stations table"
     if "bs" not in stations.columns:
         raise missing_column(stations, "bs")
-    if both := stations.columns.keys() & table.columns.keys() - {"bs"}:
-        raise InputError(
-            f"{listing(sorted(both))} stand in both {table.rows.name} and {stations.rows.name}. Keep one of the two"
-        )
-    positions_in(stations, crs)
-    places: dict[str, int] = {}
-    for k, label in enumerate(stations.columns["bs"].astype(str).tolist()):
-        if places.setdefault(label, k) != k:
-            raise stations.error(f"BS {label} is listed twice", "bs", stations.lines[places[label]], stations.lines[k])
-    distinct, first, codes = np.unique(table.columns["bs"].astype(str), return_index=True, return_inverse=True)
-    for label, row in zip(distinct.tolist(), first, strict=True):
-        if label and label not in places:
-            raise table.error(f"BS {label} is not in {stations.rows.name}", "bs", table.lines[row])
-    found = np.array([places.get(label, 0) for label in distinct.tolist()])[codes]
-    table.columns |= {name: values[found] for name, values in stations.columns.items() if name != "bs"}
+    new_columns = [name for name in stations.columns if name != "bs"]
+    in_both = sorted(name for name in new_columns if name in table.columns)
+    if in_both:
+        raise InputError(f"{listing(in_both)} stand in both {table.name} and {stations.name}. Keep one of the two")
+    positions_in(stations, crs)  # so that a fault is reported with its line in the stations' own file
+
+    row_of = _row_of_each_station(stations)
+    labels, first_rows, codes = np.unique(table.columns["bs"].astype(str), return_index=True, return_inverse=True)
+    for label, row in zip(labels.tolist(), first_rows, strict=True):
+        if label and label not in row_of:
+            raise table.error(f"BS {label} is not in {stations.name}", "bs", table.lines[row])
+    # A link with an empty label is dropped later, so any station serves for it.
+    station_rows = np.array([row_of.get(label, 0) for label in labels.tolist()])[codes]
+    for name in new_columns:
+        table.columns[name] = stations.columns[name][station_rows]

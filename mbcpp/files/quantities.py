@@ -5,32 +5,34 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/04_quantities.ipynb #6b735968
-import re
+# %% ../../nbs/files/04_quantities.ipynb #1885964a
 from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
 
 import numpy as np
 
-from mbcpp.base.checks import Floats, InputError, suggestion, warn
+from mbcpp.base.checks import Bools, Floats, InputError
 from mbcpp.base.groups import wrapped
 from mbcpp.files.columns import Table
 from mbcpp.model.bands import SPEED_OF_LIGHT
-from mbcpp.model.measurements import AXES, Measurements, loses_digits
+from mbcpp.model.measurements import AXES
 from mbcpp.model.nr import arfcn_to_hz
 
-_TIME = {"s": SPEED_OF_LIGHT, "ns": SPEED_OF_LIGHT * 1e-9}
-_HALF_TIME = {unit: factor / 2 for unit, factor in _TIME.items()}
-_ANGLE = {"cycles": 1.0, "rad": 1 / (2 * np.pi), "deg": 1 / 360}
-_FREQUENCY = {"hz": 1.0, "mhz": 1e6, "ghz": 1e9}
+_TIME = {"_s": SPEED_OF_LIGHT, "_ns": SPEED_OF_LIGHT * 1e-9}
+_HALF_TIME = {ending: factor / 2 for ending, factor in _TIME.items()}
+_ANGLE = {"_cycles": 1.0, "_rad": 1 / (2 * np.pi), "_deg": 1 / 360}
+_FREQUENCY = {"_hz": 1.0, "_mhz": 1e6, "_ghz": 1e9}
 
 
-def _named(stems: str, units: dict[str, float] | None = None) -> dict[str, float]:
-    return {
-        f"{stem}_{unit}".strip("_"): factor for stem in stems.split() for unit, factor in (units or {"": 1.0}).items()
-    }
+def _named(stems: str, endings: dict[str, float] | None = None) -> dict[str, float]:
+    """Each stem with each ending, and its factor. Without endings, the stems are whole names in our unit."""
+    if endings is None:
+        endings = {"": 1.0}
+    return {stem + ending: factor for stem in stems.split() for ending, factor in endings.items()}
 
 
-UNITS = {  # each quantity, the columns that can give it, and their factors
+UNITS = {
     "carrier_hz": _named("carrier", _FREQUENCY) | _named("arfcn"),
     "range_m": _named("range_m tdoa_m") | _named("delay rstd tdoa", _TIME) | _named("rtt", _HALF_TIME),
     "phase_cycles": _named("phase rscpd rscp", _ANGLE),
@@ -42,107 +44,111 @@ UNITS = {  # each quantity, the columns that can give it, and their factors
     "x_m": _named("x_m bs_x_m east_m easting_m"),
     "y_m": _named("y_m bs_y_m north_m northing_m"),
     "z_m": _named("z_m bs_z_m up_m bs_height_m"),
-    "lat_deg": _named("lat latitude bs_lat", {"deg": 1.0, "": 1.0}),
-    "lon_deg": _named("lon long lng longitude bs_lon", {"deg": 1.0, "": 1.0}),
-    "height_m": _named("height altitude alt elevation ellipsoidal_height", {"m": 1.0, "": 1.0}) | _named("h_m"),
+    "lat_deg": _named("lat latitude bs_lat", {"_deg": 1.0, "": 1.0}),
+    "lon_deg": _named("lon long lng longitude bs_lon", {"_deg": 1.0, "": 1.0}),
+    "height_m": _named("height altitude alt elevation ellipsoidal_height", {"_m": 1.0, "": 1.0}) | _named("h_m"),
 }
 del UNITS["height_m"]["elevation"]  # which may be an angle
 
-# %% ../../nbs/files/04_quantities.ipynb #33718be7
+# %% ../../nbs/files/04_quantities.ipynb #cc18e116
+_MEASURED = ("range_m", "phase_cycles", "range_std_m", "phase_std_cycles")
+_PLAIN_PREFIXES = ("delay", "phase")
+_STAND_IN_PREFIXES = ("tdoa", "rtt", "rscp_", "rstd_std", "rscpd_std")
+
+
+def all_columns(names: Iterable[str]) -> list[str]:
+    """Every column that can give one of these quantities."""
+    return [column for name in names for column in UNITS[name]]
+
+
 def columns_for(header: list[str], names: Iterable[str]) -> list[str]:
-    """The columns to read for these quantities. One that only stands in for another is left alone if that is there."""
-    wanted = [column for name in names for column in UNITS[name]]
+    """The columns to read for these quantities, from a file with this header."""
+    unread: set[str] = set()
     if any(column in UNITS["x_m"] for column in header):
-        wanted = [column for column in wanted if column not in UNITS["lat_deg"] | UNITS["lon_deg"]]
-    for name in [*AXES, "range_m", "phase_cycles", "range_std_m", "phase_std_cycles"]:
-        first = [
-            column
-            for column in UNITS[name]
-            if column in header and (column == name or column.startswith(("delay", "phase")))
-        ]
-        spare = (
-            UNITS[name].keys() - first
-            if name in AXES
-            else [c for c in UNITS[name] if re.match("tdoa|rtt|rscp_|rstd_std|rscpd_std", c)]
-        )
-        wanted = [column for column in wanted if not first or column not in spare]
-    return [column for column in wanted if "z_m" not in header or column not in UNITS["height_m"]]
+        unread.update(all_columns(["lat_deg", "lon_deg"]))
+    if "z_m" in header:
+        unread.update(UNITS["height_m"])
+    for axis in AXES:
+        if axis in header:
+            unread.update(column for column in UNITS[axis] if column != axis)
+    for name in _MEASURED:
+        plain = [column for column in UNITS[name] if column == name or column.startswith(_PLAIN_PREFIXES)]
+        if any(column in header for column in plain):
+            unread.update(column for column in UNITS[name] if column.startswith(_STAND_IN_PREFIXES))
+    return [column for column in all_columns(names) if column not in unread]
+
+# %% ../../nbs/files/04_quantities.ipynb #4bb71fac
+@dataclass
+class Quantity:
+    name: str  # a key of UNITS
+    values: Floats  # NaN where a cell is empty, and everywhere if no column gives it
+    column: str | None
+
+    @property
+    def is_given(self) -> bool:
+        return self.column is not None
+
+    @property
+    def label(self) -> str:
+        """What a message calls it."""
+        return self.name if self.column is None else self.column
+
+    def comes_from(self, *prefixes: str) -> bool:
+        return self.column is not None and self.column.startswith(prefixes)
 
 
-def quantity(table: Table, name: str) -> tuple[Floats, str]:
-    """A quantity in our unit, all NaN if it is absent, and the column that it came from."""
-    result, origin = np.broadcast_to(np.nan, len(table.lines)), ""
-    for column in [column for column in UNITS[name] if column in table.columns]:
-        with np.errstate(over="ignore"):
-            values = np.clip(table.columns[column] * UNITS[name][column], -1e300, 1e300)
-        for channel in np.unique(values[~np.isnan(values)]) if column == "arfcn" else ():
+Quantities = dict[str, Quantity]  # by name
+
+# %% ../../nbs/files/04_quantities.ipynb #ab8fc7aa
+_MAX_VALUE = 1e300  # just below where a float overflows, so that a huge value is refused later as too large
+# Both tolerances are choices: above the rounding of a printed number, and far below the effect of a wrong unit.
+_AGREEMENT_CYCLES = 0.01
+_AGREEMENT_SHARE = 1e-4
+
+
+def _in_our_unit(table: Table, name: str, column: str) -> Floats:
+    with np.errstate(over="ignore"):
+        values: Floats = np.clip(table.columns[column] * UNITS[name][column], -_MAX_VALUE, _MAX_VALUE)
+    if column == "arfcn":  # NR's channel numbers, which no factor converts
+        for channel in np.unique(values[~np.isnan(values)]):
             rows = table.columns[column] == channel
             try:
                 values[rows] = arfcn_to_hz(float(channel))
             except InputError as error:
                 raise table.error(str(error), column, table.lines[rows.argmax()]) from None
-        if origin:
-            gap = (
-                np.abs(wrapped(values - result)) > 0.01
-                if name == "phase_cycles"
-                else np.abs(values - result) > 1e-4 * np.abs(result)
-            )
-            if gap.any():
-                raise table.error(f"it disagrees with {origin}. Keep one of the two", column, table.lines[gap.argmax()])
-        result, origin = np.where(np.isnan(result), values, result) if origin else values, origin or column
-    return result, origin
+    return values
+
+
+def _disagree(name: str, first: Floats, second: Floats) -> Bools:
+    if name == "phase_cycles":
+        return np.abs(wrapped(second - first)) > _AGREEMENT_CYCLES
+    return np.abs(second - first) > _AGREEMENT_SHARE * np.abs(first)
+
+
+def quantity(table: Table, name: str) -> Quantity:
+    columns = [column for column in UNITS[name] if column in table.columns]
+    if not columns:
+        return Quantity(name, np.broadcast_to(np.nan, len(table.lines)), None)
+    values = _in_our_unit(table, name, columns[0])
+    for column in columns[1:]:
+        others = _in_our_unit(table, name, column)
+        table.refuse(_disagree(name, values, others), f"it disagrees with {columns[0]}. Keep one of the two", column)
+        values = np.where(np.isnan(values), others, values)
+    return Quantity(name, values, columns[0])
+
+# %% ../../nbs/files/04_quantities.ipynb #65461ce4
+_NAMES_IN_MESSAGE = 3  # enough to show that other units are read too
+_MIN_LIKENESS = 0.6  # difflib's own default for a close match
 
 
 def missing_column(table: Table, name: str, alternative: str = "") -> InputError:
-    """The error names the nearest column in the header."""
-    names = list(UNITS.get(name, [name]))[: 1 if name in AXES else 3]
-    unknown = [column for column in table.rows.header if column and column not in table.columns]
-    near = [c for c in unknown if suggestion(c, names).startswith("Did") or c.startswith(name.split("_")[0])]
-    hint = f". The header has {near[0]!r}: rename it to the one with its unit" if near else ""
-    return InputError(f"{table.rows.name}: no column {' or '.join(names)}{alternative}{hint}")
-
-# %% ../../nbs/files/04_quantities.ipynb #2a71a21f
-def _column_step(values: Floats, is_coordinate: bool) -> Floats:
-    """The spacing of the coarsest number format that holds the whole column."""
-    size = np.abs(np.nan_to_num(values))
-    some = size[size > 0][:2000]
-    if len(some) < 3 or some.max() > 1e30 or some.min() < 1e-30:
-        return 0 * size
-    if not is_coordinate:  # which may well be round numbers
-        for digits in range(1, 10):
-            if all(float(f"{value:.{digits}g}") == value for value in some.tolist()):
-                return np.asarray(10.0 ** (np.floor(np.log10(np.maximum(size, 1e-30))) + 1 - digits))
-    single = np.array_equal(some.astype(np.float32), some) and (some.max() > 2**24 or np.any(some % 1))
-    # A float32 may also be printed with the fewest digits that identify it, which is often eight or nine.
-    distinct = np.unique(some).tolist()
-    printed = len(distinct) > 3 and all(float(str(np.float32(value))) == value for value in distinct)
-    single = single or (printed and any(float(f"{value:.7g}") != value for value in distinct))
-    return np.asarray(size * 2.0**-23.5 * single)
-
-
-def warn_of_lost_digits(table: Table, links: Measurements, origins: dict[str, str]) -> None:
-    for name in ("phase_cycles", "range_m", "carrier_hz", *AXES):
-        if not (column := origins[name]) or column.startswith(("rstd", "rscp", "arfcn")):
-            continue
-        values, step = table.columns[column], np.zeros(len(links))
-        lines, steps = np.reshape(list(table.steps.get(column, {}).items()), (-1, 2)).T
-        rows = np.minimum(np.searchsorted(table.lines, lines), len(links) - 1)
-        kept = table.lines[rows] == lines
-        step[rows[kept]] = steps[kept]
-        if name == "carrier_hz":  # 3.5E+09 is a round number; 1.58E+09 looks like a spreadsheet's three digits
-            step *= (
-                (values > 100 * step) & (values < 1000 * step) & (values % np.maximum(5 * step, 1e-300) != 0)
-                if step.any()
-                else 0
-            )
-        else:
-            step = np.maximum(step * (name not in AXES or np.abs(values) > 1e4), _column_step(values, name in AXES))
-        if (
-            step.any()
-            and (lost := loses_digits(links, "bs_m" if name in AXES else name, step * UNITS[name][column])).any()
-        ):
-            row = int(lost.argmax())
-            warn(
-                f"{table.place(column, table.lines[row])}: {values[row]:.10g} seems to have lost digits that the "
-                f"phase needs, as in float32 or a spreadsheet ({lost.sum()} such values). Export it at full precision"
-            )
+    """`alternative` is the text that says what else would have served."""
+    has_other_units = name in UNITS and name not in AXES
+    accepted = list(UNITS[name])[:_NAMES_IN_MESSAGE] if has_other_units else [name]
+    message = f"{table.name}: no column {' or '.join(accepted)}{alternative}"
+    first_word = name.split("_")[0]
+    unknown = [column for column in table.header if column and column not in table.columns]
+    for column in unknown:
+        if get_close_matches(column, accepted, cutoff=_MIN_LIKENESS) or column.startswith(first_word):
+            return InputError(f"{message}. The header has {column!r}: rename it to the one with its unit")
+    return InputError(message)

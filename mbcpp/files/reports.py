@@ -5,79 +5,125 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/06_reports.ipynb #0f7ae098
+# %% ../../nbs/files/06_reports.ipynb #631f0333
+from typing import NamedTuple
+
 import numpy as np
 
-from mbcpp.base.checks import Array, Floats, InputError, choice
+from mbcpp.base.checks import Array, Bools, Floats, InputError, Ints, choice
 from mbcpp.base.groups import group_median, group_rank
 from mbcpp.files.columns import Table
-from mbcpp.files.quantities import missing_column
+from mbcpp.files.quantities import Quantities, missing_column
 from mbcpp.model.matching import as_seconds, in_seconds
 from mbcpp.model.measurements import ranked
 from mbcpp.model.reports import joint_codes
 
 
-def report_groups(table: Table, values: dict[str, Floats], origins: dict[str, str]) -> dict[str, Array]:
-    """Fill in the reference's rows of `values`, and return the groups that the differencing implies."""
-    by_time, by_phase = origins["range_m"].startswith(("rstd", "tdoa")), origins["phase_cycles"].startswith("rscpd")
-    if not (by_time or by_phase) or (
-        "reference_bs" not in table.columns and origins["range_m"].startswith("tdoa") and not by_phase
-    ):
+class Layers(NamedTuple):
+    """Each field has one entry for each row of the table."""
+
+    epoch: Array
+    number: Ints  # of the row's layer
+    is_reference: Bools
+
+
+def _layers_of(table: Table, carrier_hz: Floats) -> Layers:
+    reference = table.columns["reference_bs"]
+    epoch = table.columns.get("epoch", np.zeros(len(table.lines), int))
+    is_reference = table.columns["bs"].astype(str) == reference.astype(str)
+    return Layers(epoch, joint_codes(epoch, reference, carrier_hz), is_reference)
+
+
+def _has_reference_row(group: Array, layers: Layers) -> Bools:
+    return np.isin(group, group[layers.is_reference])
+
+
+def _check_reference_rows(table: Table, layers: Layers, layer_has_phases: Bools) -> None:
+    in_layer = _has_reference_row(layers.number, layers)
+    in_epoch = _has_reference_row(layers.epoch, layers)
+    is_covered = np.where(layer_has_phases, in_layer, in_epoch)
+    names_reference = table.columns["reference_bs"].astype(str) != ""
+    problem = "the reference has no row on this carrier. Add one with its position and noise, and differences of 0"
+    table.refuse(names_reference & ~is_covered, problem, "reference_bs")
+
+# %% ../../nbs/files/06_reports.ipynb #b8a35d7a
+def _std_of_each_link(difference_std: Floats, layers: Layers) -> Floats:
+    of_others = np.where(layers.is_reference, np.nan, difference_std)
+    least_in_layer = group_rank(layers.number, of_others, np.zeros_like)
+    reference_std = least_in_layer / np.sqrt(2)
+    own_std = np.sqrt(np.abs(difference_std**2 - reference_std**2))
+    own_std = np.sign(difference_std) * own_std  # a negative one stays so, and is refused later
+    return np.asarray(np.where(layers.is_reference, reference_std, own_std))
+
+# %% ../../nbs/files/06_reports.ipynb #3b56b337
+def report_groups(table: Table, found: Quantities) -> dict[str, Array]:
+    """The columns `offset_group` and `clock_group`, as far as the differencing implies them.
+
+    This changes `found`: it fills in the reference's rows, and gives each link its own standard deviations.
+    """
+    has_time_differences = found["range_m"].comes_from("rstd", "tdoa")
+    has_phase_differences = found["phase_cycles"].comes_from("rscpd")
+    if not has_time_differences and not has_phase_differences:
         return {}
     if "reference_bs" not in table.columns:
+        if found["range_m"].comes_from("tdoa") and not has_phase_differences:
+            return {}  # delays with one common bias, like any others
         raise missing_column(table, "reference_bs", ", which says what the differences refer to")
-    reference, epoch = table.columns["reference_bs"], table.columns.get("epoch", np.zeros(len(table.lines), int))
-    is_reference = table.columns["bs"].astype(str) == reference.astype(str)
-    group = joint_codes(epoch, reference, values["carrier_hz"])
-    groups, range_m, phase = {}, values["range_m"], values["phase_cycles"]
-    needs_own = joint_codes(epoch, reference)
-    if by_phase:
-        has_phase = np.bincount(group, ~np.isnan(phase))[group] > 0
-        phase[is_reference & np.isnan(phase) & has_phase] = 0
-        needs_own = np.where(has_phase, group + len(group), needs_own)
-        groups["offset_group"] = joint_codes(reference, values["carrier_hz"])
-    covered = np.isin(needs_own, needs_own[is_reference]) | (
-        (needs_own < len(group)) & np.isin(epoch, epoch[is_reference])
-    )
-    if not (covered := covered | (reference.astype(str) == "")).all():
-        problem = "the reference has no row on this carrier. Add one with its position and noise, and differences of 0"
-        raise table.error(problem, "reference_bs", table.lines[(~covered).argmax()])
-    if by_time:
-        range_m[is_reference & np.isnan(range_m)] = 0
-        by_carrier = not range_m[is_reference].any() and np.isin(group, group[is_reference]).all()
-        groups["clock_group"] = joint_codes(reference, values["carrier_hz"] if by_carrier else None)
-    for name in ("range_std_m", "phase_std_cycles"):
-        if origins[name].startswith(("rstd", "tdoa", "rscpd")):
-            own = group_rank(group, np.where(is_reference, np.nan, values[name]), np.zeros_like) / np.sqrt(2)
-            values[name] = np.where(
-                is_reference, own, np.sign(values[name]) * np.sqrt(np.abs(values[name] ** 2 - own**2))
-            )
+
+    reference = table.columns["reference_bs"]
+    carrier_hz = found["carrier_hz"].values
+    layers = _layers_of(table, carrier_hz)
+    groups: dict[str, Array] = {}
+    layer_has_phases = np.zeros(len(table.lines), bool)
+    if has_phase_differences:
+        phase_cycles = found["phase_cycles"].values
+        layer_has_phases = np.isin(layers.number, layers.number[~np.isnan(phase_cycles)])
+        phase_cycles[layers.is_reference & np.isnan(phase_cycles) & layer_has_phases] = 0
+        groups["offset_group"] = joint_codes(reference, carrier_hz)
+    _check_reference_rows(table, layers, layer_has_phases)
+
+    if has_time_differences:
+        range_m = found["range_m"].values
+        range_m[layers.is_reference & np.isnan(range_m)] = 0
+        references_are_zero = not range_m[layers.is_reference].any()
+        if references_are_zero and _has_reference_row(layers.number, layers).all():
+            groups["clock_group"] = joint_codes(reference, carrier_hz)
+        else:
+            groups["clock_group"] = joint_codes(reference)
+
+    for std in (found["range_std_m"], found["phase_std_cycles"]):
+        if std.comes_from("rstd", "tdoa", "rscpd"):
+            std.values = _std_of_each_link(std.values, layers)
     return groups
 
-# %% ../../nbs/files/06_reports.ipynb #f8f4252e
-def apply_conventions(
-    table: Table, values: dict[str, Floats], origins: dict[str, str], phase_sign: int | None, phase_path: str | None
-) -> None:
-    if origins["phase_cycles"].startswith("rscp") and phase_sign is None:
+# %% ../../nbs/files/06_reports.ipynb #92e0d5aa
+def apply_conventions(table: Table, found: Quantities, phase_sign: int | None, phase_path: str | None) -> None:
+    """Change the phases and carriers in `found` to those of one-way phases that grow with range."""
+    phase = found["phase_cycles"]
+    if phase.comes_from("rscp") and phase_sign is None:
         raise InputError(
-            f"{table.rows.name}: give phase_sign (--phase-sign) for RSCP and RSCPD. "
-            "TS 38.215 defines them as the phase "
+            f"{table.name}: give phase_sign (--phase-sign) for RSCP and RSCPD. TS 38.215 defines them as the phase "
             "of the channel response, which implies -1; give 1 if the phase grows with range"
         )
-    if origins["range_m"].startswith("rtt") and origins["phase_cycles"] and phase_path is None:
+    if found["range_m"].comes_from("rtt") and phase.is_given and phase_path is None:
         raise InputError(
-            f"{table.rows.name}: with round-trip times, give phase_path (--phase-path): 'one_way' or 'round_trip'"
+            f"{table.name}: with round-trip times, give phase_path (--phase-path): 'one_way' or 'round_trip'"
         )
-    if choice("phase_path", phase_path or "one_way", ["one_way", "round_trip"]) == "round_trip":
-        values["carrier_hz"] = 2 * values["carrier_hz"]
-    values["phase_cycles"] = (phase_sign or 1) * values["phase_cycles"]
+    path = choice("phase_path", phase_path or "one_way", ["one_way", "round_trip"])
+    if path == "round_trip":
+        found["carrier_hz"].values = 2 * found["carrier_hz"].values
+    if phase_sign is not None:
+        phase.values = phase_sign * phase.values
 
-
+# %% ../../nbs/files/06_reports.ipynb #c89a94e0
 def times_in(table: Table, time_s: Floats) -> Floats | None:
     """Each row's time, from `time_s` or a column of timestamps. None if any is missing."""
-    if np.isnan(time_s).all() and (stamps := table.columns.get("timestamp")) is not None:
-        found = as_seconds(stamps)
-        time_s = time_s if found is None else in_seconds(found)
-    if "epoch" in table.columns and np.isnan(time_s).any() and not np.isnan(time_s).all():
-        time_s = np.where(np.isnan(time_s), group_median(ranked(table.columns["epoch"])[1], time_s), time_s)
+    if np.isnan(time_s).all() and "timestamp" in table.columns:
+        stamps = as_seconds(table.columns["timestamp"])
+        if stamps is not None:
+            time_s = in_seconds(stamps)
+    is_missing = np.isnan(time_s)
+    if "epoch" in table.columns and is_missing.any() and not is_missing.all():
+        _, epoch = ranked(table.columns["epoch"])
+        time_s = np.where(is_missing, group_median(epoch, time_s), time_s)
     return None if np.isnan(time_s).any() else time_s

@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/02_rows.ipynb #36fa0143
+# %% ../../nbs/files/02_rows.ipynb #517fa674
 import csv
 import io
 import re
+import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
@@ -19,36 +20,63 @@ from mbcpp.base.checks import MAX_ROWS, MAX_TABLE_BYTES, InputError, check_limit
 from mbcpp.files.text import check_unpacked_size, encoding_of, name_of, read_bytes, unzipped
 
 COMMENTS = ("#", "%", "//")
-Row = tuple[int, list[str]]  # a line number, and the cells
+BATCH_ROWS = 20_000  # rows held as text at one time: some megabytes, and enough to hide the cost of a batch
+Row = tuple[int, list[str]]  # a line number, and the cells. A plain tuple, because there may be millions
+
+
+class TextFile(NamedTuple):
+    data: bytes
+    encoding: str
+    delimiter: str
+    n_lines_above: int  # the body
 
 
 class Rows(NamedTuple):
-    name: str
-    unit: str  # "line" or "row"
+    name: str  # of the source, for messages
+    row_word: str  # what a message calls a row of this source: "line" or "row"
     header: list[str]
     body: Iterator[Row]
-    encoding: str = ""
-    text: tuple[bytes, str, int] | None = None  # a text file's bytes, its delimiter, and the lines above the body
+    text: TextFile | None = None  # a workbook or a DataFrame has none
+
+# %% ../../nbs/files/02_rows.ipynb #9ca18a70
+_TOP_ROWS = 200
+_MAX_HEADER_CHARACTERS = 100_000
+_MAX_HEADER_CELLS = 2000
+_MAX_NAME_CHARACTERS = 200
+_MIN_KNOWN_NAMES = 2  # one known word may well stand in a title
+
+
+class HeaderScore(NamedTuple):
+    """Scores are compared field by field, so a row that is no comment wins a tie."""
+
+    n_known_names: int
+    is_no_comment: bool
 
 
 def column_name(text: str) -> str:
-    return re.sub(r"[\W_]+", "_", text[:200].lower()).strip("_")
+    lower_case = text[:_MAX_NAME_CHARACTERS].lower()
+    return re.sub(r"[\W_]+", "_", lower_case).strip("_")
 
 
-def _score(cells: list[str], known: Collection[str]) -> tuple[int, bool]:
-    """How much a row looks like the header. One that is not a comment wins a tie."""
-    return len({column_name(cell) for cell in cells[:2000]} & set(known)), not "".join(cells[:1]).startswith(COMMENTS)
+def _header_score(cells: list[str], known: Collection[str]) -> HeaderScore:
+    names = {column_name(cell) for cell in cells[:_MAX_HEADER_CELLS]}
+    first_cell = cells[0] if cells else ""
+    return HeaderScore(len(names.intersection(known)), not first_cell.startswith(COMMENTS))
 
-# %% ../../nbs/files/02_rows.ipynb #2f17b757
+# %% ../../nbs/files/02_rows.ipynb #175d523a
+_MIN_WIDE_COLUMNS = 3  # a position needs at least three BSs
+_WIDE_HEADER_ROWS = 5  # a wide table's header is sought in the first rows only, which leaves room for a short title
+
+
 def refuse_wide_table(name: str, header: list[str]) -> None:
-    """A table with a column for each BS has several columns that begin, or end, with the same quantity."""
-    kinds = Counter(
-        match[0]
-        for column in header
-        if (match := re.search("range|delay|phase|rstd|tdoa|rtt|toa", column))
-        and "std" not in column.replace("rstd", "")
-    )
-    if max(kinds.values(), default=0) >= 3:
+    """A table with a column for each BS has several columns that name the same quantity."""
+    counts: Counter[str] = Counter()
+    for column in header:
+        quantity = re.search("range|delay|phase|rstd|tdoa|rtt|toa", column)
+        is_deviation = "std" in column.replace("rstd", "")
+        if quantity and not is_deviation:
+            counts[quantity[0]] += 1
+    if max(counts.values(), default=0) >= _MIN_WIDE_COLUMNS:
         raise InputError(
             f"{name} seems to be a wide table, with columns for each BS. Reshape it to one row for each epoch, BS and "
             "carrier. For columns such as range_m_A and phase_cycles_A, that is: pandas.wide_to_long(table, "
@@ -56,86 +84,134 @@ def refuse_wide_table(name: str, header: list[str]) -> None:
         )
 
 
-def _no_header(name: str, top: Iterable[list[str]]) -> InputError:
-    for cells in top:
-        refuse_wide_table(name, [column_name(cell) for cell in cells[:2000]])
+def _no_header(name: str, first_rows: Iterable[list[str]]) -> InputError:
+    for cells in first_rows:
+        refuse_wide_table(name, [column_name(cell) for cell in cells[:_MAX_HEADER_CELLS]])
     return InputError(f"{name} has no header: no line near the top names columns such as bs, x_m and range_m")
+
+# %% ../../nbs/files/02_rows.ipynb #6f5046f4
+_MIN_NUMBERS_IN_DATA = 4  # a link has at least a carrier, a measurement and two coordinates
+
+
+def _looks_like_data(cells: list[str], header: list[str]) -> bool:
+    numbers = [cell for cell in cells if cell.strip()[-1:].isdigit()]
+    return len(cells) == len(header) and len(numbers) >= _MIN_NUMBERS_IN_DATA
+
+
+def _is_blank_or_header(cells: list[str], header: list[str]) -> bool:
+    if not "".join(cells).strip("\x1a \t"):  # old Windows tools end a file with \x1a
+        return True
+    return all(column_name(cell) == column for cell, column in zip(cells, header, strict=False))
 
 
 def _body(name: str, header: list[str], rows: Iterable[Row]) -> Iterator[Row]:
-    hidden = []
+    suspect_lines = []
     for line, cells in rows:
-        first = cells[0].lstrip("\ufeff \t") if cells else ""
-        if first.startswith(COMMENTS):
-            hidden += (
-                [line]
-                if len(cells) == len(header) > 3 and sum(cell.strip()[-1:].isdigit() for cell in cells) > 3
-                else []
-            )
-        elif first[:1].isdigit() or (
-            "".join(cells).strip("\x1a \t")
-            and not all(column_name(a) == b for a, b in zip(cells, header, strict=False))
-        ):
+        first_cell = cells[0].lstrip("\ufeff \t") if cells else ""
+        if first_cell[:1].isdigit():  # the usual row, which needs no further test
             yield line, cells
-    if hidden:
-        warn(f"{name}: lines that look like data were skipped as comments: {listing(hidden)}")
+        elif first_cell.startswith(COMMENTS):
+            if _looks_like_data(cells, header):
+                suspect_lines.append(line)
+        elif not _is_blank_or_header(cells, header):
+            yield line, cells
+    if suspect_lines:
+        warn(f"{name}: lines that look like data were skipped as comments: {listing(suspect_lines)}")
 
-# %% ../../nbs/files/02_rows.ipynb #caa73380
-def _split(lines: Iterable[str], delimiter: str, name: str, before: int = 0) -> Iterator[Row]:
+# %% ../../nbs/files/02_rows.ipynb #7b44d8db
+_MAX_DELIMITERS_IN_CELL = 4  # a note of several lines may hold a few, and swallowed rows hold more
+
+
+def _has_swallowed_rows(cells: list[str], delimiter: str) -> bool:
+    return any("\n" in cell and cell.count(delimiter) > _MAX_DELIMITERS_IN_CELL for cell in cells)
+
+
+def _split(lines: Iterable[str], delimiter: str, name: str, n_lines_above: int = 0) -> Iterator[Row]:
     if delimiter == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     # A quotation mark in a comment must not open a field.
-    reader = csv.reader(
-        (line.replace('"', "") if line.startswith(COMMENTS) else line for line in lines),
-        delimiter=delimiter,
-        skipinitialspace=True,
-    )
-    start = 1
+    lines = (line.replace('"', "") if line.startswith(COMMENTS) else line for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    first_line = 1
     try:
         for cells in reader:
-            if reader.line_num > start and any(cell.count(delimiter) > 4 and "\n" in cell for cell in cells):
+            if reader.line_num > first_line and _has_swallowed_rows(cells, delimiter):
                 raise csv.Error("a quotation mark is not closed")
-            yield before + start, cells
-            start = reader.line_num + 1
+            yield n_lines_above + first_line, cells
+            first_line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"{name}, line {before + start}: {error}") from None
+        raise InputError(f"{name}, line {n_lines_above + first_line}: {error}") from None
+
+# %% ../../nbs/files/02_rows.ipynb #dd69c5d3
+_DELIMITERS = ",;\t| "
+
+
+class SplitLine(NamedTuple):
+    line: int
+    delimiter: str
+    cells: list[str]
+
+
+def _header_line(top: list[str], name: str, known: Collection[str]) -> SplitLine:
+    trials = []
+    for line, text in enumerate(top, 1):
+        for delimiter in _DELIMITERS:
+            for _, cells in _split([text[:_MAX_HEADER_CHARACTERS]], delimiter, name):
+                trials.append(SplitLine(line, delimiter, cells))
+    best = max(trials, key=lambda trial: _header_score(trial.cells, known), default=None)
+    if best is None or _header_score(best.cells, known).n_known_names < _MIN_KNOWN_NAMES:
+        raise _no_header(name, (trial.cells for trial in trials if trial.line <= _WIDE_HEADER_ROWS))
+    return best
+
+
+def _check_row_count(data: bytes, n_lines_above: int) -> None:
+    n_lines = data.count(b"\n") - n_lines_above
+    ends_with_line_break = data[-2:].strip(b"\0").endswith(b"\n")
+    if not ends_with_line_break:
+        n_lines += 1
+    if n_lines > MAX_ROWS:
+        n_skipped = sum(data.count(b"\n" + start) for start in (b"\n", b"\r\n", b"#", b"%"))
+        check_limit("rows", n_lines - n_skipped, MAX_ROWS)
 
 
 def _text_rows(data: bytes, name: str, known: Collection[str], encoding: str | None) -> Rows:
     encoding = encoding_of(data, name, encoding)
     stream = io.TextIOWrapper(io.BytesIO(data), encoding=encoding)
-    top = list(islice(stream, 200))
-    trials = [
-        (k, d, cells) for k, line in enumerate(top) for d in ",;\t| " for _, cells in _split([line[:100_000]], d, name)
-    ]
-    index, delimiter, cells = max(trials, key=lambda trial: _score(trial[2], known), default=(0, ",", []))
-    if _score(cells, known)[0] < 2:
-        raise _no_header(name, (cells for k, _, cells in trials if k < 5))
-    header = [column_name(cell) for cell in (cells[1:] if delimiter == " " and cells[0] in COMMENTS else cells)]
-    rows = _split(chain(top[index + 1 :], stream), delimiter, name, index + 1)
-    if (n_lines := data.count(b"\n") + (data[-2:].strip(b"\0")[-1:] != b"\n") - index - 1) > MAX_ROWS:
-        check_limit(
-            "rows", n_lines - sum(data.count(b"\n" + start) for start in (b"\n", b"\r\n", b"#", b"%")), MAX_ROWS
-        )
-    return Rows(name, "line", header, _body(name, header, rows), encoding, (data, delimiter, index + 1))
+    top = list(islice(stream, _TOP_ROWS))
+    header_line, delimiter, cells = _header_line(top, name, known)
+    if delimiter == " " and cells[0] in COMMENTS:  # as in "# bs x_m y_m"
+        cells = cells[1:]
+    header = [column_name(cell) for cell in cells]
+    _check_row_count(data, header_line)
+    rows = _split(chain(top[header_line:], stream), delimiter, name, header_line)
+    return Rows(name, "line", header, _body(name, header, rows), TextFile(data, encoding, delimiter, header_line))
 
-# %% ../../nbs/files/02_rows.ipynb #1683c3b1
+# %% ../../nbs/files/02_rows.ipynb #782809c8
 def _cell_text(value: Any) -> str:
-    return "" if value is None else value.isoformat() if hasattr(value, "isoformat") else str(value)
+    if value is None:
+        return ""
+    return value.isoformat() if hasattr(value, "isoformat") else str(value)
 
 
-def _sheet_rows(data: bytes, name: str, known: Collection[str]) -> Rows:
-    import warnings
-
-    import openpyxl
-
-    def rows_of(sheet: Any) -> Iterator[Row]:
-        sheet.reset_dimensions()
-        try:
-            for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+def _frame_body(frame: Any) -> Iterator[Row]:
+    for start in range(0, len(frame), BATCH_ROWS):
+        batch = frame.iloc[start : start + BATCH_ROWS]
+        with_none_for_nan = batch.astype(object).where(batch.notna(), None)
+        for line, values in enumerate(with_none_for_nan.to_numpy().tolist(), start):
+            if any(value is not None for value in values):
                 yield line, [_cell_text(value) for value in values]
-        except Exception as error:  # openpyxl raises many kinds
-            raise InputError(f"{name} is a damaged workbook: {error}") from None
+
+
+def _frame_rows(frame: Any, known: Collection[str]) -> Rows:
+    check_limit("rows", len(frame), MAX_ROWS)
+    if any(column_name(str(level)) in known and level not in frame.columns for level in frame.index.names):
+        frame = frame.reset_index()
+    header = [column_name(str(column)) for column in frame.columns]
+    return Rows("the DataFrame", "row", header, _frame_body(frame))
+
+
+def _open_sheets(data: bytes, name: str) -> list[Any]:
+    import openpyxl
 
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
@@ -143,74 +219,106 @@ def _sheet_rows(data: bytes, name: str, known: Collection[str]) -> Rows:
             raise InputError(f"{name} holds channel responses. Turn them into measurements first, with `measure`")
         check_unpacked_size(archive, name, MAX_TABLE_BYTES)
         with warnings.catch_warnings(action="ignore"):
-            sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
+            return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
     except InputError:
         raise
     except Exception as error:
         raise InputError(f"{name} is a zip archive, but not a readable xlsx workbook: {error}") from None
-    tops = [(row, sheet) for sheet in sheets for row in islice(rows_of(sheet), 200)]
-    if not tops or (best := max(_score(row[1], known) for row, _ in tops))[0] < 2:
-        raise _no_header(name, (cells for (_, cells), _ in tops[:5]))
-    (start, cells), sheet = next(top for top in tops if _score(top[0][1], known) == best)
-    if others := {s.title for row, s in tops if s is not sheet and _score(row[1], known) == best}:
-        warn(f"{name}: only the sheet {sheet.title!r} was read, and not {listing(sorted(others))}")
-    header = [column_name(cell) for cell in cells]
-    padded = ((line, cells + [""] * (len(header) - len(cells))) for line, cells in islice(rows_of(sheet), start, None))
-    return Rows(f"{name}, sheet {sheet.title!r}", "row", header, _body(name, header, padded))
 
 
-def _frame_rows(frame: Any, known: Collection[str]) -> Rows:
-    check_limit("rows", len(frame), MAX_ROWS)
-    if any(column_name(str(level)) in known and level not in frame.columns for level in frame.index.names):
-        frame = frame.reset_index()
+def _rows_of_sheet(sheet: Any, name: str) -> Iterator[Row]:
+    sheet.reset_dimensions()
+    try:
+        for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+            yield line, [_cell_text(value) for value in values]
+    except Exception as error:  # openpyxl raises many kinds
+        raise InputError(f"{name} is a damaged workbook: {error}") from None
 
-    def body() -> Iterator[Row]:
-        for start in range(0, len(frame), 20_000):
-            part = frame.iloc[start : start + 20_000]
-            for line, values in enumerate(part.astype(object).where(part.notna(), None).to_numpy().tolist(), start):
-                if any(value is not None for value in values):
-                    yield line, [_cell_text(value) for value in values]
+# %% ../../nbs/files/02_rows.ipynb #0e2a20f3
+class SheetRow(NamedTuple):
+    sheet: Any
+    line: int
+    cells: list[str]
+    score: HeaderScore
 
-    return Rows("the DataFrame", "row", [column_name(str(column)) for column in frame.columns], body())
 
-# %% ../../nbs/files/02_rows.ipynb #e8345016
-_UNIT_NAMES = {"°": "deg", "degree": "deg", "degrees": "deg", "cycle": "cycles", "cyc": "cycles", "sec": "s"}
-_UNIT_NAMES |= {"metre": "m", "metres": "m", "meter": "m", "meters": "m", "radians": "rad", "µs": "us"}
-_UNIT_NAMES |= {
-    unit: unit for unit in re.split(" ", "m km cm mm ft s ms us ns ps hz khz mhz ghz deg rad cycles db dbm")
-}
+def _header_row(sheets: list[Any], name: str, known: Collection[str]) -> SheetRow:
+    top = []
+    for sheet in sheets:
+        for line, cells in islice(_rows_of_sheet(sheet, name), _TOP_ROWS):
+            top.append(SheetRow(sheet, line, cells, _header_score(cells, known)))
+    best = max(top, key=lambda row: row.score, default=None)
+    if best is None or best.score.n_known_names < _MIN_KNOWN_NAMES:
+        raise _no_header(name, (row.cells for row in top[:_WIDE_HEADER_ROWS]))
+    rivals = {row.sheet.title for row in top if row.sheet is not best.sheet and row.score == best.score}
+    if rivals:
+        warn(f"{name}: only the sheet {best.sheet.title!r} was read, and not {listing(sorted(rivals))}")
+    return best
+
+
+def _workbook_rows(data: bytes, name: str, known: Collection[str]) -> Rows:
+    found = _header_row(_open_sheets(data, name), name, known)
+    header = [column_name(cell) for cell in found.cells]
+    below = islice(_rows_of_sheet(found.sheet, name), found.line, None)
+    padded = ((line, cells + [""] * (len(header) - len(cells))) for line, cells in below)
+    return Rows(f"{name}, sheet {found.sheet.title!r}", "row", header, _body(name, header, padded))
+
+# %% ../../nbs/files/02_rows.ipynb #fc427e1f
+_PLAIN_UNITS = "m km cm mm ft s ms us ns ps hz khz mhz ghz deg rad cycles db dbm"
+_UNIT_NAMES = (
+    {unit: unit for unit in _PLAIN_UNITS.split()}
+    | dict.fromkeys(["°", "degree", "degrees"], "deg")
+    | dict.fromkeys(["cycle", "cyc"], "cycles")
+    | dict.fromkeys(["metre", "metres", "meter", "meters"], "m")
+    | {"sec": "s", "radians": "rad", "µs": "us"}
+)
+_MIN_UNITS = 2  # one cell such as "m" may well be a label
+_MEASURED_NUMBER = re.compile(r"[-+.,\d ]*\d\d*[.,]\d+.*|-?\d\d+")  # it has decimals, or several digits
 
 
 def _with_units(rows: Rows, known: Collection[str]) -> Rows:
-    if (first := next(rows.body, None)) is None:
+    """The rows with any row of units moved into the header. This uses up `rows.body`."""
+    first_row = next(rows.body, None)
+    if first_row is None:
         return rows
-    units = [_UNIT_NAMES.get(cell.strip(" []()").lower(), "") for cell in first[1]]
-    if sum(map(bool, units)) < 2 or any(
-        re.fullmatch(r"[-+.,\d ]*\d\d*[.,]\d+.*|-?\d\d+", cell.strip()) for cell in first[1]
-    ):
-        return rows._replace(body=chain([first], rows.body))
+    line, cells = first_row
+    units = [_UNIT_NAMES.get(cell.strip(" []()").lower()) for cell in cells]
+    n_units = len(units) - units.count(None)
+    if n_units < _MIN_UNITS or any(_MEASURED_NUMBER.fullmatch(cell.strip()) for cell in cells):
+        return rows._replace(body=chain([first_row], rows.body))
+
     header = list(rows.header)
-    for k, (column, unit) in enumerate(zip(rows.header, units, strict=False)):
-        stated = column.rpartition("_")[2]
-        if unit and stated in _UNIT_NAMES and "_" in column and _UNIT_NAMES[stated] != unit:
-            raise InputError(
-                f"{rows.name}, {rows.unit} {first[0]}: the column {column} has the unit "
-                f"{first[1][k].strip()!r} below it"
-            )
-        if unit and stated != unit and (column not in known or f"{column}_{unit}" in known):
-            header[k] = f"{column}_{unit}"
-    return rows._replace(header=header, text=rows.text and (*rows.text[:2], first[0]))
+    for place, (column, unit) in enumerate(zip(rows.header, units, strict=False)):
+        if unit is None:
+            continue
+        last_word = column.rpartition("_")[2]
+        has_own_unit = "_" in column and last_word in _UNIT_NAMES
+        if has_own_unit and _UNIT_NAMES[last_word] != unit:
+            problem = f"the column {column} has the unit {cells[place].strip()!r} below it"
+            raise InputError(f"{rows.name}, {rows.row_word} {line}: {problem}")
+        joined = f"{column}_{unit}"
+        if last_word != unit and (column not in known or joined in known):
+            header[place] = joined
+    text = None if rows.text is None else rows.text._replace(n_lines_above=line)
+    return rows._replace(header=header, text=text)
+
+# %% ../../nbs/files/02_rows.ipynb #06bf61d6
+_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_ZIP_SIGNATURE = b"PK\x03\x04"  # an xlsx workbook is a zip archive
+_NAMES_WITHOUT_UNITS = ("x", "y", "carrier", "range", "delay", "phase")  # these may have their units below them
 
 
 def open_rows(source: Any, known: Collection[str], encoding: str | None) -> Rows:
-    """The table in a path, an open file, "-" or a DataFrame. The kind of file is told from its contents."""
-    names = {*known, "x", "y", "carrier", "range", "delay", "phase"}  # these may have their units below them
+    """The table in a path, an open file, "-" or a DataFrame. `known` lists the columns that it may have."""
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         return _with_units(_frame_rows(source, known), known)
-    data = unzipped(read_bytes(source, MAX_TABLE_BYTES), name := name_of(source), MAX_TABLE_BYTES)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    name = name_of(source)
+    data = unzipped(read_bytes(source, MAX_TABLE_BYTES), name, MAX_TABLE_BYTES)
+    if data.startswith(_OLD_EXCEL_SIGNATURE):
         raise InputError(f"{name} is an old or encrypted Excel file. Save it as xlsx or CSV")
-    is_workbook = data.startswith(b"PK\x03\x04")
-    return _with_units(
-        _sheet_rows(data, name, names) if is_workbook else _text_rows(data, name, names, encoding), known
-    )
+    header_words = {*known, *_NAMES_WITHOUT_UNITS}
+    if data.startswith(_ZIP_SIGNATURE):
+        rows = _workbook_rows(data, name, header_words)
+    else:
+        rows = _text_rows(data, name, header_words, encoding)
+    return _with_units(rows, known)

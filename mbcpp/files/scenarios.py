@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_scenario', 'write_scenario']
 
-# %% ../../nbs/files/10_scenarios.ipynb #d8fba6a3
+# %% ../../nbs/files/10_scenarios.ipynb #59a61af3
 import inspect
 import json
 import os
@@ -24,7 +24,8 @@ from mbcpp.model.scenario import Scenario, checked_scenario, settings_of
 READY_MADE = {path.stem: path for path in sorted(Path(str(files("mbcpp")), "scenarios").glob("*.toml"))}
 
 
-def _call(build: Callable[..., Any], keys: Any, where: str) -> Any:
+def _build_from_keys(build: Callable[..., Any], keys: Any, where: str) -> Any:
+    """`build(**keys)`, with errors that say `where` in the file the fault is."""
     parameters = inspect.signature(build).parameters
     if not isinstance(keys, dict):
         raise InputError(f"{where}: expected a table of keys, under [[bands]]")
@@ -33,46 +34,66 @@ def _call(build: Callable[..., Any], keys: Any, where: str) -> Any:
             misplaced = build is not Scenario and key in inspect.signature(Scenario).parameters
             hint = "It belongs above the first [[bands]]." if misplaced else suggestion(key, parameters)
             raise InputError(f"{where}: unknown key {key!r}. {hint}")
-    if missing := [name for name, p in parameters.items() if p.default is p.empty and name not in keys]:
-        raise InputError(f"{where}: the key {missing[0]} is missing")
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in keys:
+            raise InputError(f"{where}: the key {name} is missing")
     try:
         return build(**keys)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
-# %% ../../nbs/files/10_scenarios.ipynb #72fe3ff9
+
+def _bands_from(tables: Any, name: str) -> list[Band]:
+    if not isinstance(tables, list):
+        raise InputError(f"{name}: each band is a table that starts with [[bands]], in double brackets")
+    bands = []
+    for number, keys in enumerate(tables, 1):
+        is_nr_band = isinstance(keys, dict) and "arfcn" in keys
+        build = Band.from_nr if is_nr_band else Band
+        bands.append(_build_from_keys(build, keys, f"{name}, band {number}"))
+    return bands
+
+# %% ../../nbs/files/10_scenarios.ipynb #fcbe7750
+def _read_toml(source: Source) -> dict[str, Any]:
+    name = name_of(source)
+    data = read_bytes(source, MAX_SCENARIO_BYTES)
+    text = data.decode(encoding_of(data, name))
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not valid TOML: {error}") from None
+
+
+def _toml_lines(settings: dict[str, Any]) -> str:
+    lines = []
+    for key, value in settings.items():
+        if value is not None:
+            text = json.dumps(value).replace("Infinity", "inf")
+            lines.append(f"{key} = {text}\n")
+    return "".join(lines)
+
+# %% ../../nbs/files/10_scenarios.ipynb #7b75eea8
 def read_scenario(source: Source) -> Scenario:
     """Read a TOML file, or a ready-made scenario: "paper", "narrowband_iot", "factory_small" or "factory_large"."""
     if isinstance(source, str) and source != "-" and not os.path.isfile(source):
         if source not in READY_MADE and not os.path.exists(source):
             raise InputError(f"{source} is neither a file nor a ready-made scenario. {suggestion(source, READY_MADE)}")
         source = READY_MADE.get(source, source)
-    data, name = read_bytes(source, MAX_SCENARIO_BYTES), name_of(source)
-    text = data.decode(encoding_of(data, name)).replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
-    try:
-        keys = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{name} is not valid TOML: {error}") from None
+    name = name_of(source)
+    keys = _read_toml(source)
     if "bands" in keys:
-        if not isinstance(keys["bands"], list):
-            raise InputError(f"{name}: each band is a table that starts with [[bands]], in double brackets")
-        keys["bands"] = [
-            _call(Band.from_nr if isinstance(band, dict) and "arfcn" in band else Band, band, f"{name}, band {k + 1}")
-            for k, band in enumerate(keys["bands"])
-        ]
-    scenario: Scenario = _call(Scenario, keys, name)
+        keys["bands"] = _bands_from(keys["bands"], name)
+    scenario: Scenario = _build_from_keys(Scenario, keys, name)
     return scenario
 
 
 def write_scenario(scenario: Scenario, path: PathLike) -> None:
     """Write a scenario as a TOML file."""
-
-    def lines(table: dict[str, Any]) -> str:
-        return "".join(
-            f"{key} = {json.dumps(v).replace('Infinity', 'inf')}\n" for key, v in table.items() if v is not None
-        )
-
     settings = settings_of(checked_scenario(scenario))
-    bands = "".join(f"\n[[bands]]\n{lines(band)}" for band in settings.pop("bands"))
+    bands = settings.pop("bands")
+    text = _toml_lines(settings)
+    for band in bands:
+        text += f"\n[[bands]]\n{_toml_lines(band)}"
     with atomically(path) as file:
-        file.write((lines(settings) + bands).encode())
+        file.write(text.encode())

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/01_text.ipynb #addc2cff
+# %% ../../nbs/files/01_text.ipynb #e448ca7b
 import codecs
 import gzip
 import io
@@ -19,42 +19,54 @@ from typing import IO, Any, cast
 from mbcpp.base.checks import InputError
 
 Source = str | os.PathLike[str] | IO[Any]
-GUESSED = "cp1252"
+_MIB = 2**20
+_PIECE_BYTES = 16 * _MIB  # few reads for a large file, and little to hold beyond the limit
+_GZIP_SIGNATURE = b"\x1f\x8b"
 
 
 def name_of(source: object) -> str:
-    if isinstance(source, str | os.PathLike):
-        return "standard input" if source == "-" else os.fsdecode(source)
-    return str(getattr(source, "name", "the input"))
+    if not isinstance(source, str | os.PathLike):
+        return str(getattr(source, "name", "the input"))
+    return "standard input" if source == "-" else os.fsdecode(source)
+
+
+def _check_size(size: int, source: Source, limit: int) -> None:
+    if size > limit:
+        raise InputError(f"{name_of(source)} is larger than the limit of {limit / _MIB:,.0f} MiB")
 
 
 def read_bytes(source: Source, limit: int) -> bytes:
     """The contents of a path, an open file or "-" for standard input."""
-    too_large = InputError(f"{name_of(source)} is larger than the limit of {limit / 2**20:,.0f} MiB")
+    pieces = []
+    size = 0
     try:
         if isinstance(source, str | os.PathLike) and source != "-":
-            if os.stat(source).st_size > limit:
-                raise too_large
+            _check_size(os.stat(source).st_size, source, limit)
             with open(source, "rb") as file:
                 return read_bytes(file, limit)
         stream: Any = getattr(sys.stdin, "buffer", sys.stdin) if source == "-" else source
         if not hasattr(stream, "read"):
             raise InputError(f"expected a path or an open file, and got a {type(source).__name__}")
-        pieces, size = [], 0
-        while piece := stream.read(2**24):
-            pieces.append(piece.encode() if isinstance(piece, str) else piece)
-            if (size := size + len(pieces[-1])) > limit:
-                raise too_large
+        while True:
+            piece = stream.read(_PIECE_BYTES)
+            if not piece:
+                break
+            if isinstance(piece, str):
+                piece = piece.encode()
+            pieces.append(piece)
+            size += len(piece)
+            _check_size(size, source, limit)
     except (OSError, UnicodeError) as error:
-        raise InputError(f"cannot read {name_of(source)}: {getattr(error, 'strerror', None) or error}") from None
-    if not size:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {name_of(source)}: {cause}") from None
+    if size == 0:
         raise InputError(f"{name_of(source)} is empty")
     return b"".join(pieces)
 
-
+# %% ../../nbs/files/01_text.ipynb #4a7442ee
 def unzipped(data: bytes, name: str, limit: int) -> bytes:
     """The contents of a gzip file, and any other data as it is."""
-    if not data.startswith(b"\x1f\x8b"):
+    if not data.startswith(_GZIP_SIGNATURE):
         return data
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
@@ -63,26 +75,46 @@ def unzipped(data: bytes, name: str, limit: int) -> bytes:
     except (EOFError, zlib.error) as error:
         raise InputError(f"{name} is a damaged gzip file: {error}") from None
 
-# %% ../../nbs/files/01_text.ipynb #b25899d3
+
+def check_unpacked_size(archive: zipfile.ZipFile, name: str, limit: int) -> None:
+    size = sum(member.file_size for member in archive.infolist())
+    if size > limit:
+        raise InputError(f"{name} would unpack to {size / _MIB:,.0f} MiB, and the limit is {limit / _MIB:,.0f} MiB")
+
+# %% ../../nbs/files/01_text.ipynb #3bed12da
+UTF_8 = "utf-8-sig"  # with or without a byte-order mark
+GUESSED_ENCODINGS = ("cp1252", "latin-1")  # the second takes the few bytes that Windows-1252 leaves undefined
+_BYTE_ORDER_MARKS = {  # UTF-32 comes first, because its little-endian mark begins with that of UTF-16
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SAMPLE_BYTES = 2000  # some lines of text, which are enough to count zeros in
+_UTF_16_ZERO_SHARE = 0.2  # between the half of all bytes that Latin text has in UTF-16, and none in UTF-8
+
+
+def _encodings_to_try(data: bytes, given: str | None) -> list[str]:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return [encoding]
+    if given:
+        wide = re.fullmatch(r"u(?:tf)?[-_ ]?(16|32)", given.lower())
+        if not wide:
+            return [given]
+        byte_order = "be" if data[0] == 0 else "le"  # there is no mark to give it
+        return [f"utf-{wide[1]}-{byte_order}"]
+    sample = data[:_SAMPLE_BYTES]
+    even_zeros = sample[::2].count(0)
+    odd_zeros = sample[1::2].count(0)
+    if max(even_zeros, odd_zeros) > _UTF_16_ZERO_SHARE * len(sample):
+        return ["utf-16-le" if odd_zeros > even_zeros else "utf-16-be"]
+    return [UTF_8, *GUESSED_ENCODINGS]
+
+
 def encoding_of(data: bytes, name: str, given: str | None = None) -> str:
     """An encoding in which all of `data` decodes."""
-    marks = [
-        (codecs.BOM_UTF32_LE, "utf-32"),
-        (codecs.BOM_UTF32_BE, "utf-32"),
-        (codecs.BOM_UTF16_LE, "utf-16"),
-        (codecs.BOM_UTF16_BE, "utf-16"),
-    ]
-    even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if marked := [encoding for mark, encoding in marks if data.startswith(mark)]:
-        candidates = marked[:1]
-    elif given and (width := re.fullmatch(r"u(?:tf)?[-_ ]?(16|32)", given.lower())):  # with no mark to give the order
-        candidates = [f"utf-{width[1]}-{'le' if data[0] else 'be'}"]
-    elif given:
-        candidates = [given]
-    elif max(even, odd) > 0.2 * len(data[:2000]):
-        candidates = ["utf-16-le" if odd > even else "utf-16-be"]
-    else:
-        candidates = ["utf-8-sig", GUESSED, "latin-1"]
+    candidates = _encodings_to_try(data, given)
     for encoding in candidates:
         try:
             if "\0" not in data.decode(encoding):
@@ -92,8 +124,3 @@ def encoding_of(data: bytes, name: str, given: str | None = None) -> str:
         except LookupError:
             raise InputError(f"unknown encoding {given!r}") from None
     raise InputError(f"{name} is not text in {candidates[0].removesuffix('-sig')}: it is binary, compressed or damaged")
-
-
-def check_unpacked_size(archive: zipfile.ZipFile, name: str, limit: int) -> None:
-    if (size := sum(member.file_size for member in archive.infolist())) > limit:
-        raise InputError(f"{name} would unpack to {size / 2**20:,.0f} MiB, and the limit is {limit / 2**20:,.0f} MiB")
