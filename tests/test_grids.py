@@ -9,33 +9,62 @@ from hypothesis import given, settings, strategies as st
 
 import mbcpp
 
-UE_M, SPACING_HZ, N = np.array([5.0, 10]), 120e3, 240
+UE_M = np.array([5.0, 10])
+SPACING_HZ = 120e3
+N = 240
+NOISE = 0.02  # of the real and of the imaginary part, beside a signal of 1
 LAYOUTS = {
     "nr": np.arange(N) - N // 2,
     "fft": np.fft.fftfreq(N, 1 / N),
     "from_zero": np.arange(N),
     "no_centre": np.r_[-N // 2 : 0, 1 : N // 2 + 1],
 }
+# By (8), one phase at 12 GHz is good to 5 micrometres, and six BSs around the UE do a little better. A carrier at the
+# band's edge, or a quarter of the subcarriers, doubles that. An error of four times its RMS has a chance below 1e-4.
+PHASE_STD_M = NOISE / np.sqrt(N) / (2 * np.pi) * C / 12e9
+LIMIT_M = 4 * 2 * PHASE_STD_M
 
 
-def channels(steps, noise=0.02):
-    rng, bs, carrier_hz = np.random.default_rng(0), np.repeat(np.arange(6), 2), np.tile([3.5e9, 12e9], 6)
-    delay_s = np.linalg.norm(SIX_M[bs] - UE_M, axis=1)[:, None] / C + rng.uniform(0, 1e-7, (4, 1, 1))
+def channels(steps):
+    rng = np.random.default_rng(0)
+    bs = np.repeat(np.arange(6), 2)
+    carrier_hz = np.tile([3.5e9, 12e9], 6)
+    clock_bias_s = rng.uniform(0, 1e-7, (4, 1, 1))
+    delay_s = np.linalg.norm(SIX_M[bs] - UE_M, axis=1)[:, None] / C + clock_bias_s
     response = np.exp(-2j * np.pi * (carrier_hz[:, None] + SPACING_HZ * steps) * delay_s)
-    response += rng.normal(0, noise, (*response.shape, 2)) @ [1, 1j]
+    response += rng.normal(0, NOISE, (*response.shape, 2)) @ [1, 1j]
     return {"response": response, "bs": bs, "bs_m": SIX_M[bs], "carrier_hz": carrier_hz, "spacing_hz": SPACING_HZ}
 
 
 def assert_fixes(arrays, **options):
     fixes = mbcpp.locate(mbcpp.measure(arrays, **options))
-    assert set(fixes.status) == {"fixed"} and errors(fixes, UE_M).max() < 1e-4
+    assert fixes.status.tolist() == ["fixed"] * 4
+    assert errors(fixes, UE_M).max() < LIMIT_M
+
+
+def fixes_and_warnings(arrays, **options):
+    return with_warnings(lambda: mbcpp.locate(mbcpp.measure(arrays, **options)))
 
 
 @pytest.mark.parametrize("grid", LAYOUTS)
-def test_a_named_grid_and_what_is_said_without_it(grid):
-    assert_fixes(arrays := channels(LAYOUTS[grid]), grid=grid)
-    fixes, said = with_warnings(lambda: mbcpp.locate(mbcpp.measure(arrays)))
-    assert "--grid" in said and np.all(errors(fixes, UE_M)[fixes.status == "fixed"] < 0.01)
+def test_a_named_grid(grid):
+    assert_fixes(channels(LAYOUTS[grid]), grid=grid)
+
+
+@pytest.mark.parametrize("grid", ["nr", "fft", "from_zero"])
+def test_an_unnamed_grid_that_spoils_the_phases_gives_advice_and_no_fix(grid):
+    fixes, said = fixes_and_warnings(channels(LAYOUTS[grid]))
+    assert "--grid" in said
+    assert fixes.status.tolist() == ["float"] * 4
+
+
+def test_an_unnamed_removed_centre_gives_advice_and_right_fixes():
+    """That layout is symmetric about the carrier, so the phases stay true."""
+    fixes, said = fixes_and_warnings(channels(LAYOUTS["no_centre"]))
+    is_fixed = fixes.status == "fixed"
+    assert "--grid no_centre" in said
+    assert is_fixed.any()
+    assert errors(fixes, UE_M)[is_fixed].max() < LIMIT_M
 
 
 @settings(max_examples=8)
@@ -49,14 +78,15 @@ def test_swapped_i_and_q():
     arrays = channels(LAYOUTS["nr"])
     arrays["response"] = 1j * arrays["response"].conj()
     assert_fixes(arrays, grid="nr", conjugate=True)
-    fixes, said = with_warnings(lambda: mbcpp.locate(mbcpp.measure(arrays, grid="nr")))
-    assert "--conjugate" in said and not np.any(fixes.status == "fixed")
+    fixes, said = fixes_and_warnings(arrays, grid="nr")
+    assert "--conjugate" in said
+    assert not np.any(fixes.status == "fixed")
 
 
 def test_guard_bands_that_hold_noise():
     arrays = channels(np.arange(65) - 32)
     guard = np.abs(np.arange(65) - 32) > 26
-    arrays["response"][..., guard] = np.random.default_rng(1).normal(0, 0.02, (4, 12, 12, 2)) @ [1, 1j]
+    arrays["response"][..., guard] = np.random.default_rng(1).normal(0, NOISE, (4, 12, 12, 2)) @ [1, 1j]
     with pytest.warns(mbcpp.InputWarning, match="12 entries"):
         assert_fixes(arrays)
 

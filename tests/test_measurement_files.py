@@ -23,8 +23,11 @@ HEADER, *LINES = TEXT.splitlines()
 C = 299_792_458
 
 
-def assert_same(links, expected=LINKS, **options):
-    assert_allclose(locate(links).position_m, locate(expected, **options).position_m, rtol=0, atol=1e-6)
+def assert_same(links, limit_m=1e-9):
+    """A form changes only the last digits. A nanometre allows for the solver's own stopping rule."""
+    fixes = locate(links)
+    assert fixes.status.tolist() == ["fixed"] * 3
+    assert_allclose(fixes.position_m, locate(LINKS).position_m, rtol=0, atol=limit_m)
 
 
 def swap(old, new, factor):
@@ -32,7 +35,8 @@ def swap(old, new, factor):
 
 
 def workbook(frame):
-    with pd.ExcelWriter(buffer := io.BytesIO()) as writer:
+    buffer = io.BytesIO()
+    with pd.ExcelWriter(buffer) as writer:
         pd.DataFrame({"About": ["survey"]}).to_excel(writer, sheet_name="Notes")
         frame.to_excel(writer, sheet_name="Links", startrow=2, startcol=1, index=False)
     return buffer.getvalue()
@@ -164,7 +168,7 @@ def test_lost_digits_are_reported(source):
 
 def test_float32_arrays_are_reported_only_when_it_matters():
     LINKS.replace(phase_cycles=LINKS.phase_cycles.astype(np.float32))
-    assert_same(read(COUNTING))
+    assert_same(read(COUNTING), limit_m=1e-8)  # a float of 1.26e8 cycles has steps of 1.2 nm at 3.6 GHz
     with pytest.warns(mbcpp.InputWarning, match="float32"):
         LINKS.replace(phase_cycles=COUNTING.phase_cycles.to_numpy(np.float32))
 
@@ -196,12 +200,16 @@ def test_differences_are_weighted_by_their_full_covariance():
     links = LINKS.select(LINKS.epoch == 0)
     to_first = np.c_[-np.ones(11), np.eye(11)]
     root = np.linalg.cholesky(to_first @ np.diag(links.range_std_m**2) @ to_first.T)
-    fit = least_squares(
-        lambda x: np.linalg.solve(root, to_first @ (links.range_m - np.linalg.norm(links.bs_m - x, axis=1))), [1, 1]
-    )
+
+    def whitened_residuals(ue_m):
+        residuals_m = links.range_m - np.linalg.norm(links.bs_m - ue_m, axis=1)
+        return np.linalg.solve(root, to_first @ residuals_m)
+
+    fit = least_squares(whitened_residuals, [1, 1])
     fixes = locate(mbcpp.difference(links), method="delay")
-    assert_allclose(fixes.position_m[0], fit.x, atol=1e-4)
-    assert_allclose(fixes.covariance_m2[0], np.linalg.inv(fit.jac.T @ fit.jac), rtol=1e-3)
+    # SciPy stops when the cost changes by 1e-8 of itself. The cost is quadratic, so that leaves 1e-4 of the rest.
+    assert_allclose(fixes.position_m[0], fit.x, rtol=0, atol=1e-4 * fixes.std_m[0])
+    assert_allclose(fixes.covariance_m2[0], np.linalg.inv(fit.jac.T @ fit.jac), rtol=1e-4)
 
 
 PIECES = [
@@ -236,7 +244,8 @@ def test_a_mutated_file_gives_a_result_or_our_error(form, edits):
     data = FORMS[form].to_csv(index=False) if isinstance(FORMS[form], pd.DataFrame) else FORMS[form]
     data = data.encode() if isinstance(data, str) else data
     for place, length, piece in edits:
-        data = data[: place % len(data)] + piece + data[place % len(data) + length :]
+        start = place % len(data)
+        data = data[:start] + piece + data[start + length :]
     with warnings.catch_warnings(action="ignore", category=mbcpp.InputWarning), contextlib.suppress(mbcpp.InputError):
         fixes = locate(read(data), max_cells=300)
         assert np.array_equal(np.isnan(fixes.position_m).any(axis=1), fixes.status == "failed")
@@ -288,18 +297,15 @@ def test_the_wrong_kind_of_argument_is_our_own_error(call, tmp_path):
 
 
 def test_labels_written_by_savetxt_match_plain_ones():
-    np.savetxt(
-        file := io.StringIO(),
-        TABLE.drop(columns=["x_m", "y_m"]),
-        delimiter=",",
-        comments="",
-        header=",".join(TABLE.drop(columns=["x_m", "y_m"])),
-    )
+    file = io.StringIO()
+    table = TABLE.drop(columns=["x_m", "y_m"])
+    np.savetxt(file, table, delimiter=",", comments="", header=",".join(table))
     assert_same(read(file.getvalue(), stations=TABLE[["bs", "x_m", "y_m"]].drop_duplicates()))
 
 
 def test_writing_to_an_open_file():
-    mbcpp.write_csv(LINKS, file := io.StringIO())
+    file = io.StringIO()
+    mbcpp.write_csv(LINKS, file)
     assert file.getvalue() == TEXT
 
 
@@ -308,7 +314,9 @@ def test_writing_to_an_open_file():
 def test_a_missing_value_costs_only_itself(column, n_links, missing):
     with pytest.warns(mbcpp.InputWarning, match="line 5, column") as caught:
         links = read(cell(column, missing))
-    assert len(caught) == 1 and len(links) == n_links and set(locate(links).status) == {"fixed"}
+    assert len(caught) == 1
+    assert len(links) == n_links
+    assert set(locate(links).status) == {"fixed"}
 
 
 def test_gzip_a_row_of_units_and_time_differences():
@@ -325,9 +333,10 @@ def test_too_many_rows_are_refused_before_they_are_parsed():
 
 def test_a_long_clean_file_is_read_by_pandas_to_the_last_digit(monkeypatch):
     links = mbcpp.simulate(SCENARIO, 3000)
-    monkeypatch.delattr("mbcpp.files.columns._read_carefully")
+    monkeypatch.delattr("mbcpp.files.tables._read_carefully")
     again = read(links.to_frame())
-    assert np.array_equal(again.range_m, links.range_m) and np.array_equal(again.phase_cycles, links.phase_cycles)
+    assert np.array_equal(again.range_m, links.range_m)
+    assert np.array_equal(again.phase_cycles, links.phase_cycles)
 
 
 @pytest.mark.parametrize(("value", "message"), [("12 m", "'12 m' is not"), ("1e999", "finite"), ("1,5", "cells")])
