@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/03_columns.ipynb #f869aeac
+# %% ../../nbs/files/03_columns.ipynb #73805fdc
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -26,7 +26,7 @@ class Cell(NamedTuple):
 
 @dataclass
 class Table:
-    """The known columns of a file. An empty number is NaN, and an empty label is ""."""
+    """The known columns of a file. An empty number is NaN, and an empty label stays empty."""
 
     name: str  # of the source, for messages
     row_word: str  # "line" or "row"

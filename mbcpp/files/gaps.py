@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/07_gaps.ipynb #8ab09691
+# %% ../../nbs/files/07_gaps.ipynb #e4994c21
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +34,7 @@ def _gaps_that_cost_the_link(table: Table, found: Quantities, bs_m: Floats) -> d
         if name in table.columns and table.columns[name].dtype.kind == "U":
             gaps[name] = table.columns[name] == ""
     gaps[found["carrier_hz"].label] = np.isnan(found["carrier_hz"].values)
-    gaps["of the position"] = np.isnan(bs_m).any(axis=1)
+    gaps["of the position"] = np.asarray(np.isnan(bs_m).any(axis=1))
     return gaps
 
 

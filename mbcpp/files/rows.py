@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/02_rows.ipynb #517fa674
+# %% ../../nbs/files/02_rows.ipynb #ae566ab4
 import csv
 import io
 import re
@@ -28,7 +28,7 @@ class TextFile(NamedTuple):
     data: bytes
     encoding: str
     delimiter: str
-    n_lines_above: int  # the body
+    n_lines_above: int  # those before the first row of data: any title, the header, and any row of units
 
 
 class Rows(NamedTuple):
@@ -89,8 +89,8 @@ def _no_header(name: str, first_rows: Iterable[list[str]]) -> InputError:
         refuse_wide_table(name, [column_name(cell) for cell in cells[:_MAX_HEADER_CELLS]])
     return InputError(f"{name} has no header: no line near the top names columns such as bs, x_m and range_m")
 
-# %% ../../nbs/files/02_rows.ipynb #6f5046f4
-_MIN_NUMBERS_IN_DATA = 4  # a link has at least a carrier, a measurement and two coordinates
+# %% ../../nbs/files/02_rows.ipynb #ef8462ac
+_MIN_NUMBERS_IN_DATA = 4  # more than a remark has, and a link's row usually has more still
 
 
 def _looks_like_data(cells: list[str], header: list[str]) -> bool:

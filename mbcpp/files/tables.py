@@ -147,9 +147,9 @@ def _clean_labels(cells: Array) -> Array | None:
     labels = without_guards([text.strip() for text in texts])
     return typed(labels)[codes]
 
-# %% ../../nbs/files/14_tables.ipynb #e66647ce
+# %% ../../nbs/files/14_tables.ipynb #509e6cf4
 _LOWER_CASE_BIT = 0x20  # of an ASCII letter
-_MAX_SHORT_CHARACTERS = 16  # a longer cell keeps at least a dozen digits beside its exponent and point
+_MAX_SHORT_CHARACTERS = 16  # a longer cell has about a dozen digits or more, beside its point and exponent
 
 
 def _note_short_exponents(table: Table, body: Array, delimiter: str, places: dict[str, int]) -> None:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/waveform/05_crowded.ipynb #e47961f2
+# %% ../../nbs/waveform/05_crowded.ipynb #ec59bdaf
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,11 +17,11 @@ from mbcpp.base.checks import Array, Complexes, Floats, Ints
 from mbcpp.waveform.likelihood import detection_threshold
 from mbcpp.waveform.signal import steering
 
-# The grids are choices between time and detail. The first four are in cells, and count from the earliest peak.
+# The grids are choices between time and detail. Points and delays are in cells from the earliest peak.
 _POINTS = np.arange(-8.0, 16.0)  # more after the peak than before it, because that is where the echoes are
 _STEP = 1 / 8
 _DELAYS = np.arange(-1.5, 0.8, _STEP)  # more before the peak than after it, because echoes pull the peak late
-_GAPS = np.array([0.0, 0.25, 0.6, 1.3, 3.0])
+_GAPS = np.array([0.0, 0.25, 0.6, 1.3, 3.0])  # in cells
 _LEVELS = 10 ** np.arange(-4.5, -0.4, 0.5)  # P, over the energy at all the points
 LEAST_SUBCARRIERS = 96  # so that the points cover at most a quarter of the period
 

@@ -44,10 +44,10 @@ def _guard_width(profile: Floats, n_responses: int) -> int:
         return width
     return 0
 
-# %% ../../nbs/waveform/10_guards.ipynb #9343aa2c
+# %% ../../nbs/waveform/10_guards.ipynb #f55214a4
 _MIN_ENTRIES = 24  # with fewer, a third of the band is too short to show a step
 _MIN_RESPONSES_FOR_CENTRE = 4  # in fewer, one entry may well be low by chance
-_CENTRE_NEIGHBOURS = 6  # on each side: enough to hold two teeth of most combs, whose gaps are no centre
+_CENTRE_NEIGHBOURS = 6  # on each side. A choice: a fade or a comb has other low entries this near
 _CENTRE_DEPTH = 2 * _STEP_UP  # one entry is less evidence than a whole band, so it must be twice as clear
 
 
@@ -84,8 +84,8 @@ def guard_bands(responses: Array) -> Bools:
         is_guard[entries[centre]] = True
     return is_guard
 
-# %% ../../nbs/waveform/10_guards.ipynb #eff7ddae
-_SAMPLE_EPOCHS = 20  # with six BSs that averages the noise's power to within a tenth, and more would only take time
+# %% ../../nbs/waveform/10_guards.ipynb #fa59b154
+_SAMPLE_EPOCHS = 20  # with six BSs that averages the noise's power to about a tenth, and more would only take time
 
 
 class GuardBand(NamedTuple):

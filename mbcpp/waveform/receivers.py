@@ -139,9 +139,9 @@ def _moved_to_carrier(found: Arrivals, middle_hz: float) -> Arrivals:
         cycles_per_period=(found.cycles_per_period - middle_hz * found.period_s) % 1,
     )
 
-# %% ../../nbs/waveform/11_receivers.ipynb #966632ff
+# %% ../../nbs/waveform/11_receivers.ipynb #5eff6521
 # Epochs at a time. Each is a choice between Python's own cost and the size of the method's arrays.
-_CROWD_EPOCHS = 16  # each has a thousand trials
+_CROWD_EPOCHS = 16  # each has nearly a thousand trials
 _COUNTING_EPOCHS = 128
 _FITTING_EPOCHS = 1000  # `estimate_paths` divides them further
 

@@ -89,7 +89,7 @@ class Channels(Tabular):
         axes = dict(zip(AXES, self.bs_m.T, strict=False))
         return pd.DataFrame({"bs": self.bs} | axes | {"carrier_hz": self.carrier_hz, "spacing_hz": self.spacing_hz})
 
-# %% ../../nbs/waveform/01_signal.ipynb #223d42a9
+# %% ../../nbs/waveform/01_signal.ipynb #f7bfbcbc
 _MAX_ECHO_POWER_DB = 100  # a choice, far above any real echo
 _MAX_ECHO_DELAY_S = 1e-3  # a detour of 300 km, so a larger number must be in another unit
 
@@ -132,7 +132,7 @@ def _named_paths(echoes: NamedEchoes, n_epochs: int, rng: np.random.Generator) -
 
 
 def _direct_and_random_paths(lags_s: Floats, gains: Complexes, is_blocked: Bools) -> list[RelativePath]:
-    """`lags_s` and `gains` are those of the random echoes, (epochs, echoes). Without any, nothing is blocked out."""
+    """`lags_s` and `gains` are those of the random echoes, (epochs, echoes). Without any, a blocked path stays."""
     echoes = [RelativePath(lag_s, gain) for lag_s, gain in zip(lags_s.T, gains.T, strict=True)]
     direct_gain = np.where(is_blocked, 0.0, 1.0) if echoes else np.ones(len(is_blocked))
     return [RelativePath(0.0, direct_gain), *echoes]
