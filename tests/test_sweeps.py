@@ -17,6 +17,7 @@ import mbcpp
 
 SCENARIO = mbcpp.default_scenario()
 GRID = {"tx_power_dbm": [-12, -11, -10, -9, -8, -7], "bands[1].carrier_hz": [3.6e9, 12e9]}
+N_POINTS = 12
 OPTIONS = {"methods": ["two_stage", "auto"], "n_trials": 200}
 LOOPBACK = {"host": "127.0.0.1", "scheduler_port": 0}
 LOOPBACK |= {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
@@ -26,13 +27,21 @@ def run(**options):
     return mbcpp.sweep(SCENARIO, GRID, **OPTIONS | options)
 
 
+def run_and_count(grid, **options):
+    """A sweep's counts of finished points, of which the first is the number found in checkpoints, and its table."""
+    counts = []
+    table = mbcpp.sweep(SCENARIO, grid, progress=lambda done, total: counts.append(done), **OPTIONS | options)
+    return counts, table
+
+
 @pytest.fixture(scope="module")
 def local():
     return run(workers=1)
 
 
 def test_threads_processes_and_the_grid_around_a_point_change_nothing(local):
-    assert len(local) == 24 and not local.equals(run(seed=1))
+    assert len(local) == 2 * N_POINTS
+    assert not local.equals(run(seed=1))
     assert_frame_equal(run(workers=3), local, check_exact=True)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         assert_frame_equal(run(executor=pool), local, check_exact=True)
@@ -50,12 +59,8 @@ def test_dask_survives_a_killed_worker(local, tmp_path):
 
         assert_frame_equal(run(executor=client, progress=kill_one), local, check_exact=True)
         assert len(pids) == 1
-        assert (
-            cli(
-                "reproduce", "fig5", "--quick", "--out", tmp_path / "far", "--scheduler", cluster.scheduler_address
-            ).returncode
-            == 0
-        )
+        far = cli("reproduce", "fig5", "--quick", "--out", tmp_path / "far", "--scheduler", cluster.scheduler_address)
+        assert far.returncode == 0
     mbcpp.reproduce(tmp_path / "near", ["fig5"], preset="quick")
     assert (tmp_path / "far" / "fig5.csv").read_bytes() == (tmp_path / "near" / "fig5.csv").read_bytes()
 
@@ -67,28 +72,23 @@ def test_a_killed_run_resumes(local, tmp_path):
         while len(list(tmp_path.glob("*.json"))) < 3 and process.poll() is None:
             time.sleep(0.005)
         process.kill()
-    saved, counts = list(tmp_path.glob("*.json")), []
-    assert 3 <= len(saved) < 12
-    saved[0].write_text('{"settings": ')
-    assert_frame_equal(
-        run(checkpoint_dir=tmp_path, progress=lambda done, _: counts.append(done)), local, check_exact=True
-    )
+    saved = list(tmp_path.glob("*.json"))
+    assert 3 <= len(saved) < N_POINTS
+    saved[0].write_text('{"settings": ')  # a damaged checkpoint is computed again
+    counts, resumed = run_and_count(GRID, checkpoint_dir=tmp_path)
+    assert_frame_equal(resumed, local, check_exact=True)
     assert counts[0] == len(saved) - 1
+
+    last_point = {name: values[-1:] for name, values in GRID.items()}
     for other in ({"seed": 1}, {"n_iter": 3}, {"noise_figure_db": 12}):
-        counts.clear()
-        mbcpp.sweep(
-            SCENARIO,
-            {name: values[-1:] for name, values in GRID.items()},
-            checkpoint_dir=tmp_path,
-            progress=lambda done, _: counts.append(done),
-            **OPTIONS | other,
-        )
+        counts, _ = run_and_count(last_point, checkpoint_dir=tmp_path, **other)
         assert counts == [0, 1]
 
 
 def test_labels_and_bounds_alone():
     table = mbcpp.sweep(SCENARIO, {"bands": {"one": SCENARIO.bands[:1], "two": SCENARIO.bands}}, methods=[])
-    assert table.bands.tolist() == ["one", "two"] and "rmse_m" not in table
+    assert table.bands.tolist() == ["one", "two"]
+    assert "rmse_m" not in table
     assert table.peb_mixed_m[1] == mbcpp.error_bounds(SCENARIO).peb_mixed_m
 
 
@@ -130,8 +130,12 @@ def shifted_by(step_m):
 
 def test_a_users_estimator_sees_the_same_trials_and_has_its_own_checkpoints(tmp_path):
     table = run(methods=["delay", shifted_by(0.0)], checkpoint_dir=tmp_path)
-    assert table.rmse_m[::2].tolist() == table.rmse_m[1::2].tolist() and set(table.method) == {"delay", "estimator"}
-    assert run(methods=["delay", shifted_by(5.0)], checkpoint_dir=tmp_path).rmse_m[1::2].min() > 6
+    assert table.method.tolist() == ["delay", "estimator"] * N_POINTS
+    assert table.rmse_m[::2].tolist() == table.rmse_m[1::2].tolist()
+
+    # A step of 5 m on both axes is 7.07 m long. A stale checkpoint would give the delays' error, about a metre at most.
+    shifted = run(methods=["delay", shifted_by(5.0)], checkpoint_dir=tmp_path)
+    assert shifted.rmse_m[1::2].min() > 6
     with pytest.raises(mbcpp.InputError, match="shape"):
         run(methods=[lambda links: links.range_m])
 
@@ -146,11 +150,14 @@ def test_a_lost_cluster_is_reported_and_its_points_are_kept(lost, message, tmp_p
     ):
 
         def lose(done, total):
-            if done == 2:
-                cluster.scale(0) if lost == "workers" else cluster.sync(cluster.scheduler.close)
+            if done != 2:
+                return
+            if lost == "workers":
+                cluster.scale(0)
+            else:
+                cluster.sync(cluster.scheduler.close)
 
-        with pytest.raises(mbcpp.InputError, match=f"{message}.*of 12 points are finished and kept"):
+        with pytest.raises(mbcpp.InputError, match=f"{message}.*of {N_POINTS} points are finished and kept"):
             run(executor=client, progress=lose, **options)
-    counts = []
-    run(progress=lambda done, total: counts.append(done), **options)
-    assert 2 <= counts[0] < 12
+    counts, _ = run_and_count(GRID, **options)
+    assert 2 <= counts[0] < N_POINTS

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/sweeps/04_plugins.ipynb #287d0f38
+# %% ../../nbs/sweeps/04_plugins.ipynb #65b6f182
 import functools
 import hashlib
 import inspect
@@ -35,95 +35,147 @@ class Plugin(NamedTuple):
     digest: str
 
 
+Method = str | Plugin  # the name of one of ours, or a user's function
+
+# %% ../../nbs/sweeps/04_plugins.ipynb #373fdffb
 def _is_the_users(thing: Any) -> bool:
     module = thing if inspect.ismodule(thing) else inspect.getmodule(thing)
-    name, path = getattr(module, "__name__", ""), getattr(module, "__file__", None) or ""
-    return name.partition(".")[0] not in ("mbcpp", *sys.stdlib_module_names) and not path.startswith(_LIBRARIES)
+    package, _, _ = getattr(module, "__name__", "").partition(".")
+    path = getattr(module, "__file__", None) or ""
+    return package not in ("mbcpp", *sys.stdlib_module_names) and not path.startswith(_LIBRARIES)
 
 
 def _names_in(code: types.CodeType) -> set[str]:
-    return set(code.co_names).union(*(_names_in(inner) for inner in code.co_consts if inspect.iscode(inner)))
+    """The names that the code uses, and those of the functions inside it."""
+    names = set(code.co_names)
+    for constant in code.co_consts:
+        if inspect.iscode(constant):
+            names |= _names_in(constant)
+    return names
 
 
+def _parts_of_function(function: types.FunctionType) -> list[Any]:
+    names = sorted(_names_in(function.__code__))
+    used_globals = {name: function.__globals__[name] for name in names if name in function.__globals__}
+    closure = [cell.cell_contents for cell in function.__closure__ or ()]
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, closure, used_globals]
+
+
+def _parts_of_module(module: types.ModuleType) -> list[Any]:
+    path = getattr(module, "__file__", None)
+    source = Path(path).read_bytes() if path and _is_the_users(module) else b""
+    return [module.__name__, getattr(module, "__version__", ""), source]
+
+
+def _parts_of_class(kind: type) -> list[Any]:
+    members = {}
+    for name, member in vars(kind).items():
+        if name.startswith("__") and not inspect.isfunction(member):
+            continue  # Python's own bookkeeping
+        if hasattr(member, "__func__"):  # a static method or a class method
+            members[name] = member.__func__
+        elif hasattr(member, "fget"):  # a property
+            members[name] = member.fget
+        else:
+            members[name] = member
+    return [kind.__bases__, members]
+
+# %% ../../nbs/sweeps/04_plugins.ipynb #3e7ce07a
 def _parts_of(thing: Any) -> list[Any] | None:
     """What `thing` is made of, or None if its pickle says it all."""
     if inspect.iscode(thing):
         return [thing.co_code, thing.co_names, thing.co_consts]
     if inspect.isfunction(thing) and _is_the_users(thing):
-        used = {
-            name: thing.__globals__[name] for name in sorted(_names_in(thing.__code__)) if name in thing.__globals__
-        }
-        closure = [cell.cell_contents for cell in thing.__closure__ or ()]
-        return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, closure, used]
+        return _parts_of_function(thing)
     if inspect.ismodule(thing):
-        source = (
-            Path(thing.__file__).read_bytes()
-            if _is_the_users(thing) and getattr(thing, "__file__", None) and thing.__file__
-            else b""
-        )
-        return [thing.__name__, getattr(thing, "__version__", ""), source]
+        return _parts_of_module(thing)
     if isinstance(thing, functools.partial):
         return [thing.func, thing.args, thing.keywords]
     if inspect.ismethod(thing):
         return [thing.__func__, thing.__self__]
-    if isinstance(thing, dict | list | tuple | set | frozenset):
-        return list(
-            thing.items()
-            if isinstance(thing, dict)
-            else thing
-            if isinstance(thing, list | tuple)
-            else sorted(thing, key=repr)
-        )
+    if isinstance(thing, dict):
+        return list(thing.items())
+    if isinstance(thing, list | tuple):
+        return list(thing)
+    if isinstance(thing, set | frozenset):
+        return sorted(thing, key=repr)
     if inspect.isclass(thing) and _is_the_users(thing):
-        members = {name: v for name, v in vars(thing).items() if not name.startswith("__") or inspect.isfunction(v)}
-        return [thing.__bases__, {name: getattr(v, "__func__", getattr(v, "fget", v)) for name, v in members.items()}]
+        return _parts_of_class(thing)
     if hasattr(thing, "__dict__") and not inspect.isclass(thing) and _is_the_users(type(thing)):
         return [type(thing), vars(thing)]
-    return [thing.__wrapped__] if hasattr(thing, "__wrapped__") and _is_the_users(thing.__wrapped__) else None
+    if hasattr(thing, "__wrapped__") and _is_the_users(thing.__wrapped__):
+        return [thing.__wrapped__]
+    return None
 
 
 def _digest(thing: Any, within: tuple[int, ...] = ()) -> bytes:
+    """`within` holds the ids of the things of which this one is a part."""
     if id(thing) in within:  # a function that calls itself
         return b"again"
     parts = _parts_of(thing)
-    content = pickle.dumps(thing) if parts is None else b"".join(_digest(part, (*within, id(thing))) for part in parts)
-    return hashlib.sha256(content).digest()
+    if parts is None:
+        return hashlib.sha256(pickle.dumps(thing)).digest()
+    digests = [_digest(part, (*within, id(thing))) for part in parts]
+    return hashlib.sha256(b"".join(digests)).digest()
 
-# %% ../../nbs/sweeps/04_plugins.ipynb #abc180f4
-def as_method(method: Any) -> str | Plugin:
+# %% ../../nbs/sweeps/04_plugins.ipynb #4efa0ef2
+def _name_of_function(function: Estimator) -> str:
+    """Its own name, or else that of the function inside a partial, or else that of its class."""
+    if getattr(function, "__name__", None):
+        return str(function.__name__)
+    named = getattr(function, "func", type(function))
+    return str(getattr(named, "__name__", "estimator"))
+
+
+def as_method(method: Any) -> Method:
     if isinstance(method, Plugin):
         return method
     if not callable(method):
         return choice("method", method, METHODS)
-    name = getattr(method, "__name__", None) or getattr(getattr(method, "func", type(method)), "__name__", "estimator")
     try:
-        return Plugin(str(name), method, _digest(method).hex())
+        digest = _digest(method).hex()
     except Exception:  # pickle raises many kinds
-        return Plugin(str(name), method, uuid.uuid4().hex)
+        digest = uuid.uuid4().hex
+    return Plugin(_name_of_function(method), method, digest)
 
 
-def name_of_method(method: str | Plugin) -> str:
+def name_of_method(method: Method) -> str:
     return method if isinstance(method, str) else method.name
 
 
-def checked_methods(methods: Any) -> list[str | Plugin]:
-    listed = methods if np.iterable(methods) and not isinstance(methods, str | Plugin) else [methods]
-    chosen = [as_method(method) for method in listed]
+def checked_methods(methods: Any) -> list[Method]:
+    if isinstance(methods, str | Plugin) or not np.iterable(methods):
+        methods = [methods]
+    chosen = [as_method(method) for method in methods]
     names = [name_of_method(method) for method in chosen]
-    if twice := [m.name for m in chosen if isinstance(m, Plugin) and names.count(m.name) > 1]:
-        raise InputError(f"two methods are named {twice[0]!r}. Give each function its own __name__")
+    for method in chosen:
+        if isinstance(method, Plugin) and names.count(method.name) > 1:
+            raise InputError(f"two methods are named {method.name!r}. Give each function its own __name__")
     return chosen
 
-# %% ../../nbs/sweeps/04_plugins.ipynb #ddf8bd6d
-def run_plugin(plugin: Plugin, links: Measurements) -> tuple[Floats, Floats, Bools]:
-    """The positions, their reported standard deviations, and which are fixed."""
-    result, shape = plugin.function(links), (len(links.epochs), links.bs_m.shape[1])
+# %% ../../nbs/sweeps/04_plugins.ipynb #03fd58ce
+class Estimates(NamedTuple):
+    """What a sweep needs from any method."""
+
+    position_m: Floats  # (trials, dims)
+    std_m: Floats  # (trials,), as the method reports it
+    fixed: Bools  # (trials,)
+
+
+def estimates_of(fixes: Fixes) -> Estimates:
+    return Estimates(fixes.position_m, fixes.std_m, fixed=fixes.status == "fixed")
+
+
+def run_plugin(plugin: Plugin, links: Measurements) -> Estimates:
+    result = plugin.function(links)
     given = result.position_m if isinstance(result, Fixes) else result
     position_m = numbers(f"the result of {plugin.name}", given, allow_nan=True)
+    n_trials = len(links.epochs)
+    shape = (n_trials, links.bs_m.shape[1])
     if position_m.shape != shape:
         raise InputError(
             f"{plugin.name} must return Fixes, or positions of shape {shape}; got shape {position_m.shape}"
         )
     if isinstance(result, Fixes):
-        return position_m, result.std_m, result.status == "fixed"
-    return position_m, np.full(shape[0], np.nan), np.zeros(shape[0], bool)
+        return estimates_of(result)
+    return Estimates(position_m, std_m=np.full(n_trials, np.nan), fixed=np.zeros(n_trials, bool))

@@ -5,61 +5,21 @@
 # %% auto #0
 __all__ = ['sweep']
 
-# %% ../../nbs/sweeps/03_sweep.ipynb #b187a97d
-import itertools
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+# %% ../../nbs/sweeps/03_sweep.ipynb #a4eb73ff
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from mbcpp.base.checks import MAX_GRID_POINTS, MAX_SAMPLES, InputError, check_limit, choice, warn, whole
-from mbcpp.base.compiled import fingerprint
+from mbcpp.base.checks import InputError, warn
 from mbcpp.base.threads import progress_counter
 from mbcpp.files.output import PathLike, make_folder
-from mbcpp.model.scenario import PARAMETERS, Scenario, checked_scenario
-from mbcpp.positioning.bounds import BOUND_METHODS
+from mbcpp.model.scenario import Scenario
+from mbcpp.sweeps.grids import Grid, checked_point, expand_grid
 from mbcpp.sweeps.plugins import Estimator, checked_methods
-from mbcpp.sweeps.trials import OPTIONS, Point
 from mbcpp.sweeps.workers import run_points
 
-Grid = Mapping[str, Iterable[Any]] | Sequence[Mapping[str, Any]]
-
-
-def _expanded(grid: Grid) -> list[dict[str, tuple[Any, Any]]]:
-    """For each point and name, the label for the table and the value."""
-    if not isinstance(grid, Mapping):
-        if not isinstance(grid, Sequence) or not all(isinstance(point, Mapping) for point in grid):
-            raise InputError("grid must map names to lists of values, or be a list of such settings")
-        check_limit("grid points", len(grid), MAX_GRID_POINTS)
-        return [{name: (value, value) for name, value in point.items()} for point in grid]
-    axes = []
-    for name, values in grid.items():
-        if isinstance(values, str) or not np.iterable(values):
-            raise InputError(f"grid[{name!r}] must be a list of values")
-        pairs = values.items() if isinstance(values, Mapping) else ((value, value) for value in values)
-        axes.append(list(itertools.islice(pairs, MAX_GRID_POINTS + 1)))
-    check_limit("grid points", math.prod(map(len, axes)), MAX_GRID_POINTS)
-    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*axes)]
-
-
-def _point(scenario: Scenario, settings: dict[str, Any]) -> Point:
-    for name in settings:
-        choice("parameter", name.partition("].")[2] or name, [*OPTIONS, *PARAMETERS, "scenario"])
-    options = {name: settings[name] for name in OPTIONS if name in settings}
-    options["methods"] = methods = checked_methods(options["methods"])
-    if methods and "two_stage" not in methods and options.get("n_search", 1) != 1:
-        raise InputError(f"n_search belongs to method 'two_stage', and the methods are {methods}")
-    options |= {
-        "n_trials": whole("n_trials", options["n_trials"], 1, MAX_SAMPLES),
-        "seed": whole("seed", options["seed"], 0),
-    }
-    choice("bound_method", options["bound_method"], BOUND_METHODS)
-    changes = {name: value for name, value in settings.items() if name not in (*OPTIONS, "scenario")}
-    return Point(checked_scenario(settings.get("scenario", scenario)).replace(**changes), options, fingerprint())
-
-# %% ../../nbs/sweeps/03_sweep.ipynb #af51a4e8
+# %% ../../nbs/sweeps/03_sweep.ipynb #e268bdb1
 def sweep(
     scenario: Scenario,
     grid: Grid,
@@ -93,13 +53,19 @@ def sweep(
         settings: Any of the grid's names, with one value for all points.
     """
     settings |= {"methods": checked_methods(methods), "n_trials": n_trials, "seed": seed, "bound_method": bound_method}
-    if not (expanded := _expanded(grid)):
+    grid_points = expand_grid(grid)
+    if not grid_points:
         raise InputError("the grid has no points")
-    points = [_point(scenario, settings | {name: value for name, (_, value) in point.items()}) for point in expanded]
+    points = [checked_point(scenario, settings | grid_point.settings) for grid_point in grid_points]
     folder = None if checkpoint_dir is None else make_folder(checkpoint_dir)
     with progress_counter(progress, len(points), "point") as report:
         results = run_points(points, executor, workers, folder, report)
-    for note in dict.fromkeys(note for result in results for note in result["notes"]):
+
+    rows = []
+    notes = []
+    for grid_point, result in zip(grid_points, results, strict=True):
+        rows += [grid_point.labels | row for row in result.rows]
+        notes += result.notes
+    for note in dict.fromkeys(notes):
         warn(note)
-    labels = [{name: label for name, (label, _) in point.items()} for point in expanded]
-    return pd.DataFrame([label | row for label, result in zip(labels, results, strict=True) for row in result["rows"]])
+    return pd.DataFrame(rows)

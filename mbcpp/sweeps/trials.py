@@ -5,15 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/sweeps/01_trials.ipynb #d90186fd
+# %% ../../nbs/sweeps/01_trials.ipynb #668189b2
 import dataclasses
+from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from mbcpp.base.checks import Bools, Floats, InputError
+from mbcpp.base.checks import Floats, InputError
 from mbcpp.base.compiled import fingerprint
 from mbcpp.bounds.summary import scalars
 from mbcpp.model.impairments import Impairments
@@ -25,7 +26,7 @@ from mbcpp.positioning.locate import locate_quietly
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.unwrapping import range_channels
 from mbcpp.positioning.verdicts import REASONS, Reason
-from mbcpp.sweeps.plugins import Plugin, name_of_method, run_plugin
+from mbcpp.sweeps.plugins import Estimates, Method, Plugin, estimates_of, name_of_method, run_plugin
 from mbcpp.waveform.signal import simulate_channels
 
 # A sweep takes the region and the survey error from its scenario, and has its own seed and workers.
@@ -40,8 +41,13 @@ OPTIONS = (*_OWN_OPTIONS, *LOCATE_OPTIONS, *IMPAIRMENTS, *CHANNEL_OPTIONS, *MEAS
 
 class Point(NamedTuple):
     scenario: Scenario
-    options: dict[str, Any]
+    options: dict[str, Any]  # those of `OPTIONS` that the user has set, by name
     code: str  # the fingerprint of the code that asked for it
+
+
+class PointResult(NamedTuple):
+    rows: list[dict[str, Any]]  # of the sweep's table: one for each method, or one with the bounds alone
+    notes: list[str]  # warnings for the user
 
 
 @cache
@@ -49,7 +55,13 @@ def blas() -> Any:
     """The linear algebra library's threads. They are held at one, or their number would change the last digits."""
     return ThreadpoolController()
 
-# %% ../../nbs/sweeps/01_trials.ipynb #05a77c1e
+# %% ../../nbs/sweeps/01_trials.ipynb #3d2e3e81
+# The links in one batch. Fewer cost time in Python, and more cost memory. Each batch has its own seed, so another
+# size gives other trials.
+_BATCH_LINKS = 200_000
+_BATCH_CHANNELS = 1500  # through the waveform, each link holds hundreds or thousands of subcarriers
+
+
 def _among(options: dict[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
     return {name: options[name] for name in names if name in options}
 
@@ -58,16 +70,23 @@ def _needs_waveform(options: dict[str, Any]) -> bool:
     return bool(options.get("waveform") or _among(options, CHANNEL_OPTIONS + MEASURE_OPTIONS))
 
 
-def _measurements(point: Point, n_trials: int, seed: int) -> Measurements:
-    (scenario, options, _), errors = point, point.options.get("impairments")
-    if changes := _among(options, IMPAIRMENTS):
-        errors = dataclasses.replace(errors or Impairments(), **changes)
-    if not _needs_waveform(options):
-        links: Measurements = simulate(scenario, n_trials, seed=seed, impairments=errors)
-        return links
-    echoes, receiver = _among(options, CHANNEL_OPTIONS), _among(options, MEASURE_OPTIONS)
-    channels = simulate_channels(scenario, n_trials, seed=seed, clock_bias_s=0.0, impairments=errors, **echoes)
-    links = range_channels(channels, 1, method=receiver.pop("receiver", "auto"), **receiver)[0]
+def _impairments(options: dict[str, Any]) -> Impairments | None:
+    """The option `impairments`, with any of its fields that are set as options of their own."""
+    given: Impairments | None = options.get("impairments")
+    changes = _among(options, IMPAIRMENTS)
+    if not changes:
+        return given
+    return dataclasses.replace(given or Impairments(), **changes)
+
+
+def _through_waveform(point: Point, n_trials: int, seed: int) -> Measurements:
+    scenario = point.scenario
+    echoes = _among(point.options, CHANNEL_OPTIONS)
+    impairments = _impairments(point.options)
+    channels = simulate_channels(scenario, n_trials, seed=seed, clock_bias_s=0.0, impairments=impairments, **echoes)
+    receiver_options = _among(point.options, MEASURE_OPTIONS)
+    receiver = receiver_options.pop("receiver", "auto")
+    links = range_channels(channels, 1, method=receiver, **receiver_options)[0]
     return links.replace(
         bs_clock_std_s=scenario.bs_clock_std_s[links.bs],
         bs_position_std_m=scenario.bs_position_std_m[links.bs],
@@ -75,65 +94,121 @@ def _measurements(point: Point, n_trials: int, seed: int) -> Measurements:
     )
 
 
-def _estimate(
-    method: str | Plugin, links: Measurements, point: Point, notes: list[str]
-) -> tuple[Floats, Floats, Bools]:
+def _batches(point: Point) -> Iterator[Measurements]:
+    n_trials = point.options["n_trials"]
+    with_waveform = _needs_waveform(point.options)
+    most_links = _BATCH_CHANNELS if with_waveform else _BATCH_LINKS
+    most_trials = max(1, most_links // int(point.scenario.assignment.sum()))
+    for start in range(0, n_trials, most_trials):
+        size = min(most_trials, n_trials - start)
+        seed = point.options["seed"]
+        if start > 0:
+            seed = int(np.random.SeedSequence([seed, start]).generate_state(1)[0])
+        if with_waveform:
+            yield _through_waveform(point, size, seed)
+        else:
+            yield simulate(point.scenario, size, seed=seed, impairments=_impairments(point.options))
+
+# %% ../../nbs/sweeps/01_trials.ipynb #c4538e13
+def _estimate(method: Method, links: Measurements, point: Point, notes: list[str]) -> Estimates:
+    """One method's estimates for one batch. Adds its warnings to `notes`."""
     if isinstance(method, Plugin):
         return run_plugin(method, links)
-    settings = _among(point.options, LOCATE_OPTIONS) | ({} if method == "two_stage" else {"n_search": 1})
-    settings |= {} if method == "auto" else {"error_model": None}
-    options = Options(
-        **settings, method=method, region_m=point.scenario.region_m, seed=point.options["seed"], workers=1
-    )
+    settings = _among(point.options, LOCATE_OPTIONS)
+    if method != "two_stage":
+        settings["n_search"] = 1
+    if method != "auto":
+        settings["error_model"] = None
+    seed = point.options["seed"]
+    options = Options(**settings, method=method, region_m=point.scenario.region_m, seed=seed, workers=1)
     fixes, remarks = locate_quietly(links, options)
     notes += [remark for remark in remarks if remark == REASONS[Reason.MIRROR]]
-    return fixes.position_m, fixes.std_m, fixes.status == "fixed"
+    return estimates_of(fixes)
 
 
-def _statistics(error: Floats, std: Floats, fixed: Floats, known_m: float) -> dict[str, float]:
-    solved = ~np.isnan(error)
-    missed, squares = ~(error <= 10 * known_m), error[solved] ** 2 if solved.any() else np.full(1, np.nan)
-    rmse = np.sqrt(squares.mean())
-    relative_error = squares.std() / np.sqrt(len(squares)) / squares.mean()
-    spread = np.exp(1.96 * relative_error / 2)  # the root halves it
-    values = {"rmse_m": rmse, "rmse_low_m": rmse / spread, "rmse_high_m": rmse * spread}
-    values |= zip(
-        ["error_p50_m", "error_p90_m", "error_p99_m"], np.percentile(np.sqrt(squares), [50, 90, 99]), strict=True
+def _joined(batches: list[Estimates]) -> Estimates:
+    return Estimates(
+        position_m=np.concatenate([batch.position_m for batch in batches]),
+        std_m=np.concatenate([batch.std_m for batch in batches]),
+        fixed=np.concatenate([batch.fixed for batch in batches]),
     )
-    values |= {
-        "reported_std_m": np.sqrt(np.mean(std[solved] ** 2)) if solved.any() else np.nan,
-        "fix_rate": fixed.mean(),
-    }
-    values |= {"wrong_fix_rate": np.mean(fixed * missed), "miss_rate": missed.mean(), "failed_rate": 1 - solved.mean()}
-    return {name: float(value) for name, value in values.items()}
 
-# %% ../../nbs/sweeps/01_trials.ipynb #c398bae9
-def evaluate(point: Point) -> dict[str, Any]:
-    """The point's rows, one for each method, and its warnings."""
+
+def _run_trials(point: Point, notes: list[str]) -> list[Estimates]:
+    """Each method's estimates for all the trials. Adds their warnings to `notes`."""
+    methods = point.options["methods"]
+    by_method: list[list[Estimates]] = [[] for _ in methods]
+    for links in _batches(point):
+        for method, batches in zip(methods, by_method, strict=True):
+            batches.append(_estimate(method, links, point, notes))
+    return [_joined(batches) for batches in by_method]
+
+# %% ../../nbs/sweeps/01_trials.ipynb #89eb2af6
+STDS_95 = 1.96  # a Gaussian lies within this many standard deviations 95 times in 100
+_MISS_BOUNDS = 10  # in known-integer bounds: noise never reaches this far, and wrong integers usually go much further
+
+
+def _rmse_columns(error_m: Floats) -> dict[str, float]:
+    squares = error_m**2
+    rmse_m = np.sqrt(squares.mean())
+    relative_error = squares.std() / np.sqrt(len(squares)) / squares.mean()
+    factor = np.exp(STDS_95 * relative_error / 2)
+    p50_m, p90_m, p99_m = np.percentile(np.sqrt(squares), [50, 90, 99])
+    return {
+        "rmse_m": rmse_m,
+        "rmse_low_m": rmse_m / factor,
+        "rmse_high_m": rmse_m * factor,
+        "error_p50_m": p50_m,
+        "error_p90_m": p90_m,
+        "error_p99_m": p99_m,
+    }
+
+
+def _statistics(estimates: Estimates, truth_m: Floats, peb_known_m: float) -> dict[str, float]:
+    error_m = np.linalg.norm(estimates.position_m - truth_m, axis=1)
+    solved = ~np.isnan(error_m)
+    hit = error_m <= _MISS_BOUNDS * peb_known_m
+    if solved.any():
+        columns = _rmse_columns(error_m[solved])
+        columns["reported_std_m"] = np.sqrt(np.mean(estimates.std_m[solved] ** 2))
+    else:
+        columns = _rmse_columns(np.array([np.nan]))
+        columns["reported_std_m"] = np.nan
+    columns["fix_rate"] = estimates.fixed.mean()
+    columns["wrong_fix_rate"] = np.mean(estimates.fixed & ~hit)
+    columns["miss_rate"] = np.mean(~hit)
+    columns["failed_rate"] = 1 - solved.mean()
+    return {name: float(value) for name, value in columns.items()}
+
+# %% ../../nbs/sweeps/01_trials.ipynb #472053f8
+def _bound_options(point: Point) -> BoundOptions:
+    options = point.options
+    height_m = options.get("height_m")
+    is_true_height = height_m in point.scenario.ue_m[2:].tolist()  # never in 2-D
+    return BoundOptions(
+        method=options["bound_method"],
+        n_samples=options.get("n_samples"),
+        seed=options["seed"],
+        height_m=height_m if is_true_height else None,
+        range_bias="per_band" if options.get("range_bias") == "per_band" else "none",
+    )
+
+
+def evaluate(point: Point) -> PointResult:
     if point.code != fingerprint():
         raise InputError("a worker has another version of mbcpp. Install the same one everywhere")
-    scenario, options, seed = point.scenario, point.options, point.options["seed"]
+    methods = point.options["methods"]
+    compute = compute_fused if point.options.get("fused") else compute_bounds
     with blas().limit(limits=1):
-        told: dict[str, Any] = (
-            {"height_m": options.get("height_m")} if options.get("height_m") in scenario.ue_m[2:].tolist() else {}
-        )
-        told |= {"range_bias": "per_band"} if options.get("range_bias") == "per_band" else {}
-        asked = BoundOptions(options["bound_method"], options.get("n_samples"), seed, **told)
-        bounds, notes, _ = (compute_fused if options.get("fused") else compute_bounds)(scenario, asked)
-        size = max(1, (1500 if _needs_waveform(options) else 200_000) // int(scenario.assignment.sum()))
-        results: list[tuple[str | Plugin, list[Floats]]] = [(method, []) for method in options["methods"]]
-        for start in range(0, options["n_trials"] if results else 0, size):  # in pieces, to bound the memory
-            piece_seed = seed if start == 0 else int(np.random.SeedSequence([seed, start]).generate_state(1)[0])
-            links = _measurements(point, min(size, options["n_trials"] - start), piece_seed)
-            for method, parts in results:
-                position_m, std, fixed = _estimate(method, links, point, notes)
-                parts.append(np.array([np.linalg.norm(position_m - scenario.ue_m, axis=1), std, fixed]))
+        computed = compute(point.scenario, _bound_options(point))
+        bound_columns = scalars(computed.bounds)
+        notes = list(computed.notes)
+        if not methods:
+            return PointResult([bound_columns], notes)
+        by_method = _run_trials(point, notes)
     rows = []
-    for method, parts in results:
-        error, std, fixed = np.hstack(parts)
-        rows.append(
-            {"method": name_of_method(method), "n_trials": options["n_trials"]}
-            | scalars(bounds)
-            | _statistics(error, std, fixed, bounds.peb_known_m)
-        )
-    return {"rows": rows or [scalars(bounds)], "notes": notes}
+    for method, estimates in zip(methods, by_method, strict=True):
+        labels = {"method": name_of_method(method), "n_trials": point.options["n_trials"]}
+        statistics = _statistics(estimates, point.scenario.ue_m, computed.bounds.peb_known_m)
+        rows.append(labels | bound_columns | statistics)
+    return PointResult(rows, notes)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/sweeps/02_workers.ipynb #70303358
+# %% ../../nbs/sweeps/02_workers.ipynb #1580751c
 import dataclasses
 import hashlib
 import json
@@ -33,9 +33,11 @@ from mbcpp.base.checks import InputError
 from mbcpp.base.threads import worker_count
 from mbcpp.files.output import atomically
 from mbcpp.model.scenario import settings_of
-from mbcpp.sweeps.trials import Point, blas, evaluate
+from mbcpp.sweeps.trials import Point, PointResult, blas, evaluate
 
-PATIENCE_S = 30.0  # how long a Dask cluster may be without workers
+# %% ../../nbs/sweeps/02_workers.ipynb #2ddc20d7
+def _for_json(value: Any) -> Any:
+    return vars(value) if dataclasses.is_dataclass(value) else np.asarray(value).tolist()
 
 
 def _identity(point: Point) -> str:
@@ -45,24 +47,44 @@ def _identity(point: Point) -> str:
     ]
     options = point.options | {"methods": methods}
     settings = {"format": 1, "versions": versions, "scenario": settings_of(point.scenario), "options": options}
-    return json.dumps(
-        settings, sort_keys=True, default=lambda v: vars(v) if dataclasses.is_dataclass(v) else np.asarray(v).tolist()
-    )
+    return json.dumps(settings, sort_keys=True, default=_for_json)
 
 
-def _file(folder: Path, identity: str) -> Path:
-    return folder / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.json"
+def _checkpoint_path(folder: Path, identity: str) -> Path:
+    digest = hashlib.sha256(identity.encode()).hexdigest()
+    return folder / f"{digest[:32]}.json"
 
 
-def _saved(folder: Path, point: Point) -> dict[str, Any] | None:
+def _save(folder: Path, point: Point, result: PointResult) -> None:
+    identity = _identity(point)
+    checkpoint = {"settings": json.loads(identity), "rows": result.rows, "notes": result.notes}
+    with atomically(_checkpoint_path(folder, identity)) as file:
+        file.write(json.dumps(checkpoint).encode())
+
+
+def _load(folder: Path, point: Point) -> PointResult | None:
+    """The saved result, or None if the point must be computed."""
     identity = _identity(point)
     try:
-        saved = json.loads(_file(folder, identity).read_bytes())
-        return {"rows": saved["rows"], "notes": saved["notes"]} if saved["settings"] == json.loads(identity) else None
-    except (OSError, ValueError, KeyError, TypeError):  # absent or damaged, so it is computed again
+        checkpoint = json.loads(_checkpoint_path(folder, identity).read_bytes())
+        if checkpoint["settings"] != json.loads(identity):
+            return None
+        return PointResult(checkpoint["rows"], checkpoint["notes"])
+    except (OSError, ValueError, KeyError, TypeError):  # absent or damaged
         return None
 
-# %% ../../nbs/sweeps/02_workers.ipynb #8470c285
+
+def _saved_results(folder: Path | None, points: list[Point]) -> dict[int, PointResult]:
+    """The results that the folder holds, by the index of their point."""
+    if folder is None:
+        return {}
+    loaded = [_load(folder, point) for point in points]
+    return {index: result for index, result in enumerate(loaded) if result is not None}
+
+# %% ../../nbs/sweeps/02_workers.ipynb #4885ff35
+PATIENCE_S = 30.0  # how long a Dask cluster may be without workers: time to restart one, and still a short wait
+
+
 @contextmanager
 def _pool(executor: Any, workers: int | None) -> Iterator[Executor]:
     if executor is None:
@@ -78,56 +100,68 @@ def _pool(executor: Any, workers: int | None) -> Iterator[Executor]:
         )
 
 
+def _has_failed(future: Future[Any]) -> bool:
+    return future.cancelled() or future.exception() is not None
+
+
 def _finished(futures: Iterable[Future[Any]], executor: Any) -> Iterator[Future[Any]]:
     """Each future as it finishes. A Dask cluster that has lost its scheduler, or all its workers, is an error."""
-    waiting, last_seen = set(futures), time.monotonic()
+    is_dask = hasattr(executor, "nthreads")
+    waiting = set(futures)
+    workers_seen_s = time.monotonic()
     while waiting:
         done, waiting = wait(waiting, timeout=1, return_when=FIRST_COMPLETED)
-        yield from sorted(done, key=lambda future: future.cancelled() or future.exception() is not None)
-        if not done and hasattr(executor, "nthreads"):
-            if executor.status != "running":
-                raise ConnectionError
-            last_seen = time.monotonic() if executor.nthreads() else last_seen
-            if time.monotonic() - last_seen > PATIENCE_S:
-                raise TimeoutError
+        yield from sorted(done, key=_has_failed)  # the good ones first, so that they are kept before an error is raised
+        if done or not is_dask:
+            continue
+        if executor.status != "running":
+            raise ConnectionError
+        if executor.nthreads():
+            workers_seen_s = time.monotonic()
+        if time.monotonic() - workers_seen_s > PATIENCE_S:
+            raise TimeoutError
+
+# %% ../../nbs/sweeps/02_workers.ipynb #4c09915c
+def _is_from_a_lost_cluster(error: Exception) -> bool:
+    is_dasks_own = type(error).__module__.startswith("distributed")
+    return is_dasks_own or isinstance(error, CancelledError | ConnectionError | TimeoutError | BrokenExecutor)
 
 
-def _save(folder: Path, point: Point, result: dict[str, Any]) -> None:
-    with atomically(_file(folder, identity := _identity(point))) as file:
-        file.write(json.dumps({"settings": json.loads(identity)} | result).encode())
+def _lost_cluster_message(error: Exception, n_finished: int, n_points: int, folder: Path) -> str:
+    if isinstance(error, TimeoutError):
+        cause = f"has had no workers for {PATIENCE_S:g} s"
+    else:
+        cause = "has lost its scheduler or its workers"
+    return (
+        f"the cluster {cause}. {n_finished} of {n_points} points are finished and kept: "
+        f"run again with checkpoint_dir={str(folder)!r} to resume"
+    )
 
-# %% ../../nbs/sweeps/02_workers.ipynb #aacef006
+
 def run_points(
     points: list[Point], executor: Any, workers: int | None, folder: Path | None, report: Callable[[int], Any]
-) -> list[dict[str, Any]]:
+) -> list[PointResult]:
     """Each point's result, in order. `report` is told how many are done."""
-    results = {k: saved for k, point in enumerate(points) if folder and (saved := _saved(folder, point))}
+    results = _saved_results(folder, points)
     report(len(results))
+    missing = [index for index in range(len(points)) if index not in results]
     with _pool(executor, workers) as pool:
-        futures = {pool.submit(evaluate, point): k for k, point in enumerate(points) if k not in results}
+        index_of = {pool.submit(evaluate, points[index]): index for index in missing}
         try:
-            for future in _finished(futures, executor):
-                results[k := futures[future]] = future.result()
+            for future in _finished(index_of, executor):
+                index = index_of[future]
+                results[index] = future.result()
                 if folder:
-                    _save(folder, points[k], results[k])
+                    _save(folder, points[index], results[index])
                 report(len(results))
         except Exception as error:
-            lost = isinstance(error, CancelledError | ConnectionError | TimeoutError | BrokenExecutor)
-            if executor is None or not (lost or type(error).__module__.startswith("distributed")):
+            if executor is None or not _is_from_a_lost_cluster(error):
                 raise
-            kept = folder or Path(tempfile.mkdtemp(prefix="mbcpp-points-"))
-            for k, result in results.items():
-                _save(kept, points[k], result)
-            cause = (
-                f"has had no workers for {PATIENCE_S:g} s"
-                if isinstance(error, TimeoutError)
-                else "has lost its scheduler or its workers"
-            )
-            raise InputError(
-                f"the cluster {cause}. {len(results)} of {len(points)} points are finished and kept: "
-                f"run again with checkpoint_dir={str(kept)!r} to resume"
-            ) from None
+            kept_in = folder or Path(tempfile.mkdtemp(prefix="mbcpp-points-"))
+            for index, result in results.items():
+                _save(kept_in, points[index], result)
+            raise InputError(_lost_cluster_message(error, len(results), len(points), kept_in)) from None
         finally:
-            for future in futures:
+            for future in index_of:
                 future.cancel()
-    return [results[k] for k in range(len(points))]
+    return [results[index] for index in range(len(points))]
