@@ -10,16 +10,19 @@ SQUARE = mbcpp.default_scenario().replace(bs_m=[[0, 0], [40, 0], [0, 40], [40, 4
 
 
 def test_a_map_holds_each_points_own_bounds():
-    result = mbcpp.accuracy_map(SQUARE.replace(tx_power_dbm=-15), area_m=[[0, 0], [40, 60]], n_points=(5, 4))
-    assert result.peb_mixed_m.shape == (4, 5) and np.argwhere(np.isnan(result.peb_mixed_m)).tolist() == [
-        [0, 0],
-        [0, 4],
-        [2, 0],
-        [2, 4],
-    ]
-    for row in result.to_frame().dropna().itertuples():
-        bounds = mbcpp.error_bounds(SQUARE.replace(tx_power_dbm=-15, ue_m=[row.x_m, row.y_m]))
+    weak = SQUARE.replace(tx_power_dbm=-15)
+    result = mbcpp.accuracy_map(weak, area_m=[[0, 0], [40, 60]], n_points=(5, 4))
+    assert result.peb_mixed_m.shape == (4, 5)
+    on_a_bs = [[0, 0], [0, 4], [2, 0], [2, 4]]
+    assert np.argwhere(np.isnan(result.peb_mixed_m)).tolist() == on_a_bs
+
+    unmasked = result.to_frame().dropna()
+    assert len(unmasked) == 16
+    for row in unmasked.itertuples():
+        bounds = mbcpp.error_bounds(weak.replace(ue_m=[row.x_m, row.y_m]))
+        # These two are closed forms, so only rounding errors may differ.
         assert_allclose([row.peb_delay_m, row.peb_known_m], [bounds.peb_delay_m, bounds.peb_known_m], rtol=1e-9)
+        # The map's 600 samples are good to a few percent, and the worst of 16 points may be about three times that.
         assert_allclose(row.peb_mixed_m, bounds.peb_mixed_m, rtol=0.1)
     assert result.share(np.nanmedian(result.peb_mixed_m)) == 0.5
 
@@ -35,51 +38,62 @@ def test_a_singular_point_is_masked():
 )
 def test_the_factory_halls(name, size, spacing):
     hall = mbcpp.read_scenario(name)
-    assert len(hall.bs_m) == 18 and hall.bs_m.min(axis=0).tolist() == [spacing / 2, spacing / 2, 8]
+    assert len(hall.bs_m) == 18
+    assert hall.bs_m.min(axis=0).tolist() == [spacing / 2, spacing / 2, 8]
     result = mbcpp.accuracy_map(hall, n_points=3)
-    assert [result.x_m[-1], result.y_m[-1]] == size and np.isfinite(result.peb_mixed_m).all()
+    assert [result.x_m[-1], result.y_m[-1]] == size
+    assert np.isfinite(result.peb_mixed_m).all()
 
 
 def test_free_space_is_the_papers_loss_at_its_reference_wavelength():
     scenario = SQUARE.replace(bands=[mbcpp.Band(299_792_458 / 0.03), mbcpp.Band(299_792_458 / 0.003)])
-    assert_allclose(
-        (scenario.to_frame().snr_db - scenario.replace(path_loss="free_space").to_frame().snr_db)[:2],
-        [0, 20],
-        atol=1e-9,
-    )
+    paper_db = scenario.to_frame().snr_db
+    free_space_db = scenario.replace(path_loss="free_space").to_frame().snr_db
+    assert_allclose((paper_db - free_space_db)[:2], [0, 20], atol=1e-9)  # a tenth of the wavelength costs 20 dB
+
+
+def with_carriers(scenario, carriers_hz, total_power_dbm):
+    bands = [mbcpp.Band(carrier_hz) for carrier_hz in carriers_hz]
+    return scenario.replace(bands=bands, total_power_dbm=total_power_dbm)
+
+
+def worse_bound_m(scenario):
+    """The bound by which a plan judges."""
+    return max(mbcpp.error_bounds(scenario, method=method).peb_mixed_m for method in ("tail", "curved"))
 
 
 def test_the_least_power_is_the_least():
-    for row in mbcpp.plan(SQUARE, [3.5e9, 3.6e9, 26e9], target_m=0.005).itertuples():
-        chosen = SQUARE.replace(bands=[mbcpp.Band(f) for f in row.carriers_hz])
-        below, above = (
-            max(
-                mbcpp.error_bounds(
-                    chosen.replace(total_power_dbm=row.least_power_dbm + step), method=method
-                ).peb_mixed_m
-                for method in ("tail", "curved")
-            )
-            for step in (-0.3, 0.2)
-        )
-        assert above < 0.005 < below
+    """A plan has fewer samples than `error_bounds`, so we allow 0.2 dB. Below, its step of 0.1 dB is added to that."""
+    table = mbcpp.plan(SQUARE, [3.5e9, 3.6e9, 26e9], target_m=0.005)
+    assert len(table) == 3
+    for row in table.itertuples():
+        weaker = with_carriers(SQUARE, row.carriers_hz, row.least_power_dbm - 0.3)
+        stronger = with_carriers(SQUARE, row.carriers_hz, row.least_power_dbm + 0.2)
+        assert worse_bound_m(stronger) < 0.005 < worse_bound_m(weaker)
 
 
 def test_a_plan_over_an_area_agrees_with_the_map():
     area = {"area_m": [[5, 5], [35, 35]], "n_points": 3}
     (row,) = mbcpp.plan(SQUARE, [3.5e9, 12e9], percentile=100, **area).itertuples()
-    shares = [
-        mbcpp.accuracy_map(SQUARE.replace(total_power_dbm=row.least_power_dbm + step), **area).share(0.01)
-        for step in (-0.2, 0)
-    ]
-    assert shares[0] < shares[1] == 1
+    enough = SQUARE.replace(total_power_dbm=row.least_power_dbm)
+    too_little = SQUARE.replace(total_power_dbm=row.least_power_dbm - 0.2)  # two of the plan's steps
+    assert mbcpp.accuracy_map(enough, **area).share(0.01) == 1
+    assert mbcpp.accuracy_map(too_little, **area).share(0.01) < 1
 
 
 def test_a_target_below_the_clock_errors_is_out_of_reach():
-    assert mbcpp.plan(SQUARE.replace(bs_clock_std_s=1e-10), [3.5e9, 12e9], target_m=0.001).least_power_dbm.isna().all()
+    """A clock error of 100 ps is 30 mm, which no power removes."""
+    (row,) = mbcpp.plan(SQUARE.replace(bs_clock_std_s=1e-10), [3.5e9, 12e9], target_m=0.001).itertuples()
+    assert np.isnan(row.least_power_dbm)
 
 
 def test_a_plan_holds_in_simulation():
+    """A few rare failures rule the RMSE at the least power, so the low end of its 95% interval is what counts."""
     scenario = mbcpp.default_scenario()
-    for row in mbcpp.plan(scenario, [3.5e9, 7e9, 28e9], target_m=0.01).itertuples():
-        chosen = scenario.replace(bands=[mbcpp.Band(f) for f in row.carriers_hz], total_power_dbm=row.least_power_dbm)
-        assert mbcpp.sweep(chosen, {}, n_trials=20_000).rmse_low_m[0] < 0.01
+    table = mbcpp.plan(scenario, [3.5e9, 7e9, 28e9], target_m=0.01)
+    assert len(table) == 3
+    for row in table.itertuples():
+        planned = with_carriers(scenario, row.carriers_hz, row.least_power_dbm)
+        (simulated,) = mbcpp.sweep(planned, {}, n_trials=20_000).itertuples()
+        assert simulated.failed_rate == 0  # the RMSE leaves out trials that fail
+        assert simulated.rmse_low_m < 0.01

@@ -5,44 +5,69 @@
 # %% auto #0
 __all__ = ['plan']
 
-# %% ../../nbs/planning/02_carriers.ipynb #d2f846b1
+# %% ../../nbs/planning/02_carriers.ipynb #1952f7c1
 import dataclasses
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mbcpp.base.checks import MAX_GRID_POINTS, Floats, InputError, check_limit, number, warn, whole
+from mbcpp.base.checks import MAX_GRID_POINTS, InputError, check_limit, number, warn, whole
 from mbcpp.base.threads import in_threads, progress_counter
 from mbcpp.model.bands import Band
 from mbcpp.model.scenario import Scenario, checked_scenario
-from mbcpp.planning.maps import FIELDS, MAP_SAMPLES, bounds_at, grid_over
+from mbcpp.planning.least_power import LEAST_POWER_DBM, MOST_POWER_DBM, Planner
+from mbcpp.planning.places import MAP_SAMPLES, grid_over
 from mbcpp.positioning.bounds import BoundOptions
 from mbcpp.sweeps.trials import blas
 
-_POWER_RANGE_DBM = (-80.0, 60.0)
+LEAST_TARGET_M = 1e-9  # a target must be above zero, and this is far below any that can be met
+
+# %% ../../nbs/planning/02_carriers.ipynb #86d8ad24
+def _checked_bands(scenario: Scenario, carriers: Sequence[float | Band], choose: int) -> list[Band]:
+    """The bands to choose from, in rising order."""
+    template = checked_scenario(scenario).bands[0]
+    if isinstance(carriers, str) or not np.iterable(carriers):
+        raise InputError("carriers must be a list of frequencies in Hz, or of Bands")
+    bands = [
+        carrier if isinstance(carrier, Band) else dataclasses.replace(template, carrier_hz=carrier)
+        for carrier in carriers
+    ]
+    carriers_hz = [band.carrier_hz for band in bands]
+    has_repeats = len(set(carriers_hz)) < len(carriers_hz)
+    if has_repeats or len(bands) < whole("choose", choose):
+        raise InputError(f"choosing {choose} needs at least as many carriers, all different; got {carriers_hz}")
+    return sorted(bands, key=lambda band: band.carrier_hz)
 
 
-def _least_power(meets: Callable[[float], bool], start: float) -> float:
-    """The least power that meets the target, to 0.1 dB, or NaN. Steps outwards from `start`, and then bisects."""
-    least, most = _POWER_RANGE_DBM
-    low = high = float(np.clip(round(start, 1), least, most))
-    if meets(high):
-        while low > least and meets(low := max(low - 6.4, least)):
-            high = low
-    else:
-        while not meets(high := min(high + 6.4, most)):
-            if (low := high) == most:
-                return np.nan
-    while high - low > 0.11:
-        low, high = (low, middle) if meets(middle := round((low + high) / 2, 1)) else (middle, high)
-    return round(high, 1)
+def _places_m(
+    scenario: Scenario, percentile: float | None, area_m: ArrayLike | None, n_points: int | tuple[int, int]
+) -> list[list[float]]:
+    """The UE's own place, or with a percentile the places of a grid."""
+    if percentile is None:
+        if area_m is not None:
+            raise InputError("an area needs a percentile to judge it by")
+        return [scenario.ue_m[:2].tolist()]
+    x_m, y_m = grid_over(scenario, area_m, n_points)
+    return [[x, y] for y in y_m.tolist() for x in x_m.tolist()]
 
-# %% ../../nbs/planning/02_carriers.ipynb #fbb9331f
+
+def _row(planner: Planner, bands: Sequence[Band]) -> dict[str, Any]:
+    ranked = planner.accuracy(bands, planner.power_dbm, "tail")
+    return {
+        "carriers_hz": [band.carrier_hz for band in bands],
+        "total_power_dbm": planner.power_dbm,
+        **ranked._asdict(),
+        "least_power_dbm": planner.least_power_dbm(bands, ranked),
+        "peb_curved_m": planner.accuracy(bands, planner.power_dbm, "curved").peb_mixed_m,
+    }
+
+# %% ../../nbs/planning/02_carriers.ipynb #ebbfd87f
 def plan(
     scenario: Scenario,
     carriers: Sequence[float | Band],
@@ -71,57 +96,28 @@ def plan(
         percentile: Judge by this percentile over an area, and not at the UE.
             `area_m` and `n_points` are as in `accuracy_map`, and so are `height_m` and `range_bias`.
     """
-    template = checked_scenario(scenario).bands[0]
-    if isinstance(carriers, str) or not np.iterable(carriers):
-        raise InputError("carriers must be a list of frequencies in Hz, or of Bands")
-    bands = [c if isinstance(c, Band) else dataclasses.replace(template, carrier_hz=c) for c in carriers]
-    if len({band.carrier_hz for band in bands}) < len(bands) or len(bands) < whole("choose", choose):
-        raise InputError(
-            f"choosing {choose} needs at least as many carriers, all different; got {[b.carrier_hz for b in bands]}"
-        )
-    if percentile is None and area_m is not None:
-        raise InputError("an area needs a percentile to judge it by")
-    places = (
-        [scenario.ue_m[:2].tolist()]
-        if percentile is None
-        else np.stack(np.meshgrid(*grid_over(scenario, area_m, n_points)), -1).reshape(-1, 2).tolist()
-    )
-    check_limit(
-        "grid points (sets of carriers times places)", math.comb(len(bands), int(choose)) * len(places), MAX_GRID_POINTS
-    )
-    target_m, level = number("target_m", target_m, 1e-9), number("percentile", percentile or 0, 0, 100)
-    notes: set[str] = set()
+    bands = _checked_bands(scenario, carriers, choose)
+    places_m = _places_m(scenario, percentile, area_m, n_points)
+    n_sets = math.comb(len(bands), int(choose))
+    check_limit("grid points (sets of carriers times places)", n_sets * len(places_m), MAX_GRID_POINTS)
     if total_power_dbm is None:
-        total_power_dbm = 10 * np.log10(sum(10 ** (band.tx_power_dbm / 10) for band in scenario.bands))
-    power_dbm = number("total_power_dbm", total_power_dbm, *_POWER_RANGE_DBM)
+        total_power_mw = sum(10 ** (band.tx_power_dbm / 10) for band in scenario.bands)
+        total_power_dbm = 10 * np.log10(total_power_mw)
+    planner = Planner(
+        scenario=scenario,
+        places_m=places_m,
+        target_m=number("target_m", target_m, LEAST_TARGET_M),
+        percentile=number("percentile", percentile or 0, 0, 100),
+        power_dbm=number("total_power_dbm", total_power_dbm, LEAST_POWER_DBM, MOST_POWER_DBM),
+        options=BoundOptions(n_samples=MAP_SAMPLES, seed=seed, height_m=height_m, range_bias=range_bias),
+    )
 
-    def judged(chosen: Sequence[Band], power: float, method: str = "tail") -> Floats:
-        options = BoundOptions(method, MAP_SAMPLES, seed, height_m=height_m, range_bias=range_bias)
-        case = scenario.replace(bands=chosen, assignment=None, total_power_dbm=power)
-        values, warnings = zip(*(bounds_at(case, x, y, options) for x, y in places), strict=True)
-        if np.isnan(values).all():
-            raise InputError("the geometry is singular wherever the UE was placed")
-        notes.update(*warnings if power == power_dbm else ())
-        return np.asarray(np.nanpercentile(values, level, axis=0, method="higher"))
-
-    def row(chosen: Sequence[Band]) -> dict[str, Any]:
-        values = judged(chosen, power_dbm)
-        # Start near the given power, or higher if even the known-integer bound needs more.
-        start = max(power_dbm + 20 * np.log10(values[1] / target_m), power_dbm - 6.4 * (values[2] <= target_m))
-        least = _least_power(lambda power: bool(judged(chosen, power)[2] <= target_m), start)
-        if np.isfinite(least) and judged(chosen, least, "curved")[2] > target_m:
-            flat = least
-            least = _least_power(lambda p: p > flat and bool(judged(chosen, p, "curved")[2] <= target_m), flat)
-        head = {"carriers_hz": [band.carrier_hz for band in chosen], "total_power_dbm": power_dbm}
-        tail = {"least_power_dbm": least, "peb_curved_m": float(judged(chosen, power_dbm, "curved")[2])}
-        return head | dict(zip(FIELDS, values.tolist(), strict=True)) | tail
-
-    sets = list(itertools.combinations(sorted(bands, key=lambda band: band.carrier_hz), int(choose)))
-    with blas().limit(limits=1), progress_counter(progress, len(sets), "set") as advance:
-        rows: list[dict[str, Any]] = in_threads(row, sets, workers, advance)
+    sets = list(itertools.combinations(bands, int(choose)))
+    with blas().limit(limits=1), progress_counter(progress, n_sets, "set") as report:
+        rows = in_threads(partial(_row, planner), sets, workers, report)
+    for note in sorted(set(planner.notes)):
+        warn(note)
     rows.sort(key=lambda row: max(row["peb_mixed_m"], row["peb_curved_m"]))
     table = pd.DataFrame(rows)
-    for note in sorted(notes):
-        warn(note)
     table.insert(0, "rank", np.arange(1, len(table) + 1))
     return table

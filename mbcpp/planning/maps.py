@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['AccuracyMap', 'accuracy_map']
 
-# %% ../../nbs/planning/01_maps.ipynb #4b3abf26
+# %% ../../nbs/planning/01_maps.ipynb #e67813e9
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -13,52 +13,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbcpp.base.checks import MAX_GRID_POINTS, Floats, InputError, check_limit, choice, number, warn, whole
+from mbcpp.base.checks import Floats, InputError, choice, number, warn
 from mbcpp.base.display import Tabular
 from mbcpp.base.threads import in_threads, progress_counter
-from mbcpp.model.scenario import Scenario, checked_region, checked_scenario
-from mbcpp.positioning.bounds import BoundOptions, compute_bounds
+from mbcpp.model.scenario import Scenario
+from mbcpp.planning.places import MAP_SAMPLES, Accuracy, accuracy_at, grid_over
+from mbcpp.positioning.bounds import BoundOptions
 from mbcpp.sweeps.trials import blas
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-MAP_SAMPLES = 600
-FIELDS = ("peb_delay_m", "peb_known_m", "peb_mixed_m", "failure_rate")
+_BOUNDS = ("peb_delay_m", "peb_known_m", "peb_mixed_m")
 
-
-def grid_over(scenario: Scenario, area_m: ArrayLike | None, n_points: int | tuple[int, int]) -> tuple[Floats, Floats]:
-    """The x and y values. The area is by default the scenario's region, or else the box around its BSs and UE."""
-    counts = [
-        whole("n_points", n, 2) for n in (n_points if isinstance(n_points, tuple | list) else (n_points, n_points))
-    ]
-    if len(counts) != 2:
-        raise InputError("n_points must be one number, or one for x and one for y")
-    check_limit("grid points", counts[0] * counts[1], MAX_GRID_POINTS)
-    everything = np.vstack([checked_scenario(scenario).bs_m, scenario.ue_m])[:, :2]
-    area = np.array([everything.min(axis=0), everything.max(axis=0)])
-    if area_m is not None:
-        area = checked_region(area_m, 2, "area_m")
-    elif scenario.region_m is not None:
-        area = np.where(np.isfinite(scenario.region_m[:, :2]), scenario.region_m[:, :2], area)
-    if not np.isfinite(area).all():
-        raise InputError("area_m must be finite")
-    return np.linspace(area[0, 0], area[1, 0], counts[0]), np.linspace(area[0, 1], area[1, 1], counts[1])
-
-
-def bounds_at(scenario: Scenario, x: float, y: float, options: BoundOptions) -> tuple[list[float], list[str]]:
-    """The `FIELDS` with the UE at (x, y), or NaN where it is masked, and the warnings."""
-    anywhere = None if scenario.region_m is None else np.outer([-np.inf, np.inf], np.ones(len(scenario.ue_m)))
-    try:
-        bounds, notes, _ = compute_bounds(scenario.replace(ue_m=[x, y, *scenario.ue_m[2:]], region_m=anywhere), options)
-    except InputError as error:
-        if "singular" not in str(error) and "on top of" not in str(error):
-            raise
-        return [np.nan] * len(FIELDS), []
-    return [getattr(bounds, name) for name in FIELDS], notes
-
-# %% ../../nbs/planning/01_maps.ipynb #bc4b85ad
+# %% ../../nbs/planning/01_maps.ipynb #af33d32e
 @dataclass(frozen=True, eq=False, repr=False)
 class AccuracyMap(Tabular):
     """Bounds over a grid. Each is (len(y_m), len(x_m)), and NaN where it is masked."""
@@ -73,31 +42,33 @@ class AccuracyMap(Tabular):
 
     def share(self, target_m: float, *, bound: str = "peb_mixed_m") -> float:
         """The share of the unmasked points at which a bound is at most `target_m`."""
-        values = getattr(self, choice("bound", bound, FIELDS[:3]))
-        return float(np.mean(values[~np.isnan(values)] <= number("target_m", target_m, 0)))
+        bound_m = getattr(self, choice("bound", bound, _BOUNDS))
+        unmasked_m = bound_m[~np.isnan(bound_m)]
+        return float(np.mean(unmasked_m <= number("target_m", target_m, 0)))
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each point."""
         import pandas as pd
 
-        x, y = np.meshgrid(self.x_m, self.y_m)
-        return pd.DataFrame(
-            {"x_m": x.ravel(), "y_m": y.ravel()} | {name: getattr(self, name).ravel() for name in FIELDS}
-        )
+        x_m, y_m = np.meshgrid(self.x_m, self.y_m)
+        fields = {name: getattr(self, name).ravel() for name in Accuracy._fields}
+        return pd.DataFrame({"x_m": x_m.ravel(), "y_m": y_m.ravel(), **fields})
 
     def plot(self) -> "Figure":
         """Heat maps of the three bounds and the failure rate, with the BSs marked."""
         from mbcpp.plots.maps import draw_heat_maps
 
-        return draw_heat_maps(self.x_m, self.y_m, [getattr(self, name) for name in FIELDS], self.bs_m)
+        bounds_m = [getattr(self, name) for name in _BOUNDS]
+        return draw_heat_maps(self.x_m, self.y_m, bounds_m, self.failure_rate, self.bs_m)
 
     def plot_cdf(self, *, target_m: float = 0.01) -> "Figure":
         """The share of the area that meets each accuracy."""
         from mbcpp.plots.maps import draw_shares
 
-        return draw_shares([getattr(self, name) for name in FIELDS[:3]], target_m, self.share(target_m))
+        bounds_m = [getattr(self, name) for name in _BOUNDS]
+        return draw_shares(bounds_m, target_m, self.share(target_m))
 
-
+# %% ../../nbs/planning/01_maps.ipynb #d2f0a3ce
 def accuracy_map(
     scenario: Scenario,
     *,
@@ -115,13 +86,18 @@ def accuracy_map(
     `area_m` is [[x_min, y_min], [x_max, y_max]]. By default it is the scenario's region, or the box around its BSs.
     `method`, `height_m` and `range_bias` are as in `error_bounds`.
     """
-    options = BoundOptions(method, MAP_SAMPLES, seed, height_m=height_m, range_bias=range_bias)
+    options = BoundOptions(method=method, n_samples=MAP_SAMPLES, seed=seed, height_m=height_m, range_bias=range_bias)
     x_m, y_m = grid_over(scenario, area_m, n_points)
-    with blas().limit(limits=1), progress_counter(progress, len(y_m), "row") as advance:
-        rows = in_threads(lambda y: [bounds_at(scenario, x, y, options) for x in x_m], y_m.tolist(), workers, advance)
-    values = np.array([[cell for cell, _ in row] for row in rows])
+    notes_by_row: list[list[str]] = [[] for _ in y_m]  # kept apart, so that the threads do not decide their order
+
+    def compute_row(row: int) -> list[Accuracy]:
+        return [accuracy_at(scenario, x, y_m[row], options, notes_by_row[row]) for x in x_m]
+
+    with blas().limit(limits=1), progress_counter(progress, len(y_m), "row") as report:
+        values = np.array(in_threads(compute_row, range(len(y_m)), workers, report))  # (y, x, fields)
     if np.isnan(values).all():
         raise InputError("the geometry is singular at every point of the area. Is the UE at the height of the BSs?")
-    for note in dict.fromkeys(note for row in rows for _, notes in row for note in notes):
+    for note in dict.fromkeys(note for notes in notes_by_row for note in notes):
         warn(note)
-    return AccuracyMap(x_m, y_m, values[..., 0], values[..., 1], values[..., 2], values[..., 3], scenario.bs_m)
+    fields = {name: values[..., index] for index, name in enumerate(Accuracy._fields)}
+    return AccuracyMap(x_m=x_m, y_m=y_m, bs_m=scenario.bs_m, **fields)

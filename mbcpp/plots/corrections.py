@@ -5,44 +5,50 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/plots/04_corrections.ipynb #d2e5ae4e
+# %% ../../nbs/plots/04_corrections.ipynb #ad0c9e9c
 import itertools
+from typing import NamedTuple
 
 import pandas as pd
 from matplotlib.figure import Figure
 
+from mbcpp.plots.fixes import name_stations
 from mbcpp.plots.style import PALETTE, legend_beside, panels
 
+
+class _Panel(NamedTuple):
+    label: str
+    quantities: tuple[str, ...]
+    scale: float  # from the table's unit to the label's
+
+
 _PANELS = [
-    ("Position (mm)", ("x_m", "y_m", "z_m"), 1e3),
-    ("Delay (m)", ("range_m",), 1.0),
-    ("Phase (cycles)", ("phase_cycles",), 1.0),
+    _Panel("Position (mm)", ("x_m", "y_m", "z_m"), 1e3),
+    _Panel("Delay (m)", ("range_m",), 1.0),
+    _Panel("Phase (cycles)", ("phase_cycles",), 1.0),
 ]
 
 
 def draw_corrections(table: pd.DataFrame) -> Figure:
     """`table` has the first five columns of a calibration file."""
-    shown = [panel for panel in _PANELS if table.quantity.isin(panel[1]).any()]
+    shown = [panel for panel in _PANELS if table.quantity.isin(panel.quantities).any()]
     figure, axes = panels(rows=len(shown), size=(8.4, 0.4 + 1.7 * len(shown)))
-    station, names = pd.factorize(table.bs)
-    series = table.quantity.str[0].where(table.carrier_hz.isna(), (table.carrier_hz / 1e9).map("{:g} GHz".format))
+    station, station_names = pd.factorize(table.bs)
+    coordinate_name = table.quantity.str[0]
+    carrier_name = (table.carrier_hz / 1e9).map("{:g} GHz".format)
+    series = coordinate_name.where(table.carrier_hz.isna(), carrier_name)
     colours = dict(zip(series.unique(), itertools.cycle(PALETTE)))
-    for ax, (label, quantities, scale) in zip(axes, shown, strict=True):
-        own = series[table.quantity.isin(quantities)].unique()
-        for k, name in enumerate(own):
-            rows = (table.quantity.isin(quantities) & (series == name)).to_numpy()
-            x, y, bar = (
-                station[rows] + 0.6 * ((k + 0.5) / len(own) - 0.5),
-                table.correction[rows],
-                2 * table["std"][rows],
-            )
-            ax.errorbar(
-                x, scale * y, scale * bar, fmt="o", color=colours[name], markersize=3, linewidth=0.8, label=name
-            )
-        ax.set_xticks(
-            range(len(names)), [str(name) for name in names], rotation=90 * (len(names) > 20), parse_math=False
-        )
-        ax.set_ylabel(label)
+    for ax, panel in zip(axes, shown, strict=True):
+        in_panel = table.quantity.isin(panel.quantities)
+        series_names = series[in_panel].unique()
+        for index, name in enumerate(series_names):
+            rows = (in_panel & (series == name)).to_numpy()
+            x = station[rows] + 0.6 * ((index + 0.5) / len(series_names) - 0.5)  # the series stand side by side
+            correction = panel.scale * table.correction[rows]
+            bar = panel.scale * (2 * table["std"][rows])
+            ax.errorbar(x, correction, bar, fmt="o", color=colours[name], markersize=3, linewidth=0.8, label=name)
+        name_stations(ax, station_names)
+        ax.set_ylabel(panel.label)
     axes[-1].set_xlabel("BS")
     legend_beside(figure)
     return figure

@@ -5,7 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/plots/03_fixes.ipynb #036f0ceb
+# %% ../../nbs/plots/03_fixes.ipynb #99372263
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -15,77 +17,110 @@ from matplotlib.figure import Figure
 from mbcpp.base.checks import Array, Floats, Ints
 from mbcpp.plots.style import GREEN, GREY, ORANGE, ellipse, legend_beside, mark_stations, panels
 
-_STATUS_STYLES = {"float": (ORANGE, "+"), "fixed": (GREEN, "x")}
-_MOST_ELLIPSES, _MOST_RESIDUALS = 30, 20_000
+STATUS_COLOURS = {"float": ORANGE, "fixed": GREEN}
+STATUS_MARKERS = {"float": "+", "fixed": "x"}
+_MOST_ELLIPSES = 30  # of each status: more would merge into a blot
+_MAJORITY = 0.5  # if this share of the epochs is fixed, the close view is scaled to the fixed ones alone
+_BULK_PERCENTILE = 90  # the close view is scaled to the bulk of the epochs, and not to a few strays
+_ELLIPSE_STDS = 2.5  # a 95% ellipse reaches at most 2.45 times the root of its covariance's trace
+_TOGETHER_ELLIPSES = 10  # in a view that is wider than this many ellipses, they would be too small to read
+_MILLIMETRES_BELOW_M = 0.5  # a half width under this has labels of three digits at most in millimetres
+_SATELLITE_M = 1e5  # well beyond a BS on the ground, and well below an orbit
 
 
-def _some(count: int, most: int) -> Ints:
-    return np.unique(np.linspace(0, count - 1, min(count, most)).astype(np.int64))
+def _evenly_chosen(rows: Ints, most: int) -> Ints:
+    places = np.linspace(0, len(rows) - 1, min(len(rows), most)).astype(np.int64)
+    return rows[np.unique(places)]
 
 
 def _close_view(ax: Axes, position_m: Floats, covariance_m2: Floats, status: Array) -> None:
-    shown = status == "fixed" if np.mean(status == "fixed") >= 0.5 else status != "failed"
-    gap_m = position_m[:, :2] - np.median(position_m[shown, :2], axis=0)
-    size_m = 2.5 * np.percentile(np.sqrt(covariance_m2[shown, 0, 0] + covariance_m2[shown, 1, 1]), 90)
-    together = bool(np.percentile(np.abs(gap_m[shown]), 90) < 10 * size_m)
-    half_m = 1.1 * (size_m + together * np.abs(np.percentile(gap_m[shown], [1, 99], axis=0)).max())
-    scale, unit = (1e3, "mm") if half_m < 0.5 else (1.0, "m")
-    for name, (colour, marker) in _STATUS_STYLES.items():
+    is_fixed = status == "fixed"
+    sets_scale = is_fixed if np.mean(is_fixed) >= _MAJORITY else status != "failed"
+    offset_m = position_m[:, :2] - np.median(position_m[sets_scale, :2], axis=0)
+    std_m = np.sqrt(covariance_m2[sets_scale, 0, 0] + covariance_m2[sets_scale, 1, 1])
+    ellipse_m = _ELLIPSE_STDS * np.percentile(std_m, _BULK_PERCENTILE)
+    scatter_m = np.percentile(np.abs(offset_m[sets_scale]), _BULK_PERCENTILE)
+    together = scatter_m < _TOGETHER_ELLIPSES * ellipse_m
+
+    centre_m = offset_m if together else np.zeros_like(offset_m)
+    extremes_m = np.percentile(centre_m[sets_scale], [1, 99], axis=0)
+    half_m = 1.1 * (ellipse_m + np.abs(extremes_m).max())
+    unit = "mm" if half_m < _MILLIMETRES_BELOW_M else "m"
+    scale = {"mm": 1e3, "m": 1.0}[unit]
+
+    for name, colour in STATUS_COLOURS.items():
         rows = np.flatnonzero(status == name)
-        outlines = [
-            scale * (ellipse(covariance_m2[k]).T + together * gap_m[k]) for k in rows[_some(len(rows), _MOST_ELLIPSES)]
-        ]
+        outlined = _evenly_chosen(rows, _MOST_ELLIPSES)
+        outlines = [scale * (ellipse(covariance_m2[row]).T + centre_m[row]) for row in outlined]
         ax.add_collection(LineCollection(outlines, colors=colour, linewidths=0.6, alpha=0.45))
         if together:
-            ax.plot(*(scale * gap_m[rows]).T, marker, color=colour, markersize=4)
+            ax.plot(*(scale * centre_m[rows]).T, STATUS_MARKERS[name], color=colour, markersize=4)
     limits = (-scale * half_m, scale * half_m)
     ax.set(xlim=limits, ylim=limits, aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     ax.set_title("Around the median, with 95% ellipses" if together else "95% error ellipses", fontsize=10)
 
-
+# %% ../../nbs/plots/03_fixes.ipynb #182807fd
 def draw_positions(
     bs_m: Floats, position_m: Floats, covariance_m2: Floats, status: Array, figure: Figure | None
 ) -> Figure:
-    figure, (scene, close) = panels(2, size=(8.4, 4.0), figure=figure)
-    near = np.linalg.norm(bs_m - np.nanmedian(position_m[:, :2], axis=0), axis=1) < 1e5  # so not satellites
-    if near.any():
-        mark_stations(scene, bs_m[near])
-    for name, (colour, marker) in _STATUS_STYLES.items():
-        label = f"{name} ({np.sum(status == name)})"
-        scene.plot(*position_m[status == name, :2].T, marker, color=colour, markersize=5, label=label)
-    scene.set(xlabel="x (m)", ylabel="y (m)", aspect="equal", adjustable="datalim")
-    scene.set_title(
-        "Positions" + f"; {np.sum(status == 'failed')} epochs failed" * bool(np.any(status == "failed")), fontsize=10
-    )
+    figure, (site, close) = panels(2, size=(8.4, 4.0), figure=figure)
+    middle_m = np.nanmedian(position_m[:, :2], axis=0)
+    on_the_ground = np.linalg.norm(bs_m - middle_m, axis=1) < _SATELLITE_M
+    if on_the_ground.any():
+        mark_stations(site, bs_m[on_the_ground])
+    for name, colour in STATUS_COLOURS.items():
+        own_m = position_m[status == name, :2]
+        site.plot(*own_m.T, STATUS_MARKERS[name], color=colour, markersize=5, label=f"{name} ({len(own_m)})")
+    site.set(xlabel="x (m)", ylabel="y (m)", aspect="equal", adjustable="datalim")
+    n_failed = np.sum(status == "failed")
+    site.set_title(f"Positions; {n_failed} epochs failed" if n_failed else "Positions", fontsize=10)
     _close_view(close, position_m, covariance_m2, status)
     legend_beside(figure, below=3)
     return figure
 
-# %% ../../nbs/plots/03_fixes.ipynb #8e23a4c3
+# %% ../../nbs/plots/03_fixes.ipynb #5344e199
+_MOST_RESIDUALS = 20_000  # more dots would only cover each other, and slow the drawing
+_MOST_LEVEL_NAMES = 20  # about as many short names as fit side by side under a panel
+_NOISE_STDS = 3  # the linear part of an axis holds nearly all of a link's stated noise
+_OUTLIER_FACTOR = 10  # a residual this far beyond the noise would squeeze the others into a line
+
+
+def name_stations(ax: Axes, names: Collection[object]) -> None:
+    """Label the places 0, 1, ... of the x axis with the names of the BSs."""
+    rotation = 90 if len(names) > _MOST_LEVEL_NAMES else 0
+    ax.set_xticks(range(len(names)), [str(name) for name in names], rotation=rotation, parse_math=False)
+
+
+def _compress_outliers(ax: Axes, residual: Floats, stated_std: "pd.Series[float]") -> None:
+    """Make the y axis logarithmic beyond the noise, if any residual lies far outside it."""
+    if not np.isfinite(residual).any():
+        return
+    usual_std = stated_std.astype(float).dropna().median()
+    noise = _NOISE_STDS * np.nan_to_num(usual_std, nan=1)
+    if np.any(np.abs(residual) > _OUTLIER_FACTOR * noise):
+        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(noise)))
+        ax.yaxis.set_major_formatter("{x:g}")
+
+
 def draw_residuals(links: pd.DataFrame, figure: Figure | None) -> Figure:
     """`links` has the columns of `Fixes.links`."""
     figure, axes = panels(rows=2, size=(8.4, 4.8), figure=figure)
-    links = links.iloc[np.random.default_rng(0).permutation(len(links))[:_MOST_RESIDUALS]].sort_index()
-    (station, names), (band, carriers) = pd.factorize(links.bs), pd.factorize(links.carrier_hz, sort=True)
-    x = station + 0.7 * ((band + np.random.default_rng(0).uniform(0.15, 0.85, len(links))) / len(carriers) - 0.5)
-    used, quantities = links.used.to_numpy(bool), [("range", "m"), ("phase", "cycles")]
-    for ax, (kind, unit) in zip(axes, quantities, strict=True):
-        values = links[f"{kind}_residual_{unit}"].to_numpy(float)
-        for k, carrier_hz in enumerate(carriers):
-            ax.plot(
-                x[used & (band == k)], values[used & (band == k)], ".", markersize=3, label=f"{carrier_hz / 1e9:g} GHz"
-            )
+    sample = np.random.default_rng(0).permutation(len(links))[:_MOST_RESIDUALS]
+    links = links.iloc[sample].sort_index()
+    station, names = pd.factorize(links.bs)
+    band, carriers_hz = pd.factorize(links.carrier_hz, sort=True)
+    jitter = np.random.default_rng(0).uniform(0.15, 0.85, len(links))
+    x = station + 0.7 * ((band + jitter) / len(carriers_hz) - 0.5)  # a BS's carriers stand side by side
+    used = links.used.to_numpy(bool)
+    for ax, kind, unit in zip(axes, ("range", "phase"), ("m", "cycles"), strict=True):
+        residual = links[f"{kind}_residual_{unit}"].to_numpy(float)
+        for index, carrier_hz in enumerate(carriers_hz):
+            rows = used & (band == index)
+            ax.plot(x[rows], residual[rows], ".", markersize=3, label=f"{carrier_hz / 1e9:g} GHz")
         if not used.all():
-            ax.plot(x[~used], values[~used], "x", color=GREY, markersize=3, markeredgewidth=0.6, label="Left out")
-        usual = 3 * np.nan_to_num(
-            links[f"{kind}_std_{unit}"].astype(float).dropna().median() if np.isfinite(values).any() else 1, nan=1
-        )
-        if np.any(np.abs(values) > 10 * usual):
-            ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)))
-            ax.yaxis.set_major_formatter("{x:g}")
-        ax.set_xticks(
-            range(len(names)), [str(name) for name in names], rotation=90 * (len(names) > 20), parse_math=False
-        )
+            ax.plot(x[~used], residual[~used], "x", color=GREY, markersize=3, markeredgewidth=0.6, label="Left out")
+        _compress_outliers(ax, residual, links[f"{kind}_std_{unit}"])
+        name_stations(ax, names)
         ax.set_ylabel(f"{kind.capitalize()} residual ({unit})")
     axes[1].set_xlabel("BS")
     legend_beside(figure)

@@ -5,48 +5,65 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/plots/02_maps.ipynb #fdbee2cb
+# %% ../../nbs/plots/02_maps.ipynb #b1ff3147
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from mbcpp.base.checks import Floats
 from mbcpp.plots.style import BLACK, BLUE, GREY, QUANTITIES, Picture, legend_beside, mark_stations, panels
 
 _BOUNDS = ("peb_delay", "peb_known", "peb_tail")
+_TOP_PERCENTILE = 98  # the colours end here, so that a few nearly singular points do not use up the scale
+_LEAST_FAILURE_RATE = 1e-12  # a logarithmic scale must end somewhere, and rarer failures matter to no user
+_HEIGHT_RANGE_INCHES = (3.5, 8)  # room for the lettering of two rows of panels, and no more than a screen
 
 
-def draw_heat_maps(x_m: Floats, y_m: Floats, fields: list[Floats], bs_m: Floats) -> Picture:
-    """`fields` holds the delay-only, known-integer and mixed-integer bounds, and the failure rate."""
-    figure, axes = panels(2, rows=2, size=(8.6, float(np.clip(1.4 + 6.0 * np.ptp(y_m) / np.ptp(x_m), 3.5, 8))))
-    errors = LogNorm(np.nanmin(fields[1]), max(np.nanpercentile(fields[0], 98), 2 * np.nanmin(fields[1])))
-    for ax, name, values in zip(axes, [*_BOUNDS, ""], fields, strict=True):
-        if name:
-            mesh = ax.pcolormesh(x_m, y_m, values, norm=errors, cmap="viridis_r", rasterized=True)
-        else:
-            mesh = ax.pcolormesh(
-                x_m, y_m, np.maximum(values, 1e-12), norm=LogNorm(1e-12, 1), cmap="magma_r", rasterized=True
-            )
-        limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
-        mark_stations(ax, bs_m)
-        ax.set(**limits)
-        ax.set_title(QUANTITIES[name][0].removesuffix(" (ours)") if name else "Integer failure rate", fontsize=10)
-        figure.colorbar(
-            mesh,
-            ax=ax,
-            label="Position error (m)" if name else "Failure rate",
-            extend="max" if name else "min",
-            shrink=0.85,
-        )
+def _error_scale(delay_m: Floats, known_m: Floats) -> LogNorm:
+    """From the best known-integer bound to nearly the worst delay-only one, and over a factor of two at least."""
+    least_m = np.nanmin(known_m)
+    most_m = np.nanpercentile(delay_m, _TOP_PERCENTILE)
+    return LogNorm(least_m, max(most_m, 2 * least_m))
+
+
+def _finish_panel(ax: Axes, bs_m: Floats, title: str) -> None:
+    """Mark the BSs and set the title. A BS outside the area does not widen the panel."""
+    x_limits = ax.get_xlim()
+    y_limits = ax.get_ylim()
+    mark_stations(ax, bs_m)
+    ax.set(xlim=x_limits, ylim=y_limits)
+    ax.set_title(title, fontsize=10)
+
+
+def draw_heat_maps(x_m: Floats, y_m: Floats, bounds_m: list[Floats], failure_rate: Floats, bs_m: Floats) -> Picture:
+    """`bounds_m` holds the delay-only, known-integer and mixed-integer bounds."""
+    height_inches = 1.4 + 6.0 * np.ptp(y_m) / np.ptp(x_m)
+    height_inches = np.clip(height_inches, *_HEIGHT_RANGE_INCHES)
+    figure, (*bound_axes, failure_ax) = panels(2, rows=2, size=(8.6, float(height_inches)))
+
+    delay_m, known_m, _ = bounds_m
+    error_scale = _error_scale(delay_m, known_m)
+    for ax, name, bound_m in zip(bound_axes, _BOUNDS, bounds_m, strict=True):
+        mesh = ax.pcolormesh(x_m, y_m, bound_m, norm=error_scale, cmap="viridis_r", rasterized=True)
+        _finish_panel(ax, bs_m, QUANTITIES[name].label.removesuffix(" (ours)"))
+        figure.colorbar(mesh, ax=ax, label="Position error (m)", extend="max", shrink=0.85)
+
+    shown_rate = np.maximum(failure_rate, _LEAST_FAILURE_RATE)
+    rate_scale = LogNorm(_LEAST_FAILURE_RATE, 1)
+    mesh = failure_ax.pcolormesh(x_m, y_m, shown_rate, norm=rate_scale, cmap="magma_r", rasterized=True)
+    _finish_panel(failure_ax, bs_m, "Integer failure rate")
+    figure.colorbar(mesh, ax=failure_ax, label="Failure rate", extend="min", shrink=0.85)
     legend_beside(figure, below=1)
     return figure
 
-
-def draw_shares(bounds: list[Floats], target_m: float, share: float) -> Picture:
+# %% ../../nbs/plots/02_maps.ipynb #16c9edf6
+def draw_shares(bounds_m: list[Floats], target_m: float, share: float) -> Picture:
     figure, (ax,) = panels(size=(7.4, 3.4))
-    for name, values, colour in zip(_BOUNDS, bounds, (BLACK, BLUE, BLUE), strict=True):
-        ordered = np.sort(values[~np.isnan(values)])
+    for name, bound_m, colour in zip(_BOUNDS, bounds_m, (BLACK, BLUE, BLUE), strict=True):
+        ordered_m = np.sort(bound_m[~np.isnan(bound_m)])
+        percent = np.linspace(0, 100, len(ordered_m) + 1)[1:]
         label, style = QUANTITIES[name]
-        ax.step(ordered, np.linspace(0, 100, len(ordered) + 1)[1:], where="post", color=colour, label=label, **style)
+        ax.step(ordered_m, percent, where="post", color=colour, label=label, **style)
     ax.axvline(target_m, color=GREY, linewidth=0.8, label="Target")
     ax.set(xscale="log", xlabel="Position error bound (m)", ylabel="Share of the area (%)", ylim=(0, 102))
     ax.set_title(f"{share:.1%} of the area meets {1e3 * target_m:g} mm", fontsize=11, loc="left")

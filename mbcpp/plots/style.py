@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/plots/01_style.ipynb #a8560b48
+# %% ../../nbs/plots/01_style.ipynb #1484b1df
 import io
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,41 +16,50 @@ from matplotlib.figure import Figure
 
 from mbcpp.base.checks import Floats
 
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK, GREY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-    "#000000",
-    "#777777",
-)
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+BLACK = "#000000"
+GREY = "#777777"
 PALETTE = [BLUE, RED, GREEN, ORANGE, PURPLE, SKY, BLACK]
 _MARKER: dict[str, Any] = {"linestyle": "none", "markersize": 7, "markerfacecolor": "none", "markeredgewidth": 1.4}
-QUANTITIES: dict[str, tuple[str, dict[str, Any]]] = {
-    "peb_delay": ("Delay-only bound", {"linestyle": "-.", "linewidth": 1.4}),
-    "peb_known": ("Known-integer bound", {"linestyle": ":", "linewidth": 2.0}),
-    "peb_mixed": ("MICRB, sampled (paper)", {"linestyle": "-", "linewidth": 2.0}),
-    "peb_tail": ("MICRB, tail-accurate (ours)", {"linestyle": "--", "linewidth": 1.4}),
-    "rmse_delay": ("RMSE, first stage", {**_MARKER, "marker": "s"}),
-    "rmse_two_stage": ("RMSE, Algorithm 1 (paper)", {**_MARKER, "marker": "o"}),
-    "rmse_auto": ("RMSE, cell search (ours)", {**_MARKER, "marker": "x"}),
+
+
+class Look(NamedTuple):
+    """How a quantity is drawn."""
+
+    label: str
+    style: dict[str, Any]  # keywords for `Axes.plot`
+
+
+QUANTITIES = {
+    "peb_delay": Look("Delay-only bound", {"linestyle": "-.", "linewidth": 1.4}),
+    "peb_known": Look("Known-integer bound", {"linestyle": ":", "linewidth": 2.0}),
+    "peb_mixed": Look("MICRB, sampled (paper)", {"linestyle": "-", "linewidth": 2.0}),
+    "peb_tail": Look("MICRB, tail-accurate (ours)", {"linestyle": "--", "linewidth": 1.4}),
+    "rmse_delay": Look("RMSE, first stage", {**_MARKER, "marker": "s"}),
+    "rmse_two_stage": Look("RMSE, Algorithm 1 (paper)", {**_MARKER, "marker": "o"}),
+    "rmse_auto": Look("RMSE, cell search (ours)", {**_MARKER, "marker": "x"}),
 }
 
-
+# %% ../../nbs/plots/01_style.ipynb #3e1a4095
 class Picture(Figure):
     """A matplotlib figure that shows itself in a notebook as a small PNG."""
 
     def _repr_png_(self) -> bytes:
         from PIL import Image
 
-        full, small = io.BytesIO(), io.BytesIO()
+        full = io.BytesIO()
         self.savefig(full, format="png", dpi=100)
-        Image.open(full).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE).save(small, "png", optimize=True)
+        with_few_colours = Image.open(full).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE)
+        small = io.BytesIO()
+        with_few_colours.save(small, "png", optimize=True)
         return small.getvalue()
 
-# %% ../../nbs/plots/01_style.ipynb #996ac335
+# %% ../../nbs/plots/01_style.ipynb #d1362a26
 def panels(
     n: int = 1, *, rows: int = 1, size: tuple[float, float] = (7.2, 4.0), figure: Any = None
 ) -> tuple[Picture, list[Axes]]:
@@ -68,20 +77,23 @@ def panels(
 
 def legend_beside(figure: Figure, handles: list[Any] | None = None, *, below: int = 0) -> None:
     """One legend outside the panels: on the right, or below them in `below` columns."""
-    drawn = {label: handle for ax in figure.axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-    entries = handles or list(drawn.values())
+    by_label: dict[str, Any] = {}  # a label that several panels use is listed once
+    for ax in figure.axes:
+        drawn, labels = ax.get_legend_handles_labels()
+        by_label.update(zip(labels, drawn, strict=True))
+    entries = handles or list(by_label.values())
     place = "outside lower center" if below else "outside right center"
-    legend: Callable[..., Any] = figure.legend
-    for text in legend(
-        handles=entries, loc=place, ncols=below or 1, frameon=False, fontsize=9, handlelength=2.6
-    ).get_texts():
+    add_legend: Callable[..., Any] = figure.legend
+    legend = add_legend(handles=entries, loc=place, ncols=below or 1, frameon=False, fontsize=9, handlelength=2.6)
+    for text in legend.get_texts():
         text.set_parse_math(False)
 
 
 def mark_stations(ax: Axes, bs_m: Floats, *, numbered: bool = False) -> None:
     ax.plot(*bs_m[:, :2].T, "^", color="white", markeredgecolor=BLACK, markersize=7, label="BS", zorder=5)
-    for index, position in enumerate(bs_m if numbered else []):
-        ax.annotate(str(index + 1), (position[0], position[1]), xytext=(5, 4), textcoords="offset points", fontsize=9)
+    if numbered:
+        for number, (x_m, y_m) in enumerate(bs_m[:, :2], start=1):
+            ax.annotate(str(number), (x_m, y_m), xytext=(5, 4), textcoords="offset points", fontsize=9)
     ax.set(xlabel="x (m)", ylabel="y (m)", aspect="equal")
 
 
@@ -89,4 +101,5 @@ def ellipse(covariance: Floats, probability: float = 0.95) -> Floats:
     """The outline, (2, points), that holds a 2-D Gaussian error with this probability."""
     angle = np.linspace(0, 2 * np.pi, 120)
     outline = np.linalg.cholesky(covariance[:2, :2]) @ [np.cos(angle), np.sin(angle)]
-    return np.asarray(np.sqrt(-2 * np.log1p(-probability)) * outline)
+    radius = np.sqrt(-2 * np.log1p(-probability))  # a 2-D unit Gaussian lies beyond r with probability exp(-r²/2)
+    return np.asarray(radius * outline)
