@@ -13,21 +13,29 @@ from helpers import MBCPP
 from playwright.sync_api import expect, sync_playwright
 
 NAMES = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
-CHROMIUM = next(filter(None, map(shutil.which, NAMES)), None)
+CHROMIUM = next((shutil.which(name) for name in NAMES if shutil.which(name)), None)
 QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 QUIET += ["--disable-component-update", "--disable-sync"]
+START_S = 240  # the server may first have to compile, which takes a minute or two
+WAIT_MS = 120_000  # far longer than any view takes, so that only a hang fails on a busy machine
+SETTLED_MS = 700  # a readout that has not changed for this long is taken to be the last one
 
 
 @contextmanager
 def _server():
     with socket.create_server(("127.0.0.1", 0)) as probe:
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
-    command = [MBCPP, "explore", "--no-browser", "--port", address.split(":")[1]]
-    with tempfile.TemporaryDirectory() as folder, open(log := Path(folder, "log"), "w") as file:
-        server, deadline = subprocess.Popen(command, stderr=file, cwd=folder), time.monotonic() + 240
+        _, free_port = probe.getsockname()
+    address = f"127.0.0.1:{free_port}"
+    command = [MBCPP, "explore", "--no-browser", "--port", str(free_port)]
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "log")
+        with open(log, "w") as file:
+            server = subprocess.Popen(command, stderr=file, cwd=folder)
+        deadline = time.monotonic() + START_S
         try:
             while address not in log.read_text():
-                assert server.poll() is None and time.monotonic() < deadline, log.read_text()
+                assert server.poll() is None, log.read_text()
+                assert time.monotonic() < deadline, log.read_text()
                 time.sleep(0.2)
             yield f"http://{address}"
         finally:
@@ -38,15 +46,18 @@ def _server():
 @contextmanager
 def explorer():
     """The page, and the list of the requests that it tried to make to other hosts."""
+    outside = []
+
+    def refuse(route):
+        outside.append(route.request.url)
+        route.abort()
+
     with _server() as home, sync_playwright() as playwright:
-        browser, outside = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET), []
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
         page = browser.new_page(viewport={"width": 1000, "height": 900})
-        page.route(
-            lambda url: not url.startswith((home, "blob:")),
-            lambda route: outside.append(route.request.url) or route.abort(),
-        )
-        page.set_default_timeout(120_000)
-        expect.set_options(timeout=120_000)
+        page.route(lambda url: not url.startswith((home, "blob:")), refuse)
+        page.set_default_timeout(WAIT_MS)
+        expect.set_options(timeout=WAIT_MS)
         page.goto(home)
         yield page, outside
 
@@ -69,5 +80,5 @@ def drag_delay_s(page, point, right, down):
     page.mouse.down()
     page.mouse.move(x + right, y + down, steps=8)
     page.mouse.up()
-    page.wait_for_function("window.shown > window.moved && performance.now() - window.shown > 700")
+    page.wait_for_function(f"window.shown > window.moved && performance.now() - window.shown > {SETTLED_MS}")
     return page.evaluate("window.shown - window.moved") / 1e3

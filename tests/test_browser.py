@@ -9,6 +9,8 @@ from playwright.sync_api import expect
 
 from mbcpp.app.explore import VIEWS
 
+SCREENSHOTS = os.environ.get("SCREENSHOTS")  # a folder for a picture of each view, if they are wanted
+
 
 @pytest.fixture(scope="module")
 def session():
@@ -20,7 +22,8 @@ def session():
 
 def test_the_playground(session):
     page, outside_requests = session
-    readout, stations = page.locator(".mbcpp-readout"), page.locator("g[data-point]")
+    readout = page.locator(".mbcpp-readout")
+    stations = page.locator("g[data-point]")
     expect(readout).to_contain_text("(0.0, 0.0) m")
     first = readout.inner_text()
     x, y = centre_of(page, 2)
@@ -58,15 +61,17 @@ def test_a_control_changes_each_view(session):
             page.get_by_label("View").select_option(label=name.replace(" ", "\u00a0"))
             expect(picture).not_to_have_attribute("src", old)
         expect(page.get_by_text("What to look for")).to_be_visible()
-        before, old = pixels(page), picture.get_attribute("src")
+        before = pixels(page)
+        old = picture.get_attribute("src")
         page.locator(".noUi-handle").first.press("ArrowRight")
         expect(picture).not_to_have_attribute("src", old)
         assert pixels(page) != before, name
-        if folder := os.environ.get("SCREENSHOTS"):
-            page.screenshot(path=f"{folder}/view{index:02}.png", full_page=True)
+        if SCREENSHOTS:
+            page.screenshot(path=f"{SCREENSHOTS}/view{index:02}.png", full_page=True)
 
     page.get_by_label("View").select_option(label="Choice\u00a0of\u00a0carriers")
     page.get_by_label("Carriers (GHz)").fill("<b>high</b>")
     page.keyboard.press("Enter")
     expect(page.get_by_text("This setting is impossible")).to_contain_text("<b>high</b>")
-    assert "Traceback" not in page.inner_text("body") and not outside_requests
+    assert "Traceback" not in page.inner_text("body")
+    assert not outside_requests

@@ -23,6 +23,8 @@ def test_simulate_pipes_into_locate_as_in_memory():
     links = cli("simulate", STORED / "scenario_v1.toml", "--epochs", 20, "--seed", 3).stdout
     table = pd.read_csv(io.StringIO(cli("locate", "-", input=links).stdout))
     fixes = mbcpp.locate(mbcpp.simulate(mbcpp.read_scenario(STORED / "scenario_v1.toml"), 20, seed=3))
+    assert (fixes.status == "fixed").any()
+    # The files hold every digit, so only rounding errors may differ.
     assert_allclose(table[["x_m", "y_m", "std_m"]], np.c_[fixes.position_m, fixes.std_m], rtol=1e-12)
 
 
@@ -32,25 +34,29 @@ def test_measure_then_locate(tmp_path):
     assert pd.read_csv(tmp_path / "fixes.csv").status.tolist() == ["fixed"]
 
 
-def test_map_and_plan(tmp_path):
+def test_map(tmp_path):
     assert "of the area meets 10 mm" in cli("map", "--out", tmp_path, "--points", 5, "--area=-20,-20,20,20").stdout
-    assert (
-        len(pd.read_csv(tmp_path / "map.csv")) == 25
-        and (tmp_path / "map.png").stat().st_size > 0 < (tmp_path / "cdf.png").stat().st_size
-    )
+    assert len(pd.read_csv(tmp_path / "map.csv")) == 25
+    for name in ("map.png", "cdf.png"):
+        assert (tmp_path / name).read_bytes().startswith(b"\x89PNG")
+
+
+def test_plan():
     rows = json.loads(cli("plan", "--carriers", "3.5GHz,3600MHz,12e9", "--choose", 2, "--json").stdout)
-    assert [row["rank"] for row in rows] == [1, 2, 3] and rows[2]["carriers_hz"] == [3.5e9, 3.6e9]
+    assert [row["rank"] for row in rows] == [1, 2, 3]
+    assert rows[2]["carriers_hz"] == [3.5e9, 3.6e9]
 
 
 def test_an_input_is_never_overwritten(tmp_path):
-    (tmp_path / "links.csv").write_bytes(original := (STORED / "links_v1.csv").read_bytes())
+    original = (STORED / "links_v1.csv").read_bytes()
+    (tmp_path / "links.csv").write_bytes(original)
     (tmp_path / "alias.csv").symlink_to(tmp_path / "links.csv")
+    through_a_link = cli("locate", "links.csv", "-o", "alias.csv", cwd=tmp_path)
     with open(tmp_path / "links.csv") as stdin:
-        for done in (
-            cli("locate", "links.csv", "-o", "alias.csv", cwd=tmp_path),
-            cli("locate", "-", "-o", "links.csv", cwd=tmp_path, stdin=stdin),
-        ):
-            assert done.returncode == 2 and "overwrite an input" in done.stderr
+        through_stdin = cli("locate", "-", "-o", "links.csv", cwd=tmp_path, stdin=stdin)
+    for done in (through_a_link, through_stdin):
+        assert done.returncode == 2
+        assert "overwrite an input" in done.stderr
     assert (tmp_path / "links.csv").read_bytes() == original
 
 
@@ -70,4 +76,7 @@ def test_an_input_is_never_overwritten(tmp_path):
 )
 def test_bad_input_exits_with_2_and_a_message(arguments, message, tmp_path):
     done = cli(*arguments, cwd=tmp_path)
-    assert done.returncode == 2 and message in done.stderr and "Traceback" not in done.stderr and not done.stdout
+    assert done.returncode == 2
+    assert message in done.stderr
+    assert "Traceback" not in done.stderr
+    assert not done.stdout

@@ -48,7 +48,7 @@ FailureRate = Annotated[float, Option(help="The largest chance of wrong integers
 LinksOut = Annotated[str | None, Option(help="Also write each link's integer and residuals to this CSV.")]
 PlotFile = Annotated[str | None, Option(metavar="FILE", help="Also save a picture, as PNG, PDF or SVG.")]
 
-# %% ../../nbs/app/08_arguments.ipynb #147a6667
+# %% ../../nbs/app/08_arguments.ipynb #d8f0ae1b
 def numbers_in(text: str, flag: str) -> list[float]:
     try:
         return [float(word) for word in text.split(",")]
@@ -60,15 +60,23 @@ def corners_in(text: str | None, flag: str) -> list[list[float]] | None:
     if text is None:
         return None
     values = numbers_in(text, flag)
-    return [values[: len(values) // 2], values[len(values) // 2 :]]
+    middle = len(values) // 2
+    return [values[:middle], values[middle:]]
+
+
+_FREQUENCY = re.compile(r"\s*(?P<digits>\d+\.?\d*(?:e\+?\d{1,2})?)\s*(?P<prefix>[kmg]?)(hz)?\s*")
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+_LEAST_BARE_HZ = 1e6  # a smaller number with no prefix was surely meant in MHz or GHz
 
 
 def hertz_in(text: str) -> float:
-    if not (match := re.fullmatch(r"\s*(\d+\.?\d*(?:e\+?\d{1,2})?)\s*([kmg]?)(hz)?\s*", text.lower())):
+    match = _FREQUENCY.fullmatch(text.lower())
+    if not match:
         raise mbcpp.InputError(f"{text!r} is not a frequency. Write it like 3.5GHz or 700MHz")
-    if not match[2] and float(match[1]) < 1e6:
-        raise mbcpp.InputError(f"{text!r} needs a unit, as in {match[1]}GHz or {match[1]}MHz")
-    return round(float(match[1]) * {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}[match[2]], 3)
+    digits, prefix = match.group("digits", "prefix")
+    if not prefix and float(digits) < _LEAST_BARE_HZ:
+        raise mbcpp.InputError(f"{text!r} needs a unit, as in {digits}GHz or {digits}MHz")
+    return round(float(digits) * _PREFIXES[prefix], 3)  # the product may be off in its last digit
 
 
 def record_in(text: str | None, flag: str, kind: Any) -> Any:
@@ -77,15 +85,28 @@ def record_in(text: str | None, flag: str, kind: Any) -> Any:
 
     if text is None:
         return None
-    names, pairs = [field.name for field in dataclasses.fields(kind)], [part.partition("=") for part in text.split(",")]
-    return kind(**{choice(flag, name.strip(), names): numbers_in(v, f"{flag} {name}=")[0] for name, _, v in pairs})
+    names = [field.name for field in dataclasses.fields(kind)]
+    fields = {}
+    for setting in text.split(","):
+        typed_name, _, typed_value = setting.partition("=")
+        name = choice(flag, typed_name.strip(), names)
+        fields[name] = numbers_in(typed_value, f"{flag} {typed_name}=")[0]
+    return kind(**fields)
 
-
+# %% ../../nbs/app/08_arguments.ipynb #6f283aaf
 def guard(outputs: list[str | None], *inputs: str | None) -> None:
     """Refuse to write over an input, or two results into one file."""
     from mbcpp.files.output import refuse_inputs
 
-    for k, output in enumerate(named := [output for output in outputs if output is not None]):
-        if output in named[:k]:
+    named = [output for output in outputs if output is not None]
+    for index, output in enumerate(named):
+        if output in named[:index]:
             raise mbcpp.InputError(f"two results would be written to {output!r}")
         refuse_inputs(output, *inputs)
+
+
+def check_plot(path: str | None) -> None:
+    from mbcpp.results.saving import PICTURE_FORMATS, format_of
+
+    if path and format_of(path) not in PICTURE_FORMATS:
+        raise mbcpp.InputError(f"--plot must name a .png, .pdf or .svg file; got {path!r}")

@@ -5,20 +5,23 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/10_cli.ipynb #7f899759
+# %% ../../nbs/app/10_cli.ipynb #6e3b1880
 import json
 import math
 import sys
 import warnings
 from collections import Counter
 from contextlib import nullcontext
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 import mbcpp
 from mbcpp.app import arguments as flags, data_commands
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 app = typer.Typer(
     help="Multi-band carrier phase positioning: accuracy bounds and position estimators.",
@@ -30,7 +33,8 @@ app = typer.Typer(
 
 
 def _print_json(result: Any) -> None:
-    print(json.dumps(json.loads(json.dumps(result), parse_constant=lambda _: None), indent=2))  # NaN becomes null
+    without_nan = json.loads(json.dumps(result), parse_constant=lambda _: None)  # JSON has no NaN, so it becomes null
+    print(json.dumps(without_nan, indent=2))
 
 
 def _version(wanted: bool) -> None:
@@ -45,7 +49,7 @@ def _options(
 ) -> None:
     pass
 
-# %% ../../nbs/app/10_cli.ipynb #8a24c9b2
+# %% ../../nbs/app/10_cli.ipynb #be53d926
 @app.command()
 def bounds(
     scenario: flags.ScenarioName = "paper",
@@ -64,14 +68,22 @@ def bounds(
     case = mbcpp.read_scenario(scenario)
     told: dict[str, Any] = {"height_m": height_m, "range_bias": range_bias, "seed": seed}
     result = mbcpp.error_bounds(case, method=method, n_samples=samples, **told)
-    rmse = mbcpp.sweep(case, {}, methods=["delay", "auto"], n_trials=trials, **told).rmse_m.tolist() if trials else []
+    rmse_m = {}
+    if trials:
+        delay_m, auto_m = mbcpp.sweep(case, {}, methods=["delay", "auto"], n_trials=trials, **told).rmse_m
+        rmse_m = {"rmse_delay_m": delay_m, "rmse_m": auto_m}
     if as_json:
-        _print_json(scalars(result) | dict(zip(["rmse_delay_m", "rmse_m"], rmse, strict=False)))
+        _print_json(scalars(result) | rmse_m)
         return
-    simulated = [f"RMSE {length(value)} over {trials} trials" for value in rmse] or ["", ""]
-    print(f"Delay-only bound      {length(result.peb_delay_m):12}{simulated[0]}".rstrip())
+
+    def beside_rmse(bound_m: float, name: str) -> str:
+        if not trials:
+            return length(bound_m)
+        return f"{length(bound_m):12}RMSE {length(rmse_m[name])} over {trials} trials"
+
+    print(f"Delay-only bound      {beside_rmse(result.peb_delay_m, 'rmse_delay_m')}")
     print(f"Known-integer bound   {length(result.peb_known_m)}")
-    print(f"Mixed-integer bound   {length(result.peb_mixed_m):12}{simulated[1]}".rstrip())
+    print(f"Mixed-integer bound   {beside_rmse(result.peb_mixed_m, 'rmse_m')}")
     print(f"  its standard error  {result.peb_mixed_std_m / result.peb_mixed_m:.2%}")
     print(f"Integer failure rate  {result.failure_rate:.2g}")
 
@@ -79,15 +91,27 @@ def bounds(
 for _name in ("simulate", "measure", "locate", "track", "calibrate"):
     app.command()(getattr(data_commands, _name))
 
-# %% ../../nbs/app/10_cli.ipynb #8e161b81
+# %% ../../nbs/app/10_cli.ipynb #2620269b
+_CONNECT_S = 10  # a scheduler that is running answers at once
+_FIRST_WORKER_S = 60  # its workers may still be starting
+
+
+def _preset(quick: bool, full: bool) -> str:
+    if quick and full:
+        raise mbcpp.InputError("choose one of --quick and --full")
+    if quick:
+        return "quick"
+    return "full" if full else "default"
+
+
 def _dask_client(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
         raise mbcpp.InputError("--scheduler needs Dask. Install mbcpp with its cluster extra") from None
     try:
-        client = Client(address, timeout=10)
-        client.wait_for_workers(1, timeout=60)
+        client = Client(address, timeout=_CONNECT_S)
+        client.wait_for_workers(1, timeout=_FIRST_WORKER_S)
     except (OSError, ValueError) as error:
         raise mbcpp.InputError(f"no Dask scheduler with workers answers at {address}: {error}") from None
     return client
@@ -104,17 +128,15 @@ def reproduce(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
 ) -> None:
     """Draw the paper's figures, and check its claims."""
-    if quick and full:
-        raise mbcpp.InputError("choose one of --quick and --full")
+    preset = _preset(quick, full)
     with _dask_client(scheduler) if scheduler else nullcontext() as client:
-        preset = "quick" if quick else "full" if full else "default"
         claims = mbcpp.reproduce(
             out, figures, preset=preset, seed=seed, layout_seed=layout_seed, executor=client, progress=True
         )
     counts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(claims.verdict).items())
     print(f"The figures, their data and claims.csv are in {out}. Verdicts: {counts}.")
 
-# %% ../../nbs/app/10_cli.ipynb #a0fb4316
+# %% ../../nbs/app/10_cli.ipynb #574df256
 @app.command("map")
 def map_area(
     scenario: flags.ScenarioName = "paper",
@@ -130,21 +152,45 @@ def map_area(
     """Map the accuracy over an area."""
     from mbcpp.base.checks import number
     from mbcpp.base.display import length
-    from mbcpp.files.output import atomically, make_folder
+    from mbcpp.files.output import make_folder
+    from mbcpp.planning.carriers import LEAST_TARGET_M
+    from mbcpp.results.saving import save_picture
 
-    case, target_m = mbcpp.read_scenario(scenario), number("--target-m", target_m, 1e-9)
-    table, *pictures = paths = [make_folder(out) / name for name in ("map.csv", "map.png", "cdf.png")]
-    flags.guard(list(map(str, paths)), scenario)
-    told: dict[str, Any] = {"method": method, "height_m": height_m, "range_bias": range_bias, "seed": seed}
-    result = mbcpp.accuracy_map(case, area_m=flags.corners_in(area, "--area"), n_points=points, progress=True, **told)
-    mbcpp.write_csv(result, table)
-    for path, figure in zip(pictures, [result.plot(), result.plot_cdf(target_m=target_m)], strict=True):
-        with atomically(path) as file:
-            figure.savefig(file, format="png", dpi=200)
+    case = mbcpp.read_scenario(scenario)
+    target_m = number("--target-m", target_m, LEAST_TARGET_M)
+    folder = make_folder(out)
+    flags.guard([str(folder / name) for name in ("map.csv", "map.png", "cdf.png")], scenario)
+    result = mbcpp.accuracy_map(
+        case,
+        area_m=flags.corners_in(area, "--area"),
+        n_points=points,
+        method=method,
+        height_m=height_m,
+        range_bias=range_bias,
+        seed=seed,
+        progress=True,
+    )
+    mbcpp.write_csv(result, folder / "map.csv")
+    save_picture(result.plot(), folder / "map.png", dpi=200)
+    save_picture(result.plot_cdf(target_m=target_m), folder / "cdf.png", dpi=200)
     share = result.share(target_m)
     print(f"{share:.1%} of the area meets {length(target_m)}. map.csv, map.png and cdf.png are in {out}.")
 
-# %% ../../nbs/app/10_cli.ipynb #2960effb
+# %% ../../nbs/app/10_cli.ipynb #5c8c641c
+def _print_plan(table: "pd.DataFrame", target_m: float) -> None:
+    from mbcpp.base.display import length
+
+    rows = table.to_dict("records")
+    names = [" + ".join(f"{carrier_hz / 1e9:g}" for carrier_hz in row["carriers_hz"]) for row in rows]
+    width = max(len(name) for name in ["Carriers (GHz)", *names])
+    bound_title = f"MICRB at {rows[0]['total_power_dbm']:.3g} dBm"
+    print(f"Rank  {'Carriers (GHz)':{width}}  {bound_title:20}Least total power for {length(target_m)}")
+    for name, row in zip(names, rows, strict=True):
+        bound_m = max(row["peb_mixed_m"], row["peb_curved_m"])
+        power = "out of reach" if math.isnan(row["least_power_dbm"]) else f"{row['least_power_dbm']:.1f} dBm"
+        print(f"{row['rank']:4}  {name:{width}}  {length(bound_m):20}{power}")
+
+
 @app.command()
 def plan(
     carriers: Annotated[str, Option(help="The carriers to choose from, such as 3.5GHz,3.6GHz,12GHz.")],
@@ -163,9 +209,7 @@ def plan(
     as_json: flags.AsJson = False,
 ) -> None:
     """Rank the sets of carriers that could be aggregated."""
-    from mbcpp.base.display import length
-
-    rows = mbcpp.plan(
+    table = mbcpp.plan(
         mbcpp.read_scenario(scenario),
         [flags.hertz_in(word) for word in carriers.split(",")],
         choose=choose,
@@ -178,16 +222,11 @@ def plan(
         height_m=height_m,
         range_bias=range_bias,
         progress=True,
-    ).to_dict("records")
+    )
     if as_json:
-        _print_json(rows)
-        return
-    names = [" + ".join(f"{f / 1e9:g}" for f in row["carriers_hz"]) for row in rows]
-    width, bound = max(map(len, ["Carriers (GHz)", *names])), f"MICRB at {rows[0]['total_power_dbm']:.3g} dBm"
-    print(f"Rank  {'Carriers (GHz)':{width}}  {bound:20}Least total power for {length(target_m)}")
-    for name, row in zip(names, rows, strict=True):
-        power = "out of reach" if math.isnan(row["least_power_dbm"]) else f"{row['least_power_dbm']:.1f} dBm"
-        print(f"{row['rank']:4}  {name:{width}}  {length(max(row['peb_mixed_m'], row['peb_curved_m'])):20}{power}")
+        _print_json(table.to_dict("records"))
+    else:
+        _print_plan(table, target_m)
 
 # %% ../../nbs/app/10_cli.ipynb #97d1160d
 @app.command()

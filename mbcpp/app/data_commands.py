@@ -5,11 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/09_data_commands.ipynb #4a6980a6
+# %% ../../nbs/app/09_data_commands.ipynb #5cd9c280
 import sys
 from collections import Counter
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, cast
 
 from typer import Argument, Option
@@ -30,9 +29,12 @@ def simulate(
 ) -> None:
     """Simulate ranges and phases."""
     flags.guard([output], scenario)
-    case, errors = mbcpp.read_scenario(scenario), flags.record_in(impairments, "--impairments", mbcpp.Impairments)
-    steps: dict[str, Any] = {"rstd_step_s": rstd_step_s, "rscpd_step_deg": rscpd_step_deg}
-    mbcpp.write_csv(mbcpp.simulate(case, epochs, seed=seed, impairments=errors, **steps), output)
+    case = mbcpp.read_scenario(scenario)
+    errors = flags.record_in(impairments, "--impairments", mbcpp.Impairments)
+    links = mbcpp.simulate(
+        case, epochs, seed=seed, impairments=errors, rstd_step_s=rstd_step_s, rscpd_step_deg=rscpd_step_deg
+    )
+    mbcpp.write_csv(links, output)
 
 
 def measure(
@@ -47,56 +49,75 @@ def measure(
 ) -> None:
     """Turn channel responses into ranges and phases."""
     flags.guard([output], channels)
-    receiver: dict[str, Any] = {"method": method, "max_paths": max_paths, "n_paths": n_paths, "refine": refine}
-    mbcpp.write_csv(mbcpp.measure(channels, grid=grid, conjugate=conjugate, **receiver), output)
+    links = mbcpp.measure(
+        channels, grid=grid, conjugate=conjugate, method=method, max_paths=max_paths, n_paths=n_paths, refine=refine
+    )
+    mbcpp.write_csv(links, output)
 
-# %% ../../nbs/app/09_data_commands.ipynb #2dcf2e04
-def _picture_format(path: str | None) -> str:
-    if (kind := Path(path or "none.png").suffix[1:].lower()) not in ("png", "pdf", "svg"):
-        raise mbcpp.InputError(f"--plot must name a .png, .pdf or .svg file; got {path!r}")
-    return kind
-
-
-def _save_picture(figure: Any, path: str) -> None:
-    from mbcpp.files.output import atomically
-
-    with atomically(path) as file:
-        figure.savefig(file, format=_picture_format(path), dpi=150)
+# %% ../../nbs/app/09_data_commands.ipynb #5343ad3a
+Given = Mapping[str, Any]
+_READING_FLAGS = ("stations", "phase_sign", "phase_path", "crs", "encoding")
+_COMMAND_FLAGS = ("links", "output", "links_out", "plot", "region", "reference", "reference_position")
 
 
-def _reader(given: dict[str, Any]) -> Callable[[str], "mbcpp.Measurements"]:
-    """Takes the flags for reading out of `given`."""
-    reading = {name: given.pop(name) for name in ("stations", "phase_sign", "phase_path", "crs", "encoding")}
-    return lambda path: mbcpp.read_measurements(path, **reading)
+def _read_links(path: str, given: Given) -> "mbcpp.Measurements":
+    return mbcpp.read_measurements(path, **{name: given[name] for name in _READING_FLAGS})
 
 
-def _solve(solver: Callable[..., "mbcpp.Fixes"], given: dict[str, Any]) -> None:
-    """`given` holds a command's flags. Those that need no reading go to the solver as they are."""
-    links, output, links_out, plot = (given.pop(name) for name in ("links", "output", "links_out", "plot"))
-    references, places = given["reference"] or [], given.pop("reference_position") or []
-    flags.guard([output, links_out, plot], links, given["stations"], given["calibration"], *references)
-    _picture_format(plot)
-    read, positions = _reader(given), [flags.numbers_in(text, "--reference-position") for text in places]
-    given["region_m"] = flags.corners_in(given.pop("region"), "--region")
-    given["error_model"] = flags.record_in(given["error_model"], "--error-model", mbcpp.ErrorModel)
-    given["calibration"] = given["calibration"] and mbcpp.read_calibration(given["calibration"])
-    measurements, units = read(links), [read(path) for path in references]
-    given["reference"] = units[0] if len(units) == 1 else units or None
-    given["reference_position_m"] = positions[0] if len(positions) == 1 == len(units) else positions or None
-    fixes = solver(measurements, **given, progress=True)
-    mbcpp.write_csv(fixes, output)
+def _solver_options(given: Given) -> dict[str, Any]:
+    """All but those for the references."""
+    options = {name: value for name, value in given.items() if name not in (*_READING_FLAGS, *_COMMAND_FLAGS)}
+    options["region_m"] = flags.corners_in(given["region"], "--region")
+    options["error_model"] = flags.record_in(given["error_model"], "--error-model", mbcpp.ErrorModel)
+    if given["calibration"]:
+        options["calibration"] = mbcpp.read_calibration(given["calibration"])
+    return options
+
+
+def _reference_options(references: list["mbcpp.Measurements"], positions_m: list[list[float]]) -> dict[str, Any]:
+    """One reference is given to the solver as itself, and several as a list."""
+    options: dict[str, Any] = {"reference": references or None, "reference_position_m": positions_m or None}
+    if len(references) == 1:
+        options["reference"] = references[0]
+        if len(positions_m) == 1:
+            options["reference_position_m"] = positions_m[0]
+    return options
+
+# %% ../../nbs/app/09_data_commands.ipynb #4ede8528
+_PLOT_DPI = 150
+
+
+def _save_plot(fixes: "mbcpp.Fixes", path: str) -> None:
+    from mbcpp.plots.style import Picture
+    from mbcpp.results.saving import save_picture
+
+    figure = Picture(figsize=(8.4, 8.8), layout="constrained")
+    above, below = cast(Any, figure.subfigures(2, height_ratios=[4.0, 4.8]))
+    fixes.plot(figure=above)
+    fixes.plot_residuals(figure=below)
+    save_picture(figure, path, _PLOT_DPI)
+
+
+def _solve(solver: Callable[..., "mbcpp.Fixes"], given: Given) -> None:
+    reference_paths = given["reference"] or []
+    outputs = [given["output"], given["links_out"], given["plot"]]
+    flags.guard(outputs, given["links"], given["stations"], given["calibration"], *reference_paths)
+    flags.check_plot(given["plot"])
+
+    positions_m = [flags.numbers_in(text, "--reference-position") for text in given["reference_position"] or []]
+    options = _solver_options(given)
+    links = _read_links(given["links"], given)
+    references = [_read_links(path, given) for path in reference_paths]
+    options |= _reference_options(references, positions_m)
+    fixes = solver(links, **options, progress=True)
+
+    mbcpp.write_csv(fixes, given["output"])
     counts = Counter(fixes.status.tolist())
     print(", ".join(f"{counts[status]} {status}" for status in ("fixed", "float", "failed")), file=sys.stderr)
-    if links_out:
-        mbcpp.write_csv(fixes.links, links_out)
-    if plot:
-        from mbcpp.plots.style import Picture
-
-        figure = Picture(figsize=(8.4, 8.8), layout="constrained")
-        above, below = cast(Any, figure.subfigures(2, height_ratios=[4.0, 4.8]))
-        fixes.plot(figure=above)
-        fixes.plot_residuals(figure=below)
-        _save_picture(figure, plot)
+    if given["links_out"]:
+        mbcpp.write_csv(fixes.links, given["links_out"])
+    if given["plot"]:
+        _save_plot(fixes, given["plot"])
 
 # %% ../../nbs/app/09_data_commands.ipynb #cfa65fb3
 def locate(
@@ -157,7 +178,7 @@ def track(
     """Follow one moving device through the epochs."""
     _solve(mbcpp.track, dict(locals()))
 
-# %% ../../nbs/app/09_data_commands.ipynb #0b5f13df
+# %% ../../nbs/app/09_data_commands.ipynb #f862528e
 def calibrate(
     links: flags.LinkFile,
     output: flags.Output = "-",
@@ -173,11 +194,13 @@ def calibrate(
     encoding: flags.Encoding = None,
 ) -> None:
     """Estimate the BSs' positions, delays and phases from devices at unknown places."""
-    read = _reader(dict(locals()))
+    from mbcpp.results.saving import save_picture
+
+    given = dict(locals())
     flags.guard([output, plot], links, known, stations)
-    _picture_format(plot)
+    flags.check_plot(plot)
     result = mbcpp.calibrate(
-        read(links),
+        _read_links(links, given),
         known=None if known is None else mbcpp.read_spots(known, encoding=encoding),
         height_m=height_m,
         region_m=flags.corners_in(region, "--region"),
@@ -185,4 +208,4 @@ def calibrate(
     )
     mbcpp.write_csv(result, output)
     if plot:
-        _save_picture(result.plot(), plot)
+        save_picture(result.plot(), plot, _PLOT_DPI)

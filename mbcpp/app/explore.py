@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/07_explore.ipynb #9e71b099
+# %% ../../nbs/app/07_explore.ipynb #8e2e2bda
 import json
 import os
 import signal
@@ -19,10 +19,12 @@ from pathlib import Path
 
 import ipywidgets as widgets
 
-from mbcpp.app.beyond import calibration_view, hall_view, tracking_view
+from mbcpp.app.calibration_view import calibration_view
+from mbcpp.app.hall_view import hall_view
 from mbcpp.app.network import network_view
 from mbcpp.app.planning import map_view, plan_view
-from mbcpp.app.playground import playground_view
+from mbcpp.app.playground_view import playground_view
+from mbcpp.app.tracking_view import tracking_view
 from mbcpp.app.views import LOOK, View, study_view
 from mbcpp.base.checks import InputError
 from mbcpp.model.scenario import default_scenario
@@ -32,7 +34,7 @@ from mbcpp.results.reproduce import STUDIES
 
 VIEWS: dict[str, Callable[[], View]] = {
     "Playground": playground_view,
-    **{f"Fig. {name[3:]}: {study.title}": partial(study_view, study) for name, study in STUDIES.items()},
+    **{f"{study.heading}: {study.title}": partial(study_view, study) for study in STUDIES.values()},
     "Accuracy map": map_view,
     "Choice of carriers": plan_view,
     "A factory hall": hall_view,
@@ -40,57 +42,75 @@ VIEWS: dict[str, Callable[[], View]] = {
     "Calibration": calibration_view,
     "Tracking": tracking_view,
 }
+
+# %% ../../nbs/app/07_explore.ipynb #e7a9bf09
+def dashboard() -> widgets.VBox:
+    menu = widgets.Dropdown(options=list(VIEWS), description="View", style=LOOK["style"], layout={"width": "560px"})
+    body = widgets.VBox()
+
+    @cache
+    def view_named(name: str) -> View:
+        return VIEWS[name]()
+
+    def show(_: object = None) -> None:
+        body.children = [widgets.HTML("Computing…")]
+        body.children = [view_named(menu.value)]
+
+    menu.observe(show, "value")
+    show()
+    return widgets.VBox([widgets.HTML("<h2>mbcpp: multi-band carrier phase positioning</h2>"), menu, body])
+
+# %% ../../nbs/app/07_explore.ipynb #6fe6cb37
+_KERNEL = {"name": "mbcpp", "display_name": "mbcpp", "language": "python"}
 _TEMPLATE = """{% extends 'voila/templates/lab/index.html.j2' %}
 {% block notebook_css %}
 {{ super() | replace('<link rel="stylesheet" href="https:', '<meta data-unused="') }}
 {% endblock %}"""
 
 
-def dashboard() -> widgets.VBox:
-    menu = widgets.Dropdown(options=list(VIEWS), description="View", style=LOOK["style"], layout={"width": "560px"})
-    body, built = widgets.VBox(), cache(lambda name: VIEWS[name]())
+def _write_notebook(path: Path) -> None:
+    cell: dict[str, object] = {"cell_type": "code", "id": "a", "metadata": {}, "outputs": [], "execution_count": None}
+    cell["source"] = "from mbcpp.app.explore import dashboard\ndashboard()"
+    notebook = {"cells": [cell], "metadata": {"kernelspec": _KERNEL}, "nbformat": 4, "nbformat_minor": 5}
+    path.write_text(json.dumps(notebook))
 
-    def show(_: object = None) -> None:
-        body.children = [widgets.HTML("Computing…")]
-        body.children = [built(menu.value)]
 
-    menu.observe(show, "value")
-    show()
-    return widgets.VBox([widgets.HTML("<h2>mbcpp: multi-band carrier phase positioning</h2>"), menu, body])
+def _write_kernel(folder: Path) -> None:
+    """A kernel of this very Python, whatever others the user has."""
+    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    folder.mkdir(parents=True)
+    (folder / "kernel.json").write_text(json.dumps({**_KERNEL, "argv": command}))
 
-# %% ../../nbs/app/07_explore.ipynb #46f192d0
+
+def _write_template(folder: Path) -> None:
+    folder.mkdir(parents=True)
+    (folder / "conf.json").write_text('{"base_template": "lab"}')
+    (folder / "index.html.j2").write_text(_TEMPLATE)
+
+# %% ../../nbs/app/07_explore.ipynb #797f3508
+def _run_until_stopped(command: list[str], environment: dict[str, str]) -> int:
+    with subprocess.Popen(command, env=environment) as server:
+        signal.signal(signal.SIGTERM, lambda *_: server.terminate())
+        try:
+            return server.wait()
+        except KeyboardInterrupt:
+            server.terminate()
+            return 0
+
+
 def serve(port: int, open_browser: bool) -> int:
     """Run Voila until it is interrupted, and return its exit code."""
     if not find_spec("voila") or not find_spec("ipykernel"):
         raise InputError("explore needs Voila. Install mbcpp with its app extra, as in: pip install '.[app]'")
     locate(simulate(default_scenario()))  # compile here, where the message can be seen
-    cell: dict[str, object] = {"cell_type": "code", "id": "a", "metadata": {}, "outputs": [], "execution_count": None}
-    cell["source"] = "from mbcpp.app.explore import dashboard\ndashboard()"
-    kernel = {"name": "mbcpp", "display_name": "mbcpp", "language": "python"}
     with tempfile.TemporaryDirectory() as folder:
-        notebook, spec = Path(folder, "mbcpp.ipynb"), Path(folder, "kernels", "mbcpp", "kernel.json")
-        notebook.write_text(
-            json.dumps({"cells": [cell], "metadata": {"kernelspec": kernel}, "nbformat": 4, "nbformat_minor": 5})
-        )
-        spec.parent.mkdir(parents=True)  # a kernel of this very Python, whatever others the user has
-        spec.write_text(
-            json.dumps(kernel | {"argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]})
-        )
-        (template := Path(folder, "voila", "templates", "offline")).mkdir(parents=True)
-        (template / "conf.json").write_text('{"base_template": "lab"}')
-        (template / "index.html.j2").write_text(_TEMPLATE)
-        folders = dict.fromkeys(["JUPYTER_PATH", "JUPYTER_RUNTIME_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR"], folder)
-        options = [
-            "--Voila.ip=127.0.0.1",
-            f"--port={port}",
-            "--template=offline",
-            *["--no-browser"] * (not open_browser),
-        ]
-        command = [sys.executable, "-m", "voila", str(notebook), *options]
-        with subprocess.Popen(command, env=os.environ | folders) as server:
-            signal.signal(signal.SIGTERM, lambda *_: server.terminate())
-            try:
-                return server.wait()
-            except KeyboardInterrupt:
-                server.terminate()
-                return 0
+        notebook = Path(folder, "mbcpp.ipynb")
+        _write_notebook(notebook)
+        _write_kernel(Path(folder, "kernels", "mbcpp"))
+        _write_template(Path(folder, "voila", "templates", "offline"))
+        command = [sys.executable, "-m", "voila", str(notebook)]
+        command += ["--Voila.ip=127.0.0.1", f"--port={port}", "--template=offline"]
+        if not open_browser:
+            command.append("--no-browser")
+        own_folders = dict.fromkeys(["JUPYTER_PATH", "JUPYTER_RUNTIME_DIR", "JUPYTER_DATA_DIR", "IPYTHONDIR"], folder)
+        return _run_until_stopped(command, os.environ | own_folders)

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/05_network.ipynb #cb429995
-from typing import Any
+# %% ../../nbs/app/05_network.ipynb #6626063b
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,32 +17,49 @@ from mbcpp.model.scenario import default_scenario
 from mbcpp.plots.style import BLUE, GREEN, RED, Picture, legend_beside, panels
 from mbcpp.sweeps.sweep import sweep
 
+
+class _Carriers(NamedTuple):
+    carriers_ghz: list[float]
+    colour: str
+
+
+class _NetworkError(NamedTuple):
+    setting: str  # its name in `sweep`
+    unit: float  # one unit of its label, in the unit of the setting
+
+
 _SETS = {
-    "3.5 GHz": ([3.5], BLUE),
-    "3.5 and 3.8 GHz": ([3.5, 3.8], RED),
-    "3.5, 3.8 and 4.9 GHz": ([3.5, 3.8, 4.9], GREEN),
+    "3.5 GHz": _Carriers([3.5], BLUE),
+    "3.5 and 3.8 GHz": _Carriers([3.5, 3.8], RED),
+    "3.5, 3.8 and 4.9 GHz": _Carriers([3.5, 3.8, 4.9], GREEN),
+}
+ERRORS = {
+    "Survey error (mm)": _NetworkError("bs_position_std_m", 1e-3),
+    "BS clock error (ps)": _NetworkError("bs_clock_std_s", 1e-12),
+    "UE frequency offset (10 Hz)": _NetworkError("ue_frequency_offset_hz", 10.0),
+    "Initial phase (degrees)": _NetworkError("initial_phase_cycles", 1 / 360),
+    "Phase centre noise (degrees)": _NetworkError("phase_centre_noise_deg", 1.0),
 }
 _POWERS_DBM = [-14, -8, -2, 4, 10, 16, 22]
-ERRORS = {  # each error's setting for `sweep`, and the value of one unit
-    "Survey error (mm)": ("bs_position_std_m", 1e-3),
-    "BS clock error (ps)": ("bs_clock_std_s", 1e-12),
-    "UE frequency offset (10 Hz)": ("ue_frequency_offset_hz", 10.0),
-    "Initial phase (degrees)": ("initial_phase_cycles", 1 / 360),
-    "Phase centre noise (degrees)": ("phase_centre_noise_deg", 1.0),
-}
+_EFFORT: dict[str, Any] = {"n_trials": 60, "n_samples": 300, "max_cells": 1000}  # small, so that a view redraws soon
 
-
+# %% ../../nbs/app/05_network.ipynb #ee6a2e76
 def network_curves(error: str, size: float, layout_seed: int = 90, progress: Any = False) -> pd.DataFrame:
     """60 trials at each power and set of bands. `locate` is told the first two errors, and learns the rest."""
-    layout, (name, unit) = default_scenario(layout_seed=layout_seed), ERRORS[error]
-    cases = {label: layout.replace(bands=[Band(1e9 * f) for f in carriers]) for label, (carriers, _) in _SETS.items()}
-    settings: dict[str, Any] = {name: size * unit, "n_trials": 60, "n_samples": 300, "max_cells": 1000}
-    return sweep(layout, {"scenario": cases, "total_power_dbm": _POWERS_DBM}, progress=progress, **settings)
+    layout = default_scenario(layout_seed=layout_seed)
+    scenarios = {}
+    for label, chosen in _SETS.items():
+        scenarios[label] = layout.replace(bands=[Band(1e9 * carrier_ghz) for carrier_ghz in chosen.carriers_ghz])
+    grid: dict[str, Any] = {"scenario": scenarios, "total_power_dbm": _POWERS_DBM}
+    setting, unit = ERRORS[error]
+    settings = _EFFORT | {setting: size * unit}
+    return sweep(layout, grid, progress=progress, **settings)
 
 
 def draw_network(table: pd.DataFrame, title: str) -> Picture:
     figure, (left, right) = panels(2, size=(9.0, 4.0))
-    for label, (_, colour) in _SETS.items():
+    for label, chosen in _SETS.items():
+        colour = chosen.colour
         rows = table[table.scenario == label]
         left.semilogy(rows.total_power_dbm, rows.peb_mixed_m, ":", color=colour)
         left.semilogy(rows.total_power_dbm, rows.rmse_m, "o-", color=colour, label=label)
@@ -53,11 +70,16 @@ def draw_network(table: pd.DataFrame, title: str) -> Picture:
     legend_beside(figure, below=4)
     return figure
 
-# %% ../../nbs/app/05_network.ipynb #34d754a1
+# %% ../../nbs/app/05_network.ipynb #75cdbf6f
 def network_view() -> View:
     def render(progress: Progress, error: str, size: float, layout_seed: int) -> Picture:
-        return draw_network(network_curves(error, size, layout_seed, progress), f"{error}: {size:g}")
+        table = network_curves(error, size, layout_seed, progress)
+        return draw_network(table, f"{error}: {size:g}")
 
-    controls = {"size": slider("Size", 3.0, 0, 30, 0.5), "error": dropdown("Error", list(ERRORS))}
+    controls = {
+        "size": slider("Size", 3.0, 0, 30, 0.5),
+        "error": dropdown("Error", list(ERRORS)),
+        "layout_seed": layout_slider(),
+    }
     hint = "The threshold is where a curve drops, and the floor is where it levels off. More bands bear larger errors."
-    return View(render, controls | {"layout_seed": layout_slider()}, hint)
+    return View(render, controls, hint)

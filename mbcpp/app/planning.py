@@ -5,9 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/04_planning.ipynb #1c7d4a58
+# %% ../../nbs/app/04_planning.ipynb #e0797a7f
 import ipywidgets as widgets
-import numpy as np
 from matplotlib.figure import Figure
 
 from mbcpp.app.views import LOOK, Progress, View, layout_slider, slider
@@ -17,7 +16,7 @@ from mbcpp.model.bands import Band
 from mbcpp.model.scenario import Scenario, default_scenario
 from mbcpp.planning.carriers import plan
 from mbcpp.planning.maps import accuracy_map
-from mbcpp.plots.style import BLUE, GREY, panels
+from mbcpp.plots.plans import draw_plan
 
 
 def _common_controls() -> dict[str, object]:
@@ -32,11 +31,10 @@ def _common_controls() -> dict[str, object]:
 def _scenario(name: str, layout_seed: int) -> Scenario:
     """The layout seed moves the random BSs, and leaves the halls as they are."""
     scenario = read_scenario(READY_MADE[name])
-    return (
-        scenario
-        if scenario.region_m is not None
-        else scenario.replace(bs_m=default_scenario(layout_seed=layout_seed).bs_m)
-    )
+    is_hall = scenario.region_m is not None
+    if is_hall:
+        return scenario
+    return scenario.replace(bs_m=default_scenario(layout_seed=layout_seed).bs_m)
 
 
 def _carriers_hz(text: str) -> list[float]:
@@ -49,7 +47,7 @@ def _carriers_hz(text: str) -> list[float]:
 def _carriers_box(value: str) -> object:
     return widgets.Text(value, description="Carriers (GHz)", continuous_update=False, **LOOK)
 
-# %% ../../nbs/app/04_planning.ipynb #12ad04f2
+# %% ../../nbs/app/04_planning.ipynb #7e2a277d
 def map_view() -> View:
     def render(
         progress: Progress,
@@ -61,22 +59,21 @@ def map_view() -> View:
         n_points: int,
     ) -> Figure:
         scenario = _scenario(name, layout_seed)
-        bands = [Band(f, n_subcarriers=scenario.bands[0].n_subcarriers) for f in _carriers_hz(carriers)]
-        result = accuracy_map(
-            scenario.replace(bands=bands, total_power_dbm=total_power_dbm), n_points=n_points, progress=progress
-        )
+        n_subcarriers = scenario.bands[0].n_subcarriers
+        bands = [Band(carrier_hz, n_subcarriers=n_subcarriers) for carrier_hz in _carriers_hz(carriers)]
+        scenario = scenario.replace(bands=bands, total_power_dbm=total_power_dbm)
+        result = accuracy_map(scenario, n_points=n_points, progress=progress)
         figure = result.plot()
         figure.suptitle(f"{result.share(target_mm / 1e3):.0%} of the area meets {target_mm:g} mm")
         return figure
 
-    return View(
-        render,
-        _common_controls()
-        | {"carriers": _carriers_box("3.5, 12"), "n_points": slider("Points along a side", 12, 5, 50, 1)},
-        "Where the integers fail, the mixed-integer bound is large. Add a carrier to shrink those places.",
-    )
+    controls = _common_controls()
+    controls["carriers"] = _carriers_box("3.5, 12")
+    controls["n_points"] = slider("Points along a side", 12, 5, 50, 1)
+    hint = "Where the integers fail, the mixed-integer bound is large. Add a carrier to shrink those places."
+    return View(render, controls, hint)
 
-# %% ../../nbs/app/04_planning.ipynb #fcfda5f6
+# %% ../../nbs/app/04_planning.ipynb #49fdc801
 def plan_view() -> View:
     def render(
         progress: Progress,
@@ -87,28 +84,19 @@ def plan_view() -> View:
         carriers: str,
         choose: int,
     ) -> Figure:
+        target_m = target_mm / 1e3
         table = plan(
             _scenario(name, layout_seed),
             _carriers_hz(carriers),
             choose=choose,
-            target_m=target_mm / 1e3,
+            target_m=target_m,
             total_power_dbm=total_power_dbm,
             progress=progress,
         )
-        figure, (left, right) = panels(2, size=(8, 1.6 + 0.3 * min(len(table), 20)))
-        best = table.head(20)
-        names = [" + ".join(f"{f / 1e9:g}" for f in chosen) for chosen in best.carriers_hz]
-        left.semilogx(np.fmax(best.peb_mixed_m, best.peb_curved_m), names, "o", color=BLUE)
-        left.axvline(target_mm / 1e3, color=GREY, linewidth=0.8)
-        left.set(xlabel=f"MICRB at {total_power_dbm:g} dBm (m)", ylabel="Carriers (GHz), best first")
-        right.plot(best.least_power_dbm, np.arange(len(best)), "o", color=BLUE)
-        right.set(xlabel=f"Least total power for {target_mm:g} mm (dBm)", yticks=range(len(best)), yticklabels=[])
-        for ax in (left, right):
-            ax.set_ylim(len(best) - 0.5, -0.5)
-        return figure
+        return draw_plan(table, target_m)
 
-    return View(
-        render,
-        _common_controls() | {"carriers": _carriers_box("3.5, 3.6, 12, 28"), "choose": slider("Choose", 2, 1, 4, 1)},
-        "The best sets are at the top. Compare the power that close carriers need with that of distant ones.",
-    )
+    controls = _common_controls()
+    controls["carriers"] = _carriers_box("3.5, 3.6, 12, 28")
+    controls["choose"] = slider("Choose", 2, 1, 4, 1)
+    hint = "The best sets are at the top. Compare the power that close carriers need with that of distant ones."
+    return View(render, controls, hint)

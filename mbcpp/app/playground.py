@@ -5,24 +5,19 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/03_playground.ipynb #e5b02687
-import html
-from collections.abc import Callable
+# %% ../../nbs/app/03_playground.ipynb #f3fac6fc
 from typing import Any
 
-import ipywidgets as widgets
 import numpy as np
 from matplotlib.axes import Axes
 
-from mbcpp.app.scene import Scene
-from mbcpp.app.views import Progress, View, layout_slider, slider
-from mbcpp.base.checks import Floats, InputError, warn
+from mbcpp.app.views import Progress, no_progress
+from mbcpp.base.checks import Bools, Floats, warn
 from mbcpp.base.display import length
 from mbcpp.bounds.summary import Bounds
-from mbcpp.model.bands import Band
 from mbcpp.model.impairments import Impairments
 from mbcpp.model.linear import links_of
-from mbcpp.model.scenario import Scenario, default_scenario
+from mbcpp.model.scenario import Scenario
 from mbcpp.model.simulation import simulate
 from mbcpp.plots.style import BLACK, BLUE, GREEN, ORANGE, Picture, ellipse, legend_beside, panels
 from mbcpp.positioning.bounds import BoundOptions, compute_bounds
@@ -30,129 +25,74 @@ from mbcpp.positioning.locate import locate_quietly
 from mbcpp.positioning.options import Options
 from mbcpp.search.cells import joined, search_by_cells
 
-_CARRIERS_GHZ = (3.5, 3.6, 12.0, 28.0)
-_DEEPEST, _MOST_CELLS = 50.0, 400  # a peak that costs this much wins twice in 10,000 epochs
+_MOST_COST = 50.0  # a peak that costs this much wins twice in 10,000 epochs
+_MOST_CELLS = 400  # a longer search would keep the user waiting
+_PEAKS_PER_CELL = 300  # a cell with more is split. This changes the speed, and not which peaks there are
+_CROWDED_PEAKS = 500  # this many large dots would cover each other
 
-# %% ../../nbs/app/03_playground.ipynb #df2b6246
-def draw_peaks(ax: Axes, scenario: Scenario, half_m: float, progress: Progress = lambda done, total: None) -> Any:
+
+def draw_peaks(ax: Axes, scenario: Scenario, half_m: float, progress: Progress = no_progress) -> Any:
     """Dots at the peaks within `half_m` of the UE, which is at the origin. Returns them, for a colour bar."""
-    parts = []
-    for _, _, peaks in search_by_cells(links_of(scenario), scenario.ue_m, np.full(2, half_m), _DEEPEST, most=300):
-        parts.append(peaks)
-        progress(len(parts), 2 * _MOST_CELLS)
-        if len(parts) == _MOST_CELLS:
+    cells = search_by_cells(links_of(scenario), scenario.ue_m, np.full(2, half_m), _MOST_COST, most=_PEAKS_PER_CELL)
+    by_cell = []
+    for _, _, peaks in cells:
+        by_cell.append(peaks)
+        progress(len(by_cell), 2 * _MOST_CELLS)
+        if len(by_cell) == _MOST_CELLS:
             warn("there are too many peaks to draw them all. Try more power or more bandwidth")
             break
-    position_m, residual = joined(parts)
+    position_m, residual = joined(by_cell)
     height = -0.5 * np.sum(residual**2, axis=1)
-    order, limits = np.argsort(height), (-half_m, half_m)
-    ax.set(xlim=limits, ylim=limits, aspect="equal")
-    (x, y), size = (position_m - scenario.ue_m)[order].T, 45 if len(order) < 500 else 12
-    return ax.scatter(x, y, s=size, c=height[order], cmap="Blues", vmin=-0.6 * _DEEPEST, vmax=0, linewidths=0)
+    highest_last = np.argsort(height)  # so that the highest are drawn on top
+    x_m, y_m = (position_m - scenario.ue_m)[highest_last].T
+    size = 45 if len(height) < _CROWDED_PEAKS else 12
+    ax.set(xlim=(-half_m, half_m), ylim=(-half_m, half_m), aspect="equal")
+    return ax.scatter(x_m, y_m, s=size, c=height[highest_last], cmap="Blues", vmin=-0.6 * _MOST_COST, vmax=0, lw=0)
+
+# %% ../../nbs/app/03_playground.ipynb #ba059c59
+_N_EPOCHS = 100
+_QUICK_SAMPLES = 300  # few, so that the bounds keep up with the pointer
+_QUICK_CELLS = 2000  # far below the default, so that a hopeless setting does not hold up the picture
 
 
-def _without(scenario: Scenario, blocked: list[int]) -> Scenario:
-    """A blocked BS is of no use, so the bounds and the peaks are those of the others."""
-    return scenario.replace(bs_m=np.delete(scenario.bs_m, blocked, axis=0)) if blocked else scenario
+def without_blocked(scenario: Scenario, blocked: list[int]) -> Scenario:
+    if not blocked:
+        return scenario
+    return scenario.replace(bs_m=np.delete(scenario.bs_m, blocked, axis=0))
 
 
-def _bounds(scenario: Scenario) -> Bounds:
-    return compute_bounds(scenario, BoundOptions("tail", 300, 0)).bounds
+def quick_bounds(scenario: Scenario) -> Bounds:
+    return compute_bounds(scenario, BoundOptions(n_samples=_QUICK_SAMPLES)).bounds
 
 
-def _draw_estimates(ax: Axes, error: Floats, fixed: Any) -> None:
-    for rows, colour, marker, label in [(~fixed, ORANGE, "+", "Float estimate"), (fixed, GREEN, "x", "Fixed estimate")]:
-        ax.plot(*error[rows].T, marker, color=colour, markersize=4, markeredgewidth=0.9, label=label)
+def _draw_estimates(ax: Axes, error: Floats, fixed: Bools) -> None:
+    ax.plot(*error[~fixed].T, "+", color=ORANGE, markersize=4, markeredgewidth=0.9, label="Float estimate")
+    ax.plot(*error[fixed].T, "x", color=GREEN, markersize=4, markeredgewidth=0.9, label="Fixed estimate")
 
 
-def draw_playground(scenario: Scenario, blocked: list[int], progress: Progress = lambda done, total: None) -> Picture:
-    bounds = _bounds(clear := _without(scenario, blocked))
-    links = simulate(scenario, 100, impairments=Impairments(blocked_bs=blocked))
-    fixes = locate_quietly(links, Options(max_cells=2000, workers=1, progress=lambda *_: progress(0, 1)))[0]
-    error, fixed = fixes.position_m - scenario.ue_m, fixes.status == "fixed"
+def draw_playground(scenario: Scenario, blocked: list[int], progress: Progress = no_progress) -> Picture:
+    clear = without_blocked(scenario, blocked)
+    bounds = quick_bounds(clear)
+    links = simulate(scenario, _N_EPOCHS, impairments=Impairments(blocked_bs=blocked))
+    options = Options(max_cells=_QUICK_CELLS, workers=1, progress=lambda done, total: progress(0, 1))
+    fixes, _ = locate_quietly(links, options)
+    error_m = fixes.position_m - scenario.ue_m
+    fixed = fixes.status == "fixed"
     figure, (wide, close) = panels(2, size=(9.0, 4.4))
 
-    outline = ellipse(bounds.covariance_delay_m2)
-    dots = draw_peaks(wide, clear, 1.5 * np.abs(outline).max(), progress)
+    outline_m = ellipse(bounds.covariance_delay_m2)
+    dots = draw_peaks(wide, clear, 1.5 * np.abs(outline_m).max(), progress)
     figure.colorbar(dots, ax=wide, label="Height of a peak (log-likelihood)", shrink=0.8)
-    wide.plot(*outline, "-.", color=BLACK, linewidth=1, label="Delay-only, 95%")
-    _draw_estimates(wide, error, fixed)
-    rmse_m = float(np.sqrt(np.nanmean(np.sum(error**2, axis=1))))
-    wide.set(title=f"RMSE of 100 epochs: {length(rmse_m, 3)}", xlabel="x error (m)", ylabel="y error (m)")
+    wide.plot(*outline_m, "-.", color=BLACK, linewidth=1, label="Delay-only, 95%")
+    _draw_estimates(wide, error_m, fixed)
+    rmse_m = float(np.sqrt(np.nanmean(np.sum(error_m**2, axis=1))))
+    wide.set(title=f"RMSE of {_N_EPOCHS} epochs: {length(rmse_m, 3)}", xlabel="x error (m)", ylabel="y error (m)")
 
-    outline = 1e3 * ellipse(bounds.covariance_known_m2)
-    close.plot(*outline, ":", color=BLUE, label="Known-integer, 95%")
-    _draw_estimates(close, 1e3 * error, fixed)
-    limits = 1.6 * np.abs(outline).max() * np.array([-1, 1])
+    outline_mm = 1e3 * ellipse(bounds.covariance_known_m2)
+    close.plot(*outline_mm, ":", color=BLUE, label="Known-integer, 95%")
+    _draw_estimates(close, 1e3 * error_m, fixed)
+    half_mm = 1.6 * np.abs(outline_mm).max()
     close.set(title=f"{fixed.mean():.0%} fixed", xlabel="x error (mm)", ylabel="y error (mm)")
-    close.set(xlim=limits, ylim=limits, aspect="equal")
+    close.set(xlim=(-half_mm, half_mm), ylim=(-half_mm, half_mm), aspect="equal")
     legend_beside(figure, below=4)
     return figure
-
-# %% ../../nbs/app/03_playground.ipynb #3446c7f0
-_HINT = (
-    "With one band, dark false peaks surround the true one, and the estimates scatter over them. Switch on a second "
-    "band or raise the power: the false peaks fade, and the mixed-integer bound falls to the known-integer one."
-)
-_USAGE = "Drag the UE or a BS. Click a BS to block it.<br>Shift-click adds a BS, or removes one."
-
-
-def _case(scene: dict[str, Any], power_dbm: float, bandwidth_mhz: float, **values: Any) -> tuple[Scenario, list[int]]:
-    """The scenario that the controls describe, and its blocked BSs."""
-    carriers = [1e9 * f for k, f in enumerate(_CARRIERS_GHZ) if values[f"band_{k}"]]
-    blocked = [k for k, bs in enumerate(scene["bs"]) if bs[2]]
-    if not carriers or len(scene["bs"]) - len(blocked) < 3:
-        raise InputError("at least three BSs must be clear" if carriers else "switch on at least one band")
-    bands = [Band(f, n_subcarriers=round(bandwidth_mhz / 0.03), tx_power_dbm=power_dbm) for f in carriers]
-    return Scenario([bs[:2] for bs in scene["bs"]], scene["ue"], bands), blocked
-
-
-def _readout(case: Callable[[], tuple[Scenario, list[int]]]) -> str:
-    try:
-        scenario, blocked = case()
-        bounds = _bounds(_without(scenario, blocked))
-    except InputError as error:
-        return f'<p style="color:#B34700">No bounds: {html.escape(str(error))}</p>{_USAGE}'
-    rows = {
-        "UE at": "({:.1f}, {:.1f}) m".format(*scenario.ue_m),
-        "Bound with delays alone": length(bounds.peb_delay_m, 3),
-        "Mixed-integer bound": length(bounds.peb_mixed_m, 3),
-        "Bound with known integers": length(bounds.peb_known_m, 3),
-        "Chance of wrong integers": f"{100 * bounds.failure_rate:.2g}%"
-        if bounds.failure_rate > 1e-5
-        else "under 0.001%",
-    }
-    cells = "".join(
-        f'<tr><td style="padding-right:1em">{name}</td><td><b>{v}</b></td></tr>' for name, v in rows.items()
-    )
-    return f'<table style="font-size:15px">{cells}</table><p style="color:#555">{_USAGE}</p>'
-
-# %% ../../nbs/app/03_playground.ipynb #2559579f
-def playground_view() -> View:
-    controls = {
-        "power_dbm": slider("Power per band (dBm)", -5.0, -20, 10, 1),
-        "bandwidth_mhz": slider("Bandwidth (MHz)", 18.0, 2, 100, 1),
-    }
-    for k, f in enumerate(_CARRIERS_GHZ):
-        controls[f"band_{k}"] = widgets.Checkbox(
-            k == 0, description=f"{f:g} GHz", indent=False, layout={"width": "90px"}
-        )
-    seed, scene = layout_slider(), Scene()
-    controls["scene"] = scene
-
-    def update_bounds(_: object = None) -> None:
-        scene.readout = _readout(lambda: _case(**{name: control.value for name, control in controls.items()}))
-
-    def new_layout(_: object = None) -> None:
-        bs_m = default_scenario(layout_seed=seed.value).bs_m
-        scene.half_m = max(200.0, 1.15 * float(np.abs(bs_m).max()))
-        scene.value = {"ue": [0.0, 0.0], "bs": [[x, y, False] for x, y in bs_m.tolist()]}
-
-    for control in controls.values():
-        control.observe(update_bounds, "value")
-    seed.observe(new_layout, "value")
-    new_layout()
-    view = View(lambda progress, **values: draw_playground(*_case(**values), progress), controls, _HINT, pause_s=0.3)
-    sliders, boxes = view.panel.children[:2], widgets.HBox(view.panel.children[2:-1])
-    view.panel.children, scene.layout.width = [*sliders, seed, boxes, scene], "100%"
-    return view

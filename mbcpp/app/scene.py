@@ -5,45 +5,109 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/02_scene.ipynb #00d89e9a
+# %% ../../nbs/app/02_scene.ipynb #299dd837
 import anywidget
 import traitlets
 
 _DRAW = """
-const SIZE = 340;
-const svg = (tag, attributes, parent) => {
+const SIZE = 340;  // pixels along a side of the board
+const WIDE_HALF_M = 150;  // on a wider board, lines every 20 m would be too close for their labels
+const LABEL_PIXELS = 40;  // the room that a label needs before the edge
+
+function svg(tag, attributes, parent) {
   const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
   for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
   return parent.appendChild(node);
-};
+}
 
-function draw(board, scene, half) {
-  const pixels = ([x, y]) => [(SIZE / 2) * (1 + x / half), (SIZE / 2) * (1 - y / half)];
-  const [ux, uy] = pixels(scene.ue), step = half > 150 ? 100 : 20;
-  board.replaceChildren();
-  for (let metres = -step * Math.floor(half / step); metres < half; metres += step) {
-    const [x, y] = pixels([metres, metres]);
+function toPixels([east, north], halfM) {
+  return [(SIZE / 2) * (1 + east / halfM), (SIZE / 2) * (1 - north / halfM)];
+}
+
+function drawGrid(board, halfM) {
+  const stepM = halfM > WIDE_HALF_M ? 100 : 20;
+  for (let metres = -stepM * Math.floor(halfM / stepM); metres < halfM; metres += stepM) {
+    const [x, y] = toPixels([metres, metres], halfM);
     svg("path", { d: `M${x} 0V${SIZE}M0 ${y}H${SIZE}`, stroke: "#e4e4e4" }, board);
-    const label = x < SIZE - 40 ? `${metres} m` : "";
-    svg("text", { x: x + 2, y: SIZE - 4, "font-size": 11, fill: "#666" }, board).textContent = label;
+    const label = svg("text", { x: x + 2, y: SIZE - 4, "font-size": 11, fill: "#666" }, board);
+    if (x < SIZE - LABEL_PIXELS) label.textContent = `${metres} m`;
   }
+}
+
+function draw(board, scene, halfM) {
+  board.replaceChildren();
+  drawGrid(board, halfM);
+  const [ueX, ueY] = toPixels(scene.ue, halfM);
   scene.bs.forEach(([east, north, blocked]) => {
-    const [x, y] = pixels([east, north]), dashes = blocked ? "4 4" : "none", stroke = blocked ? "#D55E00" : "#9cc";
-    svg("path", { d: `M${x} ${y}L${ux} ${uy}`, stroke, "stroke-dasharray": dashes }, board);
+    const [x, y] = toPixels([east, north], halfM);
+    const stroke = blocked ? "#D55E00" : "#9cc";
+    const dashes = blocked ? "4 4" : "none";
+    svg("path", { d: `M${x} ${y}L${ueX} ${ueY}`, stroke, "stroke-dasharray": dashes }, board);
   });
   scene.bs.forEach(([east, north, blocked], index) => {
-    const transform = `translate(${pixels([east, north])})`;
+    const transform = `translate(${toPixels([east, north], halfM)})`;
     const group = svg("g", { transform, "data-point": index, cursor: "grab" }, board);
     svg("path", { d: "M0 -15L14 10H-14Z", fill: blocked ? "#D55E00" : "#0072B2" }, group);
     svg("text", { y: 7, "text-anchor": "middle", "font-size": 12, fill: "white" }, group).textContent = index + 1;
   });
-  svg("circle", { cx: ux, cy: uy, r: 9, fill: "black", "data-point": "ue", cursor: "grab" }, board);
-  svg("text", { x: ux + 11, y: uy + 16, "font-size": 13, "pointer-events": "none" }, board).textContent = "UE";
+  svg("circle", { cx: ueX, cy: ueY, r: 9, fill: "black", "data-point": "ue", cursor: "grab" }, board);
+  svg("text", { x: ueX + 11, y: ueY + 16, "font-size": 13, "pointer-events": "none" }, board).textContent = "UE";
 }
 """
 
-# %% ../../nbs/app/02_scene.ipynb #2d08ca7a
-_INTERACT = """
+# %% ../../nbs/app/02_scene.ipynb #61423c33
+_POINTER = """
+const CLICK_PIXELS = 3;  // a hand moves a little during a click
+
+// The pointer's place in metres, kept on the board and rounded to a decimetre.
+function toMetres(event, board, halfM) {
+  const box = board.getBoundingClientRect();
+  const along = (share) => {
+    const fromCentre = Math.max(-1, Math.min(1, 2 * share - 1));
+    return Math.round(10 * halfM * fromCentre) / 10;
+  };
+  return [along((event.clientX - box.left) / box.width), along((box.bottom - event.clientY) / box.height)];
+}
+
+// Changes `state.scene` and `state.held` as the pointer acts, and calls `changed` after each change of the scene.
+function followPointer(board, model, state, changed) {
+  const place = (event) => toMetres(event, board, model.get("half_m"));
+  board.onpointerdown = (event) => {
+    const point = event.target.closest("[data-point]")?.dataset.point;
+    if (point === undefined) {
+      if (!event.shiftKey) return;
+      state.scene.bs.push([...place(event), false]);
+      changed();
+    } else if (point !== "ue" && event.shiftKey) {
+      state.scene.bs.splice(point, 1);
+      changed();
+    } else {
+      state.held = { point, x: event.clientX, y: event.clientY, moved: false };
+      board.setPointerCapture(event.pointerId);
+    }
+  };
+  board.onpointermove = (event) => {
+    const held = state.held;
+    if (!held) return;
+    if (Math.hypot(event.clientX - held.x, event.clientY - held.y) > CLICK_PIXELS) held.moved = true;
+    if (!held.moved) return;
+    const dragged = held.point === "ue" ? state.scene.ue : state.scene.bs[held.point];
+    dragged.splice(0, 2, ...place(event));
+    changed();
+  };
+  board.onpointerup = board.onpointercancel = () => {
+    const held = state.held;
+    state.held = null;
+    if (!held || held.moved || held.point === "ue") return;
+    const [east, north, blocked] = state.scene.bs[held.point];
+    state.scene.bs[held.point] = [east, north, !blocked];
+    changed();
+  };
+}
+"""
+
+# %% ../../nbs/app/02_scene.ipynb #702ed530
+_RENDER = """
 function render({ model, el }) {
   const row = el.appendChild(document.createElement("div"));
   row.style.cssText = "display:flex; flex-wrap:wrap; gap:24px; align-items:center; margin-top:8px";
@@ -52,59 +116,46 @@ function render({ model, el }) {
   const readout = row.appendChild(document.createElement("div"));
   readout.className = "mbcpp-readout";
   readout.style.cssText = "flex:1; min-width:260px; line-height:1.5";
-  let scene = structuredClone(model.get("value")), held = null, unsent = false, waiting = false;
 
-  const metres = (event) => {
-    const box = board.getBoundingClientRect(), half = model.get("half_m");
-    const along = (share) => Math.round(10 * half * Math.max(-1, Math.min(1, 2 * share - 1))) / 10;
-    return [along((event.clientX - box.left) / box.width), along((box.bottom - event.clientY) / box.height)];
-  };
+  const state = { scene: structuredClone(model.get("value")), held: null };
+  let unsent = false;  // the scene has changed since it was last sent
+  let waiting = false;  // Python has not yet answered the last one
+  const redraw = () => draw(board, state.scene, model.get("half_m"));
+  const showReadout = () => { readout.innerHTML = model.get("readout"); };
   const send = () => {
     if (!unsent || waiting) return;
-    [unsent, waiting] = [false, true];
-    model.set("value", structuredClone({ ...scene, serial: (model.get("value").serial ?? 0) + 1 }));
+    unsent = false;
+    waiting = true;
+    const serial = (model.get("value").serial ?? 0) + 1;
+    model.set("value", structuredClone({ ...state.scene, serial }));
     model.save_changes();
   };
-  const changed = () => { draw(board, scene, model.get("half_m")); unsent = true; send(); };
-  const show = () => { readout.innerHTML = model.get("readout"); };
 
-  board.onpointerdown = (event) => {
-    const point = event.target.closest("[data-point]")?.dataset.point;
-    if (point === undefined && event.shiftKey) scene.bs.push([...metres(event), false]);
-    else if (point === undefined) return;
-    else if (point !== "ue" && event.shiftKey) scene.bs.splice(point, 1);
-    else {
-      held = { point, x: event.clientX, y: event.clientY, moved: false };
-      return board.setPointerCapture(event.pointerId);
-    }
-    changed();
-  };
-  board.onpointermove = (event) => {
-    if (!held || !(held.moved ||= Math.hypot(event.clientX - held.x, event.clientY - held.y) > 3)) return;
-    (held.point === "ue" ? scene.ue : scene.bs[held.point]).splice(0, 2, ...metres(event));
-    changed();
-  };
-  board.onpointerup = board.onpointercancel = () => {
-    if (held && !held.moved && held.point !== "ue") { scene.bs[held.point][2] = !scene.bs[held.point][2]; changed(); }
-    held = null;
-  };
-  model.on("change:readout", show);
-  model.on("msg:custom", () => { waiting = false; send(); });
-  model.on("change:value change:half_m", () => {
-    if (!waiting && !held) scene = structuredClone(model.get("value"));
-    draw(board, scene, model.get("half_m"));
+  followPointer(board, model, state, () => {
+    redraw();
+    unsent = true;
+    send();
   });
-  draw(board, scene, model.get("half_m"));
-  show();
+  model.on("change:readout", showReadout);
+  model.on("msg:custom", () => {
+    waiting = false;
+    send();
+  });
+  model.on("change:value change:half_m", () => {
+    if (!waiting && !state.held) state.scene = structuredClone(model.get("value"));
+    redraw();
+  });
+  redraw();
+  showReadout();
 }
 export default { render };
 """
 
-# %% ../../nbs/app/02_scene.ipynb #83fc5c72
+# %% ../../nbs/app/02_scene.ipynb #7f3791fa
 class Scene(anywidget.AnyWidget):  # type: ignore[misc]
     """`value` is {"ue": [x, y], "bs": [[x, y, blocked], ...]}, in metres. The board spans `half_m` to each side."""
 
-    _esm = _DRAW + _INTERACT
+    _esm = _DRAW + _POINTER + _RENDER
     value = traitlets.Dict().tag(sync=True)
     half_m = traitlets.Float(250.0).tag(sync=True)
     readout = traitlets.Unicode().tag(sync=True)

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/01_views.ipynb #a4ca13e2
+# %% ../../nbs/app/01_views.ipynb #729d42a6
 import html
 import inspect
 import io
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import ipywidgets as widgets
 from matplotlib.figure import Figure
@@ -26,9 +26,11 @@ LOOK = {"style": {"description_width": "150px"}, "layout": {"width": "390px"}}
 
 
 def slider(label: str, value: float, low: float, high: float, step: float) -> Any:
-    kind = widgets.IntSlider if isinstance(value, int) else widgets.FloatSlider
-    digits = {} if isinstance(value, int) else {"readout_format": ".1f"}
-    return kind(value, min=low, max=high, step=step, description=label, continuous_update=False, **digits, **LOOK)
+    """A slider of whole numbers if `value` is an int."""
+    settings = {"min": low, "max": high, "step": step, "description": label, "continuous_update": False, **LOOK}
+    if isinstance(value, int):
+        return widgets.IntSlider(value, **settings)
+    return widgets.FloatSlider(value, readout_format=".1f", **settings)
 
 
 def dropdown(label: str, options: Sequence[Any]) -> Any:
@@ -38,67 +40,107 @@ def dropdown(label: str, options: Sequence[Any]) -> Any:
 def layout_slider() -> Any:
     return slider("Layout seed", 90, 0, 149, 1)
 
-# %% ../../nbs/app/01_views.ipynb #3a5807bc
-_DRAWING = threading.Lock()  # matplotlib lays out one figure at a time
+
+def no_progress(done: int, total: int) -> None:
+    """The progress function for a drawing that no view is waiting for."""
+
+# %% ../../nbs/app/01_views.ipynb #a0811981
+def _hint_html(hint: str) -> str:
+    if not hint:
+        return ""
+    return f'<p style="line-height:1.4"><b>What to look for.</b> {html.escape(hint)}</p>'
+
+
+def warning_html(text: str) -> str:
+    return f'<p style="color:#B34700">{html.escape(text)}</p>'
+
+
+class _Outcome(NamedTuple):
+    """What came of one request."""
+
+    messages: list[str]
+    png: bytes = b""
+    width: str | None = None  # of the picture, as CSS
+    failure: Exception | None = None
+
+
+def _failed(error: Exception) -> _Outcome:
+    cause = "This setting is impossible" if isinstance(error, InputError) else type(error).__name__
+    return _Outcome([f"{cause}: {error}"], failure=error)
 
 
 class _Superseded(Exception):
     """A newer request has come."""
 
 
+_DRAWING = threading.Lock()  # matplotlib lays out one figure at a time
+_LEAST_PROGRESS = 0.05  # a sliver of the bar shows that the work has begun
+_SCREEN_DPI = 115  # a little finer than the 100 pixels to an inch at which the picture is shown
+
+
+def _render_png(
+    render: Callable[..., Figure], progress: Progress, values: Mapping[str, Any], pause_s: float
+) -> _Outcome:
+    """Draw in the calling thread, whose warnings are collected from here on. `progress` may raise to end it."""
+    notes: list[str] = []
+    COLLECTED.set(notes)
+    time.sleep(pause_s)
+    progress(0, 1)
+    figure = render(progress, **values)
+    png = io.BytesIO()
+    with _DRAWING:
+        progress(1, 1)
+        figure.savefig(png, format="png", dpi=_SCREEN_DPI)
+    messages = [f"Note: {note}" for note in dict.fromkeys(notes)]
+    return _Outcome(messages, png.getvalue(), width=f"{100 * figure.get_figwidth():.0f}px")
+
+# %% ../../nbs/app/01_views.ipynb #ac96564f
 class View(widgets.VBox):  # type: ignore[misc]
     """`render` takes a progress function and each control's value by name. It starts `pause_s` after a change."""
 
     def __init__(
         self, render: Callable[..., Figure], controls: Mapping[str, Any], hint: str = "", pause_s: float = 0
     ) -> None:
-        self.render, self.controls, self.pause_s, self.newest = render, controls, pause_s, threading.Thread()
+        self.render = render
+        self.controls = controls
+        self.pause_s = pause_s
+        self.newest = threading.Thread()
         self.failure: Exception | None = None
-        self.picture = widgets.Image(format="png", layout={"max_width": "100%", "display": "none"})
-        self.message, self.bar = widgets.HTML(), widgets.FloatProgress(max=1, description="Computing", **LOOK)
-        self.message.add_class("tex2jax_ignore").add_class("mathjax_ignore")
         self.panel = widgets.HBox(list(controls.values()), layout={"flex_flow": "row wrap"})
-        advice = widgets.HTML(
-            f'<p style="line-height:1.4"><b>What to look for.</b> {html.escape(hint)}</p>' * bool(hint)
-        )
-        super().__init__([advice, self.panel, self.bar, self.message, self.picture])
+        self.bar = widgets.FloatProgress(max=1, description="Computing", **LOOK)
+        self.message = widgets.HTML()
+        self.message.add_class("tex2jax_ignore").add_class("mathjax_ignore")
+        self.picture = widgets.Image(format="png", layout={"max_width": "100%", "display": "none"})
+        super().__init__([widgets.HTML(_hint_html(hint)), self.panel, self.bar, self.message, self.picture])
         for control in controls.values():
             control.observe(self.redraw, "value")
         self.redraw()
 
     def redraw(self, _: object = None) -> None:
-        self.bar.value, self.bar.layout.visibility = 0.05, "visible"
-        self.newest = threading.Thread(
-            target=self._work, args=[{k: c.value for k, c in self.controls.items()}], daemon=True
-        )
+        self.bar.value = _LEAST_PROGRESS
+        self.bar.layout.visibility = "visible"
+        values = {name: control.value for name, control in self.controls.items()}
+        self.newest = threading.Thread(target=self._work, args=[values], daemon=True)
         self.newest.start()
 
     def _progress(self, done: int, total: int) -> None:
         if threading.current_thread() is not self.newest:
             raise _Superseded
-        self.bar.value = max(done / total, 0.05)
+        self.bar.value = max(done / total, _LEAST_PROGRESS)
 
     def _work(self, values: Mapping[str, Any]) -> None:
-        png, notes, failure = io.BytesIO(), list[str](), None
-        COLLECTED.set(notes)
         try:
-            time.sleep(self.pause_s)
-            self._progress(0, 1)
-            figure = self.render(self._progress, **values)
-            with _DRAWING:
-                self._progress(1, 1)
-                figure.savefig(png, format="png", dpi=115)
-            notes, self.picture.layout.width = (
-                [f"Note: {note}" for note in notes],
-                f"{100 * figure.get_figwidth():.0f}px",
-            )
+            outcome = _render_png(self.render, self._progress, values, self.pause_s)
         except Exception as error:  # a thread has no caller to raise it to, so `problem` does that
-            cause = "This setting is impossible" if isinstance(error, InputError) else type(error).__name__
-            failure, notes = error, [f"{cause}: {error}"]
+            outcome = _failed(error)
         if threading.current_thread() is self.newest:
-            self.message.value = "".join(f'<p style="color:#B34700">{html.escape(n)}</p>' for n in dict.fromkeys(notes))
-            self.picture.value, self.picture.layout.display = png.getvalue(), "none" if failure else None
-            self.failure, self.bar.layout.visibility = failure, "hidden"
+            self.message.value = "".join(warning_html(message) for message in outcome.messages)
+            if outcome.width:
+                self.picture.layout.width = outcome.width
+            self.picture.value = outcome.png
+            self.picture.layout.display = "none" if outcome.failure else None
+            self.failure = outcome.failure
+            self.bar.layout.visibility = "hidden"
 
     @property
     def problem(self) -> str:
@@ -111,18 +153,19 @@ class View(widgets.VBox):  # type: ignore[misc]
     def __repr__(self) -> str:
         return "Interactive: run this notebook, or `mbcpp explore`."
 
-# %% ../../nbs/app/01_views.ipynb #8e47e875
+# %% ../../nbs/app/01_views.ipynb #8c5524d3
 def study_view(study: Study) -> View:
     """One of the paper's figures, with a coarse axis and few trials unless more are asked for."""
-    defaults = inspect.signature(study.compute).parameters
-    controls = {
-        name: slider(label, defaults[name].default, *limits) for name, (label, *limits) in study.controls.items()
-    }
+    arguments = inspect.signature(study.compute).parameters
+    controls = {}
+    for name, control in study.controls.items():
+        controls[name] = slider(control.label, arguments[name].default, control.low, control.high, control.step)
+    controls["layout_seed"] = layout_slider()
     efforts = [("Preview", "preview"), ("Quick", "quick"), ("The paper's 1000 trials", "default")]
-    controls |= {"layout_seed": layout_slider(), "preset": dropdown("Effort", efforts)}
+    controls["preset"] = dropdown("Effort", efforts)
 
     def render(progress: Progress, preset: str, layout_seed: int, **parameters: float) -> Figure:
-        run = Run(preset, layout_seed=layout_seed, where={"progress": progress})
+        run = Run(preset, layout_seed=layout_seed, progress=progress)
         return draw(study, study.compute(run, **parameters), run)
 
     return View(render, controls, study.hint)

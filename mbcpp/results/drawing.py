@@ -5,10 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/01_drawing.ipynb #24410df2
+# %% ../../nbs/6_results/01_drawing.ipynb #3e4cb0ee
 import itertools
 import textwrap
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,106 +18,171 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from matplotlib.transforms import offset_copy
 
-from mbcpp.plots.style import BLACK, QUANTITIES, Picture, panels
+from mbcpp.plots.style import BLACK, QUANTITIES, Look, Picture, panels
 from mbcpp.results.studies import OWN, Run, Study
 
-
-def _footnote(study: Study, curves: pd.DataFrame, run: Run) -> str:
-    trials = sorted(set(curves.n_trials[curves.quantity.str.startswith("rmse")]))
-    parts = [f"Layout seed {run.layout_seed}."]
-    if trials:
-        parts += [f"RMSE over {trials[-1]} trials" + ("." if len(trials) == 1 else ", unless stated.")]
-        parts += ["Series are moved apart sideways."] * (curves.x.nunique() <= 16)
-    if (curves.quantity == "peb_mixed").any():
-        parts += ["MICRB from 1000 samples."]
-    if run.pick(coarse=True, fine=False):
-        fewer = ", and fewer trials than the paper's 1000" if trials else ""
-        parts += [f"{run.preset.capitalize()} preset: coarse axis{fewer}."]
-    return " ".join([*parts, study.note(run) if study.note else ""])
+# %% ../../nbs/6_results/01_drawing.ipynb #5298e8fc
+_MOST_SHIFTED_POINTS = 16  # on a finer axis, shifted markers would run into those of the next x
+_TURNS = 3  # on such an axis, a series marks every third point
+_SHIFT_POINTS = 6  # between the markers of two series in a full-width panel: about one marker
+_SHARED_RTOL = 1e-3  # curves that are this close lie within the width of one line
 
 
-def _looks(curves: pd.DataFrame) -> dict[str, tuple[str, dict[str, Any]]]:
-    """The label and the line style of each quantity in `curves`. Users' estimators get filled markers."""
-    own = [name for name in curves.quantity.unique() if name.startswith(OWN)]
-    looks = {name: look for name, look in QUANTITIES.items() if name in set(curves.quantity)}
-    for name, marker in zip(own, itertools.cycle("DP*v^"), strict=False):
-        looks[name] = f"RMSE, {name.removeprefix(OWN)}", {"linestyle": "none", "marker": marker, "markersize": 6}
+def _looks(curves: pd.DataFrame) -> dict[str, Look]:
+    """The look of each quantity in `curves`. Users' estimators get filled markers."""
+    present = list(curves.quantity.unique())
+    looks = {name: look for name, look in QUANTITIES.items() if name in present}
+    users_own = [name for name in present if name.startswith(OWN)]
+    for name, marker in zip(users_own, itertools.cycle("DP*v^"), strict=False):
+        style = {"linestyle": "none", "marker": marker, "markersize": 6}
+        looks[name] = Look(f"RMSE, {name.removeprefix(OWN)}", style)
     return looks
 
 
+def _marker_style(ax: Axes, rows: pd.DataFrame, index: int, n_series: int, is_fine: bool) -> dict[str, Any]:
+    """What keeps the markers of series number `index`, with these rows, from hiding those of the others."""
+    places_from_middle = index - (n_series - 1) / 2
+    shift_points = 0 if is_fine else _SHIFT_POINTS / len(ax.figure.axes) * places_from_middle
+    shifted = offset_copy(ax.transData, ax.get_figure(root=True), shift_points, 0, "points")
+    style = {"transform": shifted, "linestyle": "-", "linewidth": 1.1}
+    is_level = rows.value_m.nunique() == 1
+    if is_level:
+        style["markevery"] = [len(rows) - 1]
+    elif is_fine:
+        style["markevery"] = (index % _TURNS, _TURNS)
+    return style
+
+
 def _draw_curves(ax: Axes, study: Study, curves: pd.DataFrame) -> None:
-    for quantity, (_, look) in _looks(curves).items():
+    for quantity, look in _looks(curves).items():
         rows = curves[curves.quantity == quantity]
         by_series = rows.pivot(index="x", columns="series", values="value_m")
-        if quantity == "peb_delay" and np.allclose(by_series.max(axis=1), by_series.min(axis=1), rtol=1e-3):
-            ax.plot(by_series.max(axis=1), color=BLACK, **look)
+        highest_m = by_series.max(axis=1)
+        lowest_m = by_series.min(axis=1)
+        if quantity == "peb_delay" and np.allclose(highest_m, lowest_m, rtol=_SHARED_RTOL):
+            ax.plot(highest_m, color=BLACK, **look.style)
             continue
-        ax.update_datalim(rows[["x", "value_m"]].dropna().to_numpy())
+        ax.update_datalim(rows[["x", "value_m"]].dropna().to_numpy())  # shifted lines do not set the limits
         groups = rows.groupby("series", sort=False)
-        crowded = len(by_series) > 16
-        for k, (series, own) in enumerate(groups):
-            style = look | {"color": study.colours[str(series)]}
+        is_fine = len(by_series) > _MOST_SHIFTED_POINTS
+        for index, (series, series_rows) in enumerate(groups):
+            style = look.style | {"color": study.colours[str(series)]}
             if "marker" in style:
-                points = 0 if crowded else 6 / len(ax.figure.axes) * (k - (len(groups) - 1) / 2)
-                aside = offset_copy(ax.transData, ax.get_figure(root=True), points, 0, "points")
-                marked = [len(own) - 1] if own.value_m.nunique() == 1 else (k % 3, 3) if crowded else 1
-                style |= {"transform": aside, "linestyle": "-", "linewidth": 1.1, "markevery": marked}
-            ax.plot(own.x, own.value_m, **style)
+                style |= _marker_style(ax, series_rows, index, len(groups), is_fine)
+            ax.plot(series_rows.x, series_rows.value_m, **style)
 
-# %% ../../nbs/6_results/01_drawing.ipynb #d866443b
-def _legend_entries(study: Study, curves: pd.DataFrame) -> Sequence[Any]:
-    names = {colour: name for name, colour in reversed(list(study.colours.items())) if name in set(curves.series)}
-    left: list[Any] = [
-        Patch(color=colour, label=name) for name, colour in study.colours.items() if names.get(colour) == name
-    ]
-    right = [Line2D([], [], color=BLACK, label=label, **style) for label, style in _looks(curves).values()]
+# %% ../../nbs/6_results/01_drawing.ipynb #90d54393
+_WIDE_AXIS_RATIO = 500  # over a wider range there is room for one label in a decade, and not for three
+_MARGIN_RATIO = 1.6  # the room above the highest value and below the lowest
+
+
+def _set_x_ticks(ax: Axes, study: Study, curves: pd.DataFrame) -> None:
+    if not study.log_x:
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        return
+    is_wide = curves.x.max() > _WIDE_AXIS_RATIO * curves.x.min()
+    ax.xaxis.set_major_locator(LogLocator(subs=(1,) if is_wide else (1, 2, 5)))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+
+
+def _draw_panel(ax: Axes, study: Study, curves: pd.DataFrame, title: str, series: list[str]) -> None:
+    ax.set(yscale="log", xscale="log" if study.log_x else "linear")
+    ax.set_title(title, fontsize=10)
+    ax.tick_params(labelsize=10)
+    _draw_curves(ax, study, curves[curves.series.isin(series)])
+    _set_x_ticks(ax, study, curves)
+    ax.set_xlabel(study.x_label, fontsize=11)
+    ax.set_ylim(curves.value_m.min() / _MARGIN_RATIO, curves.value_m.max() * _MARGIN_RATIO)
+    ax.autoscale_view(scaley=False)
+    ax.label_outer()
+
+# %% ../../nbs/6_results/01_drawing.ipynb #acd5a103
+def _legend_entries(study: Study, curves: pd.DataFrame) -> list[Any]:
+    """Two columns of equal length. Series that share a colour are listed under the name of the first."""
+    drawn = set(curves.series)
+    name_of_colour: dict[str, str] = {}
+    for name, colour in study.colours.items():
+        if name in drawn:
+            name_of_colour.setdefault(colour, name)
+    left = [Patch(color=colour, label=name) for colour, name in name_of_colour.items()]
+    right = [Line2D([], [], color=BLACK, label=look.label, **look.style) for look in _looks(curves).values()]
     blanks = [Line2D([], [], linestyle="none", label=" ")] * abs(len(left) - len(right))
     return [*left, *blanks, *right] if len(left) < len(right) else [*left, *right, *blanks]
 
 
-def draw(study: Study, curves: pd.DataFrame, run: Run) -> Picture:
-    entries, parts = _legend_entries(study, curves), study.panels or {"": list(study.colours)}
-    footnote = textwrap.wrap(_footnote(study, curves, run), 80)
-    legend_inches, footnote_inches = 0.21 * len(entries) / 2 + 0.1, 0.16 * len(footnote)
-    height = 3.7 + legend_inches + footnote_inches
-    figure, axes = panels(len(parts), size=(5.2, height))
-    figure.set_layout_engine("constrained", rect=(0, 1 - 3.7 / height, 1, 3.7 / height))
-    for ax, (title, series) in zip(axes, parts.items(), strict=True):
-        ax.set(yscale="log", xscale="log" if study.log_x else "linear")
-        ax.set_title(title, fontsize=10)
-        ax.tick_params(labelsize=10)
-        _draw_curves(ax, study, curves[curves.series.isin(series)])
-        if study.log_x:
-            ax.xaxis.set_major_locator(LogLocator(subs=(1,) if curves.x.max() > 500 * curves.x.min() else (1, 2, 5)))
-            ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-            ax.xaxis.set_minor_formatter(NullFormatter())
-        else:
-            ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-        ax.set_xlabel(study.x_label, fontsize=11)
-        ax.set_ylim(curves.value_m.min() / 1.6, curves.value_m.max() * 1.6)
-        ax.autoscale_view(scaley=False)
-        ax.label_outer()
+def _footnote(study: Study, curves: pd.DataFrame, run: Run) -> str:
+    sentences = [f"Layout seed {run.layout_seed}."]
+    trial_counts = set(curves.n_trials[curves.quantity.str.startswith("rmse")])
+    if trial_counts:
+        unless = ", unless stated" if len(trial_counts) > 1 else ""
+        sentences.append(f"RMSE over {max(trial_counts)} trials{unless}.")
+        if curves.x.nunique() <= _MOST_SHIFTED_POINTS:
+            sentences.append("Series are moved apart sideways.")
+    if (curves.quantity == "peb_mixed").any():
+        sentences.append("MICRB from 1000 samples.")
+    if run.is_coarse:
+        fewer = ", and fewer trials than the paper's 1000" if trial_counts else ""
+        sentences.append(f"{run.preset.capitalize()} preset: coarse axis{fewer}.")
+    if study.note:
+        sentences.append(study.note(run))
+    return " ".join(sentences)
+
+# %% ../../nbs/6_results/01_drawing.ipynb #19e17bb3
+_WIDTH_INCHES = 5.2
+_PLOT_INCHES = 3.7
+_LEGEND_ROW_INCHES = 0.21
+_FOOTNOTE_ROW_INCHES = 0.16
+
+
+class StudyPicture(Picture):
+    curves: pd.DataFrame
+
+
+def draw(study: Study, curves: pd.DataFrame, run: Run) -> StudyPicture:
+    entries = _legend_entries(study, curves)
+    footnote_lines = textwrap.wrap(_footnote(study, curves, run), 80)
+    legend_inches = _LEGEND_ROW_INCHES * len(entries) / 2 + 0.1
+    footnote_inches = _FOOTNOTE_ROW_INCHES * len(footnote_lines)
+    height_inches = _PLOT_INCHES + legend_inches + footnote_inches
+    figure = StudyPicture(figsize=(_WIDTH_INCHES, height_inches), layout="constrained")
+    figure.curves = curves
+
+    series_by_title = study.panels or {"": list(study.colours)}
+    _, axes = panels(len(series_by_title), figure=figure)
+    plot_share = _PLOT_INCHES / height_inches
+    figure.set_layout_engine("constrained", rect=(0, 1 - plot_share, 1, plot_share))
+    for ax, (title, series) in zip(axes, series_by_title.items(), strict=True):
+        _draw_panel(ax, study, curves, title, list(series))
     axes[0].set_ylabel("Position error (m)", fontsize=11)
-    figure.suptitle(f"Fig. {study.name[3:]}. {study.title}", fontsize=11, x=0.01, ha="left")
-    place: dict[str, Any] = {
-        "loc": "lower center",
-        "bbox_to_anchor": (0.5, footnote_inches / height),
-        "borderaxespad": 0.1,
-    }
-    legend = figure.legend(handles=entries, ncols=2, frameon=False, fontsize=10, columnspacing=1, **place)
+    figure.suptitle(f"{study.heading}. {study.title}", fontsize=11, x=0.01, ha="left")
+
+    legend = figure.legend(
+        handles=entries,
+        ncols=2,
+        frameon=False,
+        fontsize=10,
+        columnspacing=1,
+        loc="lower center",
+        bbox_to_anchor=(0.5, footnote_inches / height_inches),
+        borderaxespad=0.1,
+    )
     for text in legend.get_texts():
         text.set_parse_math(False)
-    figure.text(0.01, 0.005, "\n".join(footnote), fontsize=8.5, color="0.3", va="bottom")
+    figure.text(0.01, 0.005, "\n".join(footnote_lines), fontsize=8.5, color="0.3", va="bottom")
     return figure
 
-# %% ../../nbs/6_results/01_drawing.ipynb #0ef82eef
+# %% ../../nbs/6_results/01_drawing.ipynb #b788f6d2
 def verdicts(study: Study, curves: pd.DataFrame | None) -> pd.DataFrame:
     """A row of claims.csv for each of the study's claims. With no curves, they are not run."""
     rows = []
     for claim in study.claims:
-        measured, holds = ("", None) if curves is None else claim.judge(curves)
-        verdict = "not run" if holds is None else "holds" if holds else "differs"
-        rows.append([study.name, claim.text, claim.paper, measured, verdict])
+        row = {"figure": study.name, "claim": claim.text, "paper": claim.paper, "measured": "", "verdict": "not run"}
+        if curves is not None:
+            finding = claim.judge(curves)
+            row["measured"] = finding.measured
+            row["verdict"] = "holds" if finding.holds else "differs"
+        rows.append(row)
     return pd.DataFrame(rows, columns=["figure", "claim", "paper", "measured", "verdict"])
 
 

@@ -5,55 +5,66 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig10a.ipynb #655e78f1
+# %% ../../nbs/6_results/fig10a.ipynb #ae7b5d1b
 import pandas as pd
 
 from mbcpp.plots.style import BLUE, RED
-from mbcpp.results.studies import BOUNDS, STAGES, Claim, Run, Study, amount, curve, holds_from
+from mbcpp.results.judging import amount, curve, holds_up_to
+from mbcpp.results.studies import BOUNDS, STAGES, Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
-ONE, TWO = "3.5 GHz", "3.5 and 3.6 GHz"
-SETS = {ONE: [3.5], TWO: [3.5, 3.6]}
+ONE = "3.5 GHz"
+TWO = "3.5 and 3.6 GHz"
+SETS_GHZ = {ONE: [3.5], TWO: [3.5, 3.6]}
 
 
 def compute(run: Run, total_power_dbm: float = 3.0, n_bs: int = 6) -> pd.DataFrame:
     errors_ps = run.pick(
-        [1, 3, 10, 30, 100, 300, 1000, 3000],
-        [1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000, 2000, 3000],
+        coarse=[1, 3, 10, 30, 100, 300, 1000, 3000],
+        fine=[1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000, 2000, 3000],
     )
-    points = [
-        (
-            name,
-            ps,
-            {"scenario": run.scenario(carriers, n_bs, total_power_dbm=total_power_dbm, bs_clock_std_s=1e-12 * ps)},
-        )
-        for name, carriers in SETS.items()
-        for ps in errors_ps
-    ]
+    points = []
+    for series, carriers_ghz in SETS_GHZ.items():
+        for error_ps in errors_ps:
+            error_s = 1e-12 * error_ps
+            scenario = run.scenario(carriers_ghz, n_bs, total_power_dbm=total_power_dbm, bs_clock_std_s=error_s)
+            points.append(CurvePoint(series, error_ps, {"scenario": scenario}))
     return run.curves(points, [*BOUNDS, *STAGES])
 
+# %% ../../nbs/6_results/fig10a.ipynb #ac98bf70
+_PAPER_PS = 100.0
+_USEFUL_RATIO = 0.5  # our choice: a gain over the delays that is well beyond the scatter of an RMSE
 
-def _useful(name: str, paper: str, at_100_ps: bool) -> Claim:
-    def limit(curves: pd.DataFrame, quantity: str = "peb_mixed", delay: str = "peb_delay") -> float:
-        return holds_from(curve(curves, name, quantity) < 0.5 * curve(curves, name, delay), downwards=True)
 
-    def judge(curves: pd.DataFrame) -> tuple[str, bool]:
-        rmse, delay = (curve(curves, name, quantity)[100.0] for quantity in ("rmse_two_stage", "rmse_delay"))
-        reach = limit(curves, "rmse_two_stage", "rmse_delay")
-        text = f"up to {amount(reach, 'ps')}; at 100 ps, {rmse:.2f} m against {delay:.2f} m from delays"
-        return text, (reach >= 100) == at_100_ps
+def _useful_up_to_ps(curves: pd.DataFrame, series: str, with_phases: str, delay_only: str) -> float:
+    is_useful = curve(curves, series, with_phases) < _USEFUL_RATIO * curve(curves, series, delay_only)
+    return holds_up_to(is_useful)
 
-    return Claim(f"{name}: the phases stay useful under clock errors", paper, judge, limit, "ps for the MICRB")
+
+def _stays_useful(series: str, *, in_the_paper: bool) -> Claim:
+    def judge(curves: pd.DataFrame) -> Finding:
+        limit_ps = _useful_up_to_ps(curves, series, "rmse_two_stage", "rmse_delay")
+        rmse_m = curve(curves, series, "rmse_two_stage")[_PAPER_PS]
+        delay_m = curve(curves, series, "rmse_delay")[_PAPER_PS]
+        measured = (
+            f"up to {amount(limit_ps, 'ps')}; at {_PAPER_PS:g} ps, {rmse_m:.2f} m against {delay_m:.2f} m from delays"
+        )
+        stays_useful = limit_ps >= _PAPER_PS
+        return Finding(measured, holds=stays_useful == in_the_paper)
+
+    paper = f"up to {_PAPER_PS:g} ps" if in_the_paper else f"not up to {_PAPER_PS:g} ps"
+    survey = Survey(lambda curves: _useful_up_to_ps(curves, series, "peb_mixed", "peb_delay"), "ps for the MICRB")
+    return Claim(f"{series}: the phases stay useful under clock errors", paper=paper, judge=judge, survey=survey)
 
 
 STUDY = Study(
-    "fig10a",
-    "BS clock errors",
-    "bs_clock_std_ps",
-    "Standard deviation of the BS clocks (ps)",
-    compute,
-    {ONE: BLUE, TWO: RED},
-    [_useful(TWO, "up to 100 ps", True), _useful(ONE, "not up to 100 ps", False)],
-    {"total_power_dbm": ("Total power (dBm)", -6, 20, 1), "n_bs": ("BSs", 4, 12, 1)},
+    name="fig10a",
+    title="BS clock errors",
+    x_name="bs_clock_std_ps",
+    x_label="Standard deviation of the BS clocks (ps)",
+    compute=compute,
+    colours={ONE: BLUE, TWO: RED},
+    claims=[_stays_useful(TWO, in_the_paper=True), _stays_useful(ONE, in_the_paper=False)],
+    controls={"total_power_dbm": Control("Total power (dBm)", -6, 20, 1), "n_bs": Control("BSs", 4, 12, 1)},
     log_x=True,
     hint="Clock errors of a few picoseconds ruin one band. Two bands share each error, and hold out much longer.",
 )

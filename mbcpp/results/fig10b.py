@@ -5,80 +5,124 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig10b.ipynb #c03ae9de
+# %% ../../nbs/6_results/fig10b.ipynb #0c3991a5
+from typing import NamedTuple
+
 import pandas as pd
 
 from mbcpp.plots.style import BLUE, ORANGE, RED, SKY
-from mbcpp.results.fig10a import ONE, SETS, TWO
-from mbcpp.results.studies import STAGES, Claim, Run, Study, amount, curve, holds_from, near
+from mbcpp.results.fig10a import ONE, SETS_GHZ, TWO
+from mbcpp.results.judging import amount, curve, holds_from, near_in_ratio
+from mbcpp.results.studies import STAGES, Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
-CLEAR = {name: f"{name}, no echo" for name in SETS}
-RESOLVED = {name: f"{name}, echo resolved" for name in SETS}
+CLEAR = {series: f"{series}, no echo" for series in SETS_GHZ}
+RESOLVED = {series: f"{series}, echo resolved" for series in SETS_GHZ}
 COLOURS = {ONE: BLUE, TWO: RED, CLEAR[ONE]: SKY, CLEAR[TWO]: ORANGE, RESOLVED[ONE]: BLUE, RESOLVED[TWO]: RED}
-PANELS = {"One path fitted": [*SETS, *CLEAR.values()], "Echo resolved": [*RESOLVED.values(), *CLEAR.values()]}
+PANELS = {"One path fitted": [*SETS_GHZ, *CLEAR.values()], "Echo resolved": [*RESOLVED.values(), *CLEAR.values()]}
+_ONE_PATH_RECEIVER = {"receiver": "single_path"}
+_RESOLVING_RECEIVER = {"receiver": "esprit", "max_paths": 2, "refine": False}
+_TRIALS = {"preview": 15, "quick": 50, "default": 1000, "full": 1000}  # a trial through the waveform is slow
+_SURVEY_TRIALS = 100
 
 
-def echo_curves(run: Run, total_power_dbm: float, echoes: dict[float, tuple[float, float]]) -> pd.DataFrame:
-    """`echoes` maps each x value to a delay in ns and a power in dB."""
-    n_trials = 100 if run.survey else {"preview": 15, "quick": 50}.get(run.preset, 1000)
-    single, resolving = {"receiver": "single_path"}, {"receiver": "esprit", "max_paths": 2, "refine": False}
-    points, clear = [], []
-    for name, carriers in SETS.items():
-        common = {"scenario": run.scenario(carriers, total_power_dbm=total_power_dbm), "n_trials": n_trials}
-        clear.append((CLEAR[name], 0, common | single))
-        for x, (ns, db) in echoes.items():
-            echo = common | {"echo_delays_s": [1e-9 * ns], "echo_powers_db": [db]}
-            points += [(name, x, echo | single)] + [(RESOLVED[name], x, echo | resolving)] * (not run.survey)
-    with_echo, without = run.curves(points, STAGES, surveyed=STAGES), run.curves(clear, STAGES, surveyed=STAGES)
-    return pd.concat([with_echo, *(without.assign(x=float(x)) for x in echoes)], ignore_index=True)
+class Echo(NamedTuple):
+    delay_ns: float
+    power_db: float
+
+# %% ../../nbs/6_results/fig10b.ipynb #b2716625
+def echo_curves(run: Run, total_power_dbm: float, echoes: dict[float, Echo]) -> pd.DataFrame:
+    """`echoes` holds the echo at each x value. A survey leaves out the receiver that resolves it."""
+    n_trials = _SURVEY_TRIALS if run.survey else _TRIALS[run.preset]
+    echo_points = []
+    clear_points = []
+    for series, carriers_ghz in SETS_GHZ.items():
+        clear = {"scenario": run.scenario(carriers_ghz, total_power_dbm=total_power_dbm), "n_trials": n_trials}
+        clear_points.append(CurvePoint(CLEAR[series], 0, clear | _ONE_PATH_RECEIVER))
+        for x, echo in echoes.items():
+            echoed = clear | {"echo_delays_s": [1e-9 * echo.delay_ns], "echo_powers_db": [echo.power_db]}
+            echo_points.append(CurvePoint(series, x, echoed | _ONE_PATH_RECEIVER))
+            if not run.survey:
+                echo_points.append(CurvePoint(RESOLVED[series], x, echoed | _RESOLVING_RECEIVER))
+    with_echo = run.curves(echo_points, STAGES, surveyed=STAGES)
+    without_echo = run.curves(clear_points, STAGES, surveyed=STAGES)
+    repeated = [without_echo.assign(x=float(x)) for x in echoes]
+    return pd.concat([with_echo, *repeated], ignore_index=True)
 
 
 def compute(run: Run, echo_power_db: float = -6.0, total_power_dbm: float = 3.0) -> pd.DataFrame:
-    delays_ns = run.pick([50, 75, 100, 200, 500, 1000], [50, 60, 75, 100, 150, 200, 300, 500, 1000])
-    return echo_curves(run, total_power_dbm, {ns: (ns, echo_power_db) for ns in delays_ns})
+    delays_ns = run.pick(coarse=[50, 75, 100, 200, 500, 1000], fine=[50, 60, 75, 100, 150, 200, 300, 500, 1000])
+    return echo_curves(run, total_power_dbm, {delay_ns: Echo(delay_ns, echo_power_db) for delay_ns in delays_ns})
 
-# %% ../../nbs/6_results/fig10b.ipynb #a079c872
-def _good_from(curves: pd.DataFrame, series: str) -> float:
-    return holds_from(curve(curves, series, "rmse_two_stage") < 0.01)
-
-
-def _stable(curves: pd.DataFrame) -> tuple[str, bool]:
-    worst = curve(curves, TWO, "rmse_two_stage").max()
-    text = f"under 10 mm from {amount(_good_from(curves, TWO), 'ns')}; at worst {1e3 * worst:.0f} mm"
-    return f"{text}. With the echo resolved, from {amount(_good_from(curves, RESOLVED[TWO]), 'ns')}", bool(worst < 0.01)
+# %% ../../nbs/6_results/fig10b.ipynb #f2749983
+_STABLE_M = 0.01  # well above the millimetre of right integers, and well below the decimetres of wrong ones
+_ABOUT_RATIO = 3  # the nearest power of ten is then the paper's
+_PAPER_SHORT_NS = 200  # below this delay, the paper gives two bands about a millimetre
+_PAPER_POOR_NS = 500  # below this one, it finds one band poor
+_SURVEYED_NS = 150.0  # the last point of the fine axis below 200 ns
 
 
-def _millimetre(curves: pd.DataFrame) -> tuple[str, bool]:
-    rmse = 1e3 * curve(curves, TWO, "rmse_two_stage").loc[:199.0]
-    return ", ".join(f"{mm:.1f} mm at {ns:g} ns" for ns, mm in rmse.items()), bool(rmse.between(1 / 3, 3).all())
+def _stable_from_ns(curves: pd.DataFrame, series: str) -> float:
+    return holds_from(curve(curves, series, "rmse_two_stage") < _STABLE_M)
 
 
-def _poor(curves: pd.DataFrame) -> tuple[str, bool]:
-    single, resolved = (amount(_good_from(curves, series), "ns") for series in (ONE, RESOLVED[ONE]))
-    return f"under 10 mm from {single}. With the echo resolved, from {resolved}", near(
-        _good_from(curves, ONE), 500, "ns"
+def _two_bands_are_stable(curves: pd.DataFrame) -> Finding:
+    worst_m = curve(curves, TWO, "rmse_two_stage").max()
+    one_path_ns = _stable_from_ns(curves, TWO)
+    resolved_ns = _stable_from_ns(curves, RESOLVED[TWO])
+    measured = (
+        f"under 10 mm from {amount(one_path_ns, 'ns')}; at worst {1e3 * worst_m:.0f} mm. "
+        f"With the echo resolved, from {amount(resolved_ns, 'ns')}"
     )
+    return Finding(measured, holds=bool(worst_m < _STABLE_M))
 
 
+def _two_bands_give_a_millimetre(curves: pd.DataFrame) -> Finding:
+    rmse_mm = 1e3 * curve(curves, TWO, "rmse_two_stage")
+    rmse_mm = rmse_mm[rmse_mm.index < _PAPER_SHORT_NS]
+    measured = ", ".join(f"{value_mm:.1f} mm at {delay_ns:g} ns" for delay_ns, value_mm in rmse_mm.items())
+    return Finding(measured, holds=bool(rmse_mm.between(1 / _ABOUT_RATIO, _ABOUT_RATIO).all()))
+
+
+def _one_band_is_poor(curves: pd.DataFrame) -> Finding:
+    one_path_ns = _stable_from_ns(curves, ONE)
+    resolved_ns = _stable_from_ns(curves, RESOLVED[ONE])
+    measured = f"under 10 mm from {amount(one_path_ns, 'ns')}. With the echo resolved, from {amount(resolved_ns, 'ns')}"
+    return Finding(measured, holds=near_in_ratio(one_path_ns, _PAPER_POOR_NS))
+
+# %% ../../nbs/6_results/fig10b.ipynb #edb81b98
 STUDY = Study(
-    "fig10b",
-    "Delay of an echo",
-    "echo_delay_ns",
-    "Echo delay (ns)",
-    compute,
-    COLOURS,
-    [
-        Claim("Two bands are stable at every echo delay", "throughout", _stable, lambda c: _good_from(c, TWO), "ns"),
+    name="fig10b",
+    title="Delay of an echo",
+    x_name="echo_delay_ns",
+    x_label="Echo delay (ns)",
+    compute=compute,
+    colours=COLOURS,
+    claims=[
         Claim(
-            "Two bands give about a millimetre below 200 ns",
-            "about 1 mm",
-            _millimetre,
-            lambda curves: 1e3 * curve(curves, TWO, "rmse_two_stage")[150.0],
-            "mm at 150 ns",
+            "Two bands are stable at every echo delay",
+            paper="throughout",
+            judge=_two_bands_are_stable,
+            survey=Survey(lambda curves: _stable_from_ns(curves, TWO), "ns"),
         ),
-        Claim("One band is poor at short echo delays", "below 500 ns", _poor, lambda c: _good_from(c, ONE), "ns"),
+        Claim(
+            f"Two bands give about a millimetre below {_PAPER_SHORT_NS} ns",
+            paper="about 1 mm",
+            judge=_two_bands_give_a_millimetre,
+            survey=Survey(
+                lambda curves: 1e3 * curve(curves, TWO, "rmse_two_stage")[_SURVEYED_NS], f"mm at {_SURVEYED_NS:g} ns"
+            ),
+        ),
+        Claim(
+            "One band is poor at short echo delays",
+            paper=f"below {_PAPER_POOR_NS} ns",
+            judge=_one_band_is_poor,
+            survey=Survey(lambda curves: _stable_from_ns(curves, ONE), "ns"),
+        ),
     ],
-    {"echo_power_db": ("Echo power (dB)", -30, 0, 1), "total_power_dbm": ("Total power (dBm)", -3, 20, 1)},
+    controls={
+        "echo_power_db": Control("Echo power (dB)", -30, 0, 1),
+        "total_power_dbm": Control("Total power (dBm)", -3, 20, 1),
+    },
     log_x=True,
     panels=PANELS,
     n_layouts=20,

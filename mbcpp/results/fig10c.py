@@ -5,41 +5,49 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig10c.ipynb #6f7019ba
+# %% ../../nbs/6_results/fig10c.ipynb #26ed8fd9
 import pandas as pd
 
 from mbcpp.results.fig10a import ONE, TWO
-from mbcpp.results.fig10b import CLEAR, COLOURS, PANELS, RESOLVED, echo_curves
-from mbcpp.results.studies import Claim, Run, Study, amount, curve, holds_from, near
+from mbcpp.results.fig10b import CLEAR, COLOURS, PANELS, RESOLVED, Echo, echo_curves
+from mbcpp.results.judging import amount, curve, holds_up_to, near_in_db
+from mbcpp.results.studies import Claim, Control, Finding, Run, Study, Survey
 
 
 def compute(run: Run, echo_delay_ns: float = 100.0, total_power_dbm: float = 3.0) -> pd.DataFrame:
-    powers_db = run.pick([-30, -20, -15, -10, -5, 0, 5], [-30, -25, -20, -15, -10, -5, 0, 5])
-    return echo_curves(run, total_power_dbm, {db: (echo_delay_ns, db) for db in powers_db})
+    powers_db = run.pick(coarse=[-30, -20, -15, -10, -5, 0, 5], fine=[-30, -25, -20, -15, -10, -5, 0, 5])
+    return echo_curves(run, total_power_dbm, {power_db: Echo(echo_delay_ns, power_db) for power_db in powers_db})
 
+# %% ../../nbs/6_results/fig10c.ipynb #9fd3640f
+def _beats_the_delays(series: str, paper_db: float) -> Claim:
+    def limit_db(curves: pd.DataFrame, echoed: str = series) -> float:
+        is_better = curve(curves, echoed, "rmse_two_stage") < curve(curves, CLEAR[series], "rmse_delay")
+        return holds_up_to(is_better)
 
-def _beats_delay(name: str, paper_db: float) -> Claim:
-    def limit(curves: pd.DataFrame, series: str = name) -> float:
-        better = curve(curves, series, "rmse_two_stage") < curve(curves, CLEAR[name], "rmse_delay")
-        return holds_from(better, downwards=True)
+    def judge(curves: pd.DataFrame) -> Finding:
+        one_path_db = limit_db(curves, series)
+        resolved_db = limit_db(curves, RESOLVED[series])
+        measured = f"up to {amount(one_path_db, 'dB')}. With the echo resolved, up to {amount(resolved_db, 'dB')}"
+        if resolved_db == curves.x.max():
+            measured += ", the strongest tried"
+        return Finding(measured, holds=near_in_db(one_path_db, paper_db))
 
-    def judge(curves: pd.DataFrame) -> tuple[str, bool]:
-        single, resolved = limit(curves), limit(curves, RESOLVED[name])
-        text = f"up to {amount(single, 'dB')}. With the echo resolved, up to {amount(resolved, 'dB')}"
-        return text + ", the strongest tried" * (resolved == float(curves.x.max())), near(single, paper_db, "dB")
-
-    return Claim(f"{name} beats the delay-only RMSE without an echo", f"up to {paper_db} dB", judge, limit, "dB")
+    text = f"{series} beats the delay-only RMSE without an echo"
+    return Claim(text, paper=f"up to {paper_db} dB", judge=judge, survey=Survey(limit_db, "dB"))
 
 
 STUDY = Study(
-    "fig10c",
-    "Power of an echo",
-    "echo_power_db",
-    "Echo power (dB)",
-    compute,
-    COLOURS,
-    [_beats_delay(ONE, -20), _beats_delay(TWO, -5)],
-    {"echo_delay_ns": ("Echo delay (ns)", 20, 1000, 10), "total_power_dbm": ("Total power (dBm)", -3, 20, 1)},
+    name="fig10c",
+    title="Power of an echo",
+    x_name="echo_power_db",
+    x_label="Echo power (dB)",
+    compute=compute,
+    colours=COLOURS,
+    claims=[_beats_the_delays(ONE, paper_db=-20), _beats_the_delays(TWO, paper_db=-5)],
+    controls={
+        "echo_delay_ns": Control("Echo delay (ns)", 20, 1000, 10),
+        "total_power_dbm": Control("Total power (dBm)", -3, 20, 1),
+    },
     panels=PANELS,
     n_layouts=20,
     hint="On the left, one band fails at a far weaker echo than two. Shorten the delay, and the right panel fails too.",

@@ -5,91 +5,84 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig03.ipynb #3ceb2c95
+# %% ../../nbs/6_results/fig03.ipynb #aa51695a
 import numpy as np
 import pandas as pd
 
 from mbcpp.plots.style import BLUE, GREEN, ORANGE, SKY
-from mbcpp.results.studies import BOUNDS, Claim, Run, Study, amount, converged, curve, near, spread_of
+from mbcpp.results.judging import SAME_BOUND, amount, curve, holds_up_to, near_in_ratio, on_its_bound, spread_of
+from mbcpp.results.studies import BOUNDS, Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
-ONE, DOUBLED, WITH_FR1, WITH_FR2 = (
-    "One band",
-    "One band, twice the power",
-    "Two bands, one at 3.5 GHz",
-    "Two bands, one at 28 GHz",
-)
+ONE = "One band"
+DOUBLED = "One band, twice the power"
+WITH_FR1 = "Two bands, one at 3.5 GHz"
+WITH_FR2 = "Two bands, one at 28 GHz"
+_FIXED_GHZ: dict[str, list[float]] = {ONE: [], DOUBLED: [], WITH_FR1: [3.5], WITH_FR2: [28]}
 
 
 def compute(run: Run, tx_power_dbm: float = 0.0, n_bs: int = 6) -> pd.DataFrame:
-    carriers = run.pick(
-        [1, 2, 3, 4, 5, 6.5, 9, 12, 17, 25, 40, 65, 100, 150],
-        [*np.arange(1, 12, 0.5), *np.geomspace(12, 150, 25).round(1)],
+    carriers_ghz = run.pick(
+        coarse=[1, 2, 3, 4, 5, 6.5, 9, 12, 17, 25, 40, 65, 100, 150],
+        fine=[*np.arange(1, 12, 0.5), *np.geomspace(12, 150, 25).round(1)],
     )
-    series: dict[str, tuple[list[float], float]] = {
-        ONE: ([], 0),
-        DOUBLED: ([], 10 * np.log10(2)),
-        WITH_FR1: ([3.5], 0),
-        WITH_FR2: ([28], 0),
-    }
-    points = [
-        (name, f, {"scenario": run.scenario([*fixed, f], n_bs, tx_power_dbm=tx_power_dbm + extra_db)})
-        for name, (fixed, extra_db) in series.items()
-        for f in carriers
-        if f not in fixed
-    ]
+    points = []
+    for series, fixed_ghz in _FIXED_GHZ.items():
+        power_dbm = tx_power_dbm + 10 * np.log10(2) if series == DOUBLED else tx_power_dbm
+        for carrier_ghz in carriers_ghz:
+            if carrier_ghz not in fixed_ghz:
+                scenario = run.scenario([*fixed_ghz, carrier_ghz], n_bs, tx_power_dbm=power_dbm)
+                points.append(CurvePoint(series, carrier_ghz, {"scenario": scenario}))
     return run.curves(points, [*BOUNDS, "peb_tail"])
 
-# %% ../../nbs/6_results/fig03.ipynb #49c52ced
-def _limit(series: str, paper_ghz: float) -> Claim:
-    def limit(curves: pd.DataFrame, quantity: str = "peb_mixed") -> float:
-        return converged(curves, series, quantity, downwards=True)
+# %% ../../nbs/6_results/fig03.ipynb #4c0feb75
+def _up_to_a_carrier(series: str, paper_ghz: float) -> Claim:
+    def limit_ghz(curves: pd.DataFrame, quantity: str = "peb_mixed") -> float:
+        return holds_up_to(on_its_bound(curves, series, quantity))
 
-    def judge(curves: pd.DataFrame) -> tuple[str, bool]:
-        sampled, tail = limit(curves), limit(curves, "peb_tail")
-        return f"{amount(sampled, 'GHz')}; tail-accurate {amount(tail, 'GHz')}", near(sampled, paper_ghz, "GHz")
+    def judge(curves: pd.DataFrame) -> Finding:
+        sampled_ghz = limit_ghz(curves, "peb_mixed")
+        tail_ghz = limit_ghz(curves, "peb_tail")
+        measured = f"{amount(sampled_ghz, 'GHz')}; tail-accurate {amount(tail_ghz, 'GHz')}"
+        return Finding(measured, holds=near_in_ratio(sampled_ghz, paper_ghz))
 
-    return Claim(
-        f"{series}: the MICRB meets the known-integer bound up to a carrier", f"{paper_ghz} GHz", judge, limit, "GHz"
-    )
+    text = f"{series}: the MICRB meets the known-integer bound up to a carrier"
+    return Claim(text, paper=f"{paper_ghz} GHz", judge=judge, survey=Survey(limit_ghz, "GHz"))
 
 
 def _everywhere(series: str) -> Claim:
-    def apart(curves: pd.DataFrame, quantity: str) -> "pd.Series[bool]":
-        return curve(curves, series, quantity) > 1.1 * curve(curves, series, "peb_known")
+    def meets_everywhere(curves: pd.DataFrame) -> bool:
+        return bool(on_its_bound(curves, series, "peb_mixed").all())
 
-    def judge(curves: pd.DataFrame) -> tuple[str, bool]:
-        sampled, tail = apart(curves, "peb_mixed"), apart(curves, "peb_tail")
-        return f"at {(~sampled).sum()} of {len(sampled)} carriers; tail-accurate at {(~tail).sum()}", not sampled.any()
+    def judge(curves: pd.DataFrame) -> Finding:
+        sampled = on_its_bound(curves, series, "peb_mixed")
+        tail = on_its_bound(curves, series, "peb_tail")
+        measured = f"at {sampled.sum()} of {len(sampled)} carriers; tail-accurate at {tail.sum()}"
+        return Finding(measured, holds=meets_everywhere(curves))
 
-    return Claim(
-        f"{series}: the MICRB meets the known-integer bound",
-        "everywhere",
-        judge,
-        lambda curves: not apart(curves, "peb_mixed").any(),
-        "the MICRB",
-    )
+    text = f"{series}: the MICRB meets the known-integer bound"
+    return Claim(text, paper="everywhere", judge=judge, survey=Survey(meets_everywhere, "the MICRB"))
 
 
-def _flat(curves: pd.DataFrame) -> tuple[str, bool]:
+def _delay_bound_is_flat(curves: pd.DataFrame) -> Finding:
     change = max(spread_of(curve(curves, series, "peb_delay")) for series in set(curves.series))
-    return f"it changes by {change:.2%}", change < 0.01
+    return Finding(f"it changes by {change:.2%}", holds=change < SAME_BOUND)
 
 
 STUDY = Study(
-    "fig3",
-    "Carrier frequency",
-    "carrier_ghz",
-    "Varied carrier (GHz)",
-    compute,
-    {ONE: BLUE, DOUBLED: SKY, WITH_FR1: GREEN, WITH_FR2: ORANGE},
-    [
-        _limit(ONE, 5),
-        _limit(DOUBLED, 9),
+    name="fig3",
+    title="Carrier frequency",
+    x_name="carrier_ghz",
+    x_label="Varied carrier (GHz)",
+    compute=compute,
+    colours={ONE: BLUE, DOUBLED: SKY, WITH_FR1: GREEN, WITH_FR2: ORANGE},
+    claims=[
+        _up_to_a_carrier(ONE, paper_ghz=5),
+        _up_to_a_carrier(DOUBLED, paper_ghz=9),
         _everywhere(WITH_FR1),
         _everywhere(WITH_FR2),
-        Claim("The delay bound does not depend on the carrier", "flat", _flat),
+        Claim("The delay bound does not depend on the carrier", paper="flat", judge=_delay_bound_is_flat),
     ],
-    {"tx_power_dbm": ("Power per band (dBm)", -10, 15, 1), "n_bs": ("BSs", 4, 10, 1)},
+    controls={"tx_power_dbm": Control("Power per band (dBm)", -10, 15, 1), "n_bs": Control("BSs", 4, 10, 1)},
     log_x=True,
     hint="One band leaves its dotted bound as the carrier rises. Two bands stay on theirs.",
 )

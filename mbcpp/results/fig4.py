@@ -5,60 +5,77 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig04.ipynb #0ebe55a0
+# %% ../../nbs/6_results/fig04.ipynb #9797708f
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from mbcpp.plots.style import GREEN, ORANGE, RED
-from mbcpp.results.studies import BOUNDS, Claim, Run, Study, amount, converged, curve, spread_of
+from mbcpp.results.judging import SAME_BOUND, amount, converged, curve, spread_of
+from mbcpp.results.studies import BOUNDS, Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
-_FAMILIES = {"FR1 added": (3.6, 0.2), "FR3 added": (8.0, 0.5), "FR2 added": (24.0, 1.0)}
+
+class _Range(NamedTuple):
+    first_ghz: float
+    step_ghz: float
+
+
+FR1 = "FR1 added"
+FR3 = "FR3 added"
+FR2 = "FR2 added"
+_RANGES = {FR1: _Range(3.6, 0.2), FR3: _Range(8.0, 0.5), FR2: _Range(24.0, 1.0)}
 
 
 def compute(run: Run, total_power_dbm: float = 0.0, n_bs: int = 6) -> pd.DataFrame:
+    band_counts = [1, 2, 3, 4, 6] if run.preset == "preview" else range(1, 11)
     points = []
-    for name, (start, step) in _FAMILIES.items():
-        for k in range(1, 11) if run.preset != "preview" else (1, 2, 3, 4, 6):
-            carriers = [3.5, *(start + step * np.arange(k - 1))]
-            points.append((name, k, {"scenario": run.scenario(carriers, n_bs, total_power_dbm=total_power_dbm)}))
+    for series, added in _RANGES.items():
+        for n_bands in band_counts:
+            added_ghz = added.first_ghz + added.step_ghz * np.arange(n_bands - 1)
+            scenario = run.scenario([3.5, *added_ghz], n_bs, total_power_dbm=total_power_dbm)
+            points.append(CurvePoint(series, n_bands, {"scenario": scenario}))
     return run.curves(points, BOUNDS)
+
+# %% ../../nbs/6_results/fig04.ipynb #ce6e048a
+def _delay_bound_is_flat(curves: pd.DataFrame) -> Finding:
+    change = spread_of(curves.value_m[curves.quantity == "peb_delay"])
+    return Finding(f"it changes by {change:.2%}", holds=change < SAME_BOUND)
 
 
 def _bands_needed(curves: pd.DataFrame) -> float:
-    return max(converged(curves, name, "peb_mixed") for name in _FAMILIES)
+    return max(converged(curves, series, "peb_mixed") for series in _RANGES)
 
 
-def _flat(curves: pd.DataFrame) -> tuple[str, bool]:
-    change = spread_of(curves.value_m[curves.quantity == "peb_delay"])
-    return f"it changes by {change:.2%}", change < 0.01
+def _two_bands_are_enough(curves: pd.DataFrame) -> Finding:
+    n_bands = _bands_needed(curves)
+    return Finding(f"from K = {amount(n_bands)}", holds=n_bands <= 2)
 
 
-def _tighter(curves: pd.DataFrame) -> tuple[str, bool]:
-    fr1, fr3, fr2 = (curve(curves, name, "peb_known").iloc[1:] for name in _FAMILIES)
-    last = ", ".join(
-        f"{name[:3]} {1e3 * values.iloc[-1]:.3f} mm" for name, values in zip(_FAMILIES, (fr1, fr3, fr2), strict=True)
-    )
-    return f"with the most bands: {last}", bool(((fr2 < fr3) & (fr3 < fr1)).all())
+def _higher_is_tighter(curves: pd.DataFrame) -> Finding:
+    known_m = {series: curve(curves, series, "peb_known").iloc[1:] for series in _RANGES}  # one band is the same in all
+    in_order = (known_m[FR2] < known_m[FR3]) & (known_m[FR3] < known_m[FR1])
+    last = [f"{series.removesuffix(' added')} {1e3 * known_m[series].iloc[-1]:.3f} mm" for series in _RANGES]
+    return Finding(f"with the most bands: {', '.join(last)}", holds=bool(in_order.all()))
 
 
 STUDY = Study(
-    "fig4",
-    "Number of bands, at constant total power",
-    "n_bands",
-    "Number of bands",
-    compute,
-    dict(zip(_FAMILIES, [RED, GREEN, ORANGE], strict=True)),
-    [
-        Claim("The delay bound does not depend on the number of bands", "flat", _flat),
+    name="fig4",
+    title="Number of bands, at constant total power",
+    x_name="n_bands",
+    x_label="Number of bands",
+    compute=compute,
+    colours={FR1: RED, FR3: GREEN, FR2: ORANGE},
+    claims=[
+        Claim("The delay bound does not depend on the number of bands", paper="flat", judge=_delay_bound_is_flat),
         Claim(
             "The MICRB equals the known-integer bound from two bands on",
-            "2 bands",
-            lambda curves: (f"from K = {amount(_bands_needed(curves), '')}", _bands_needed(curves) <= 2),
-            _bands_needed,
-            "bands",
+            paper="2 bands",
+            judge=_two_bands_are_enough,
+            survey=Survey(_bands_needed, "bands"),
         ),
-        Claim("Higher carriers give tighter bounds", "FR2, then FR3, then FR1", _tighter),
+        Claim("Higher carriers give tighter bounds", paper="FR2, then FR3, then FR1", judge=_higher_is_tighter),
     ],
-    {"total_power_dbm": ("Total power (dBm)", -8, 10, 1), "n_bs": ("BSs", 4, 8, 1)},
+    controls={"total_power_dbm": Control("Total power (dBm)", -8, 10, 1), "n_bs": Control("BSs", 4, 8, 1)},
     hint="See how far apart two carriers must be before the solid line drops to the dotted one.",
 )

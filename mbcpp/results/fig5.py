@@ -5,53 +5,66 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig05.ipynb #b4f853b6
+# %% ../../nbs/6_results/fig05.ipynb #4e9b0b59
 import numpy as np
 import pandas as pd
 
 from mbcpp.plots.style import BLUE, GREEN, PURPLE, SKY
-from mbcpp.results.studies import BOUNDS, Claim, Run, Study, amount, converged, curve
+from mbcpp.results.judging import SAME_BOUND, amount, converged, curve
+from mbcpp.results.studies import BOUNDS, Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
-LOW, HIGH, FUSED, JOINT = "3.5 GHz alone", "Second band alone", "Both, fused", "Both, jointly"
+LOW = "3.5 GHz alone"
+HIGH = "Second band alone"
+FUSED = "Both, fused"
+JOINT = "Both, jointly"
 
 
 def compute(run: Run, tx_power_dbm: float = 0.0, second_ghz: float = 12.0) -> pd.DataFrame:
-    series = {LOW: [3.5], HIGH: [second_ghz], FUSED: [3.5, second_ghz], JOINT: [3.5, second_ghz]}
-    points = [
-        (name, m, {"scenario": run.scenario(carriers, m, tx_power_dbm=tx_power_dbm), "fused": name == FUSED})
-        for name, carriers in series.items()
-        for m in range(3, 13)
-    ]
+    sets_ghz = {LOW: [3.5], HIGH: [second_ghz], FUSED: [3.5, second_ghz], JOINT: [3.5, second_ghz]}
+    points = []
+    for series, carriers_ghz in sets_ghz.items():
+        for n_bs in range(3, 13):
+            scenario = run.scenario(carriers_ghz, n_bs, tx_power_dbm=tx_power_dbm)
+            points.append(CurvePoint(series, n_bs, {"scenario": scenario, "fused": series == FUSED}))
     return run.curves(points, BOUNDS)
 
+# %% ../../nbs/6_results/fig05.ipynb #102a6036
+def _classical_bounds_agree(curves: pd.DataFrame) -> Finding:
+    ratios = [curve(curves, FUSED, bound) / curve(curves, JOINT, bound) for bound in ("peb_delay", "peb_known")]
+    gap = max(np.abs(ratio - 1).max() for ratio in ratios)
+    return Finding(f"they differ by {gap:.4%}", holds=bool(gap < SAME_BOUND))
 
-def _identical(curves: pd.DataFrame) -> tuple[str, bool]:
-    gap = max(np.abs(curve(curves, FUSED, q) / curve(curves, JOINT, q) - 1).max() for q in ("peb_delay", "peb_known"))
-    return f"they differ by {gap:.4%}", bool(gap < 0.01)
 
-
-def _sooner(curves: pd.DataFrame) -> tuple[str, bool]:
-    joint, fused = (converged(curves, name, "peb_mixed") for name in (JOINT, FUSED))
-    return f"joint from {amount(joint, 'BSs')}, fused from {amount(fused, 'BSs')}", joint < fused
+def _joint_converges_sooner(curves: pd.DataFrame) -> Finding:
+    joint_bs = converged(curves, JOINT, "peb_mixed")
+    fused_bs = converged(curves, FUSED, "peb_mixed")
+    measured = f"joint from {amount(joint_bs, 'BSs')}, fused from {amount(fused_bs, 'BSs')}"
+    return Finding(measured, holds=joint_bs < fused_bs)
 
 
 STUDY = Study(
-    "fig5",
-    "Joint and fused bands",
-    "n_bs",
-    "Number of BSs",
-    compute,
-    {LOW: BLUE, HIGH: SKY, FUSED: PURPLE, JOINT: GREEN},
-    [
-        Claim("Joint and fused delay and known-integer bounds are the same", "identical", _identical),
+    name="fig5",
+    title="Joint and fused bands",
+    x_name="n_bs",
+    x_label="Number of BSs",
+    compute=compute,
+    colours={LOW: BLUE, HIGH: SKY, FUSED: PURPLE, JOINT: GREEN},
+    claims=[
+        Claim(
+            "Joint and fused delay and known-integer bounds are the same",
+            paper="identical",
+            judge=_classical_bounds_agree,
+        ),
         Claim(
             "The joint MICRB converges with fewer BSs than the fused one",
-            "fewer",
-            _sooner,
-            lambda curves: _sooner(curves)[1],
-            "the MICRB",
+            paper="fewer",
+            judge=_joint_converges_sooner,
+            survey=Survey(lambda curves: _joint_converges_sooner(curves).holds, "the MICRB"),
         ),
     ],
-    {"tx_power_dbm": ("Power per band (dBm)", -10, 10, 1), "second_ghz": ("Second carrier (GHz)", 3.6, 40, 0.1)},
+    controls={
+        "tx_power_dbm": Control("Power per band (dBm)", -10, 10, 1),
+        "second_ghz": Control("Second carrier (GHz)", 3.6, 40, 0.1),
+    },
     hint="Compare bands that are solved together with bands that are solved apart and then averaged.",
 )

@@ -5,89 +5,109 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig06.ipynb #96e8087d
+# %% ../../nbs/6_results/fig06.ipynb #92ed34ba
 from typing import Any
 
 import pandas as pd
 
 from mbcpp.plots.style import BLACK, BLUE, GREEN, ORANGE, RED
-from mbcpp.results.studies import BOUNDS, Claim, Run, Study, amount, curve, holds_from, near
+from mbcpp.results.judging import CONVERGED_RATIO, amount, curve, holds_from, near_in_ratio
+from mbcpp.results.studies import BOUNDS, Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
-STAGE, CELLS = "Bounds and first stage", "Cell search (ours)"
-_SEARCHES = {"1 start": 1, "1000 starts": 1000, "100,000 starts": 100_000}
-_TRIALS = {"preview": (100, 10, 0), "quick": (200, 50, 10), "default": (1000, 1000, 200), "full": (1000, 1000, 1000)}
+STAGE = "Bounds and first stage"
+SINGLE = "1 start"
+SHORT = "1000 starts"
+LONG = "100,000 starts"
+CELLS = "Cell search (ours)"
+_STARTS = {SINGLE: 1, SHORT: 1000, LONG: 100_000}
+_TRIALS = {  # for each preset, the searches that it runs and their trials
+    "preview": {SINGLE: 100, SHORT: 10},
+    "quick": {SINGLE: 200, SHORT: 50, LONG: 10},
+    "default": {SINGLE: 1000, SHORT: 1000, LONG: 200},
+    "full": {SINGLE: 1000, SHORT: 1000, LONG: 1000},
+}
+_SPACING_MHZ = 0.03
+_LEAST_SURVEYED = 250  # subcarriers. To save time, a survey tries one start only from about half the paper's 13.5 MHz
 
-
+# %% ../../nbs/6_results/fig06.ipynb #f195a7cd
 def compute(run: Run, tx_power_dbm: float = 0.0, second_ghz: float = 12.0) -> pd.DataFrame:
-    sizes = run.pick([17, 34, 88, 200, 450, 1224], [12, 17, 24, 34, 48, 67, 88, 130, 180, 250, 340, 450, 612, 1224])
+    all_sizes = run.pick(
+        coarse=[17, 34, 88, 200, 450, 1224],
+        fine=[12, 17, 24, 34, 48, 67, 88, 130, 180, 250, 340, 450, 612, 1224],
+    )
+    search_sizes = [size for size in all_sizes if size >= _LEAST_SURVEYED] if run.survey else all_sizes
     scenario = run.scenario([3.5, second_ghz], tx_power_dbm=tx_power_dbm)
 
-    def points(series: str, **settings: Any) -> list[tuple[str, float, dict[str, Any]]]:
+    def points_of(series: str, sizes: list[int], **settings: Any) -> list[CurvePoint]:
         return [
-            (series, round(0.03 * n, 2), {"scenario": scenario, "n_subcarriers": n} | settings)
-            for n in sizes
-            if n >= 250 or series == STAGE or not run.survey
+            CurvePoint(series, round(_SPACING_MHZ * size, 2), {"scenario": scenario, "n_subcarriers": size, **settings})
+            for size in sizes
         ]
 
-    parts = [run.curves(points(STAGE), ["peb_delay", "peb_known", "rmse_delay"], surveyed=[*BOUNDS, "rmse_delay"])]
-    for (series, n_search), n_trials in zip(_SEARCHES.items(), _TRIALS[run.preset], strict=True):
-        if n_trials:
-            settings = {"n_search": n_search, "n_trials": n_trials, "stop_early": run.preset != "full"}
-            parts.append(
-                run.curves(
-                    points(series, **settings),
-                    ["rmse_two_stage"],
-                    surveyed=["rmse_two_stage"] * (n_search == 1),
-                    with_plugins=False,
-                )
-            )
-    return pd.concat([*parts, run.curves(points(CELLS), ["rmse_auto"], with_plugins=False)], ignore_index=True)
+    points = points_of(STAGE, all_sizes)
+    parts = [run.curves(points, ["peb_delay", "peb_known", "rmse_delay"], surveyed=[*BOUNDS, "rmse_delay"])]
+    stop_early = run.preset != "full"
+    for series, n_trials in _TRIALS[run.preset].items():
+        points = points_of(series, search_sizes, n_search=_STARTS[series], n_trials=n_trials, stop_early=stop_early)
+        surveyed = ["rmse_two_stage"] if series == SINGLE else []
+        parts.append(run.curves(points, ["rmse_two_stage"], surveyed=surveyed, with_plugins=False))
+    parts.append(run.curves(points_of(CELLS, search_sizes), ["rmse_auto"], with_plugins=False))
+    return pd.concat(parts, ignore_index=True)
 
 
 def _note(run: Run) -> str:
-    _, some, many = _TRIALS[run.preset]
-    trials = f"1000 starts: {some} trials. " + (
-        f"100,000 starts: {many} trials." if many else "100,000 starts: not run."
-    )
-    return trials + " Searches stop at the first start that fits." * (run.preset != "full")
+    trials = _TRIALS[run.preset]
+    sentences = [
+        f"{series}: {trials[series]} trials." if series in trials else f"{series}: not run." for series in (SHORT, LONG)
+    ]
+    if run.preset != "full":
+        sentences.append("Searches stop at the first start that fits.")
+    return " ".join(sentences)
 
-# %% ../../nbs/6_results/fig06.ipynb #6d91bee1
-def _from(curves: pd.DataFrame, series: str) -> float:
-    quantity, bound = ("rmse_delay", "peb_delay") if series == STAGE else ("rmse_two_stage", "peb_known")
-    return holds_from(
-        (rmse := curve(curves, series, quantity, "low_m")) <= 1.1 * curve(curves, STAGE, bound)[rmse.index]
-    )
+# %% ../../nbs/6_results/fig06.ipynb #88b45d7a
+def _needed_mhz(curves: pd.DataFrame, series: str) -> float:
+    if series == STAGE:
+        rmse_m = curve(curves, STAGE, "rmse_delay", "low_m")
+        bound_m = curve(curves, STAGE, "peb_delay")
+    else:
+        rmse_m = curve(curves, series, "rmse_two_stage", "low_m")
+        bound_m = curve(curves, STAGE, "peb_known")
+    return holds_from(rmse_m <= CONVERGED_RATIO * bound_m[rmse_m.index])
 
 
-def _claim(text: str, series: str, paper_mhz: float | None, surveyed: bool) -> Claim:
-    def judge(curves: pd.DataFrame) -> tuple[str, bool]:
-        width, everywhere = _from(curves, series), _from(curves, series) == float(curves.x.min())
-        holds = near(width, paper_mhz, "MHz") if paper_mhz else bool(everywhere)
-        return f"from {amount(width, 'MHz')}" + ", the narrowest tried" * everywhere, holds
+def _meets_everywhere(curves: pd.DataFrame, series: str) -> Finding:
+    needed_mhz = _needed_mhz(curves, series)
+    if needed_mhz == curves.x.min():
+        return Finding(f"from {amount(needed_mhz, 'MHz')}, the narrowest tried", holds=True)
+    return Finding(f"from {amount(needed_mhz, 'MHz')}", holds=False)
 
-    return Claim(
-        text,
-        f"from {paper_mhz} MHz" if paper_mhz else "everywhere",
-        judge,
-        (lambda curves: _from(curves, series)) if surveyed else None,
-        "MHz",
-    )
+
+def _from_a_bandwidth(text: str, series: str, paper_mhz: float, *, surveyed: bool) -> Claim:
+    def judge(curves: pd.DataFrame) -> Finding:
+        measured = _meets_everywhere(curves, series).measured
+        return Finding(measured, holds=near_in_ratio(_needed_mhz(curves, series), paper_mhz))
+
+    survey = Survey(lambda curves: _needed_mhz(curves, series), "MHz") if surveyed else None
+    return Claim(text, paper=f"from {paper_mhz} MHz", judge=judge, survey=survey)
 
 
 STUDY = Study(
-    "fig6",
-    "Bandwidth and the number of starts",
-    "bandwidth_mhz",
-    "Bandwidth of each band (MHz)",
-    compute,
-    {STAGE: BLACK} | dict(zip(_SEARCHES, [BLUE, RED, ORANGE], strict=True)) | {CELLS: GREEN},
-    [
-        _claim("The first stage meets the delay bound", STAGE, 2, True),
-        _claim("With 1 start, the second stage meets the known-integer bound", "1 start", 13.5, True),
-        _claim("With 1000 starts, it does", "1000 starts", 2.65, False),
-        _claim("With 100,000 starts, it does", "100,000 starts", None, False),
+    name="fig6",
+    title="Bandwidth and the number of starts",
+    x_name="bandwidth_mhz",
+    x_label="Bandwidth of each band (MHz)",
+    compute=compute,
+    colours={STAGE: BLACK, SINGLE: BLUE, SHORT: RED, LONG: ORANGE, CELLS: GREEN},
+    claims=[
+        _from_a_bandwidth("The first stage meets the delay bound", STAGE, 2, surveyed=True),
+        _from_a_bandwidth("With 1 start, the second stage meets the known-integer bound", SINGLE, 13.5, surveyed=True),
+        _from_a_bandwidth("With 1000 starts, it does", SHORT, 2.65, surveyed=False),
+        Claim("With 100,000 starts, it does", paper="everywhere", judge=lambda curves: _meets_everywhere(curves, LONG)),
     ],
-    {"tx_power_dbm": ("Power per band (dBm)", -3, 15, 1), "second_ghz": ("Second carrier (GHz)", 3.6, 40, 0.1)},
+    controls={
+        "tx_power_dbm": Control("Power per band (dBm)", -3, 15, 1),
+        "second_ghz": Control("Second carrier (GHz)", 3.6, 40, 0.1),
+    },
     log_x=True,
     note=_note,
     hint="Each kind of search falls to the dotted bound at another bandwidth. Lower the power, and they all need more.",

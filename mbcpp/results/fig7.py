@@ -5,51 +5,63 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig07.ipynb #a879a4fc
+# %% ../../nbs/6_results/fig07.ipynb #885b858a
 import pandas as pd
 
 from mbcpp.plots.style import BLUE, GREEN, PURPLE, RED
-from mbcpp.results.studies import Claim, Run, Study, amount, converged
+from mbcpp.results.judging import amount, converged
+from mbcpp.results.studies import Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
-_SETS = {
-    "3.5 GHz": [3.5],
-    "3.5 and 3.6 GHz": [3.5, 3.6],
-    "3.5 and 12 GHz": [3.5, 12],
-    "3.5, 12 and 28.1 GHz": [3.5, 12, 28.1],
-}
+ONE = "3.5 GHz"
+CLOSE = "3.5 and 3.6 GHz"
+APART = "3.5 and 12 GHz"
+THREE = "3.5, 12 and 28.1 GHz"
+_SETS_GHZ = {ONE: [3.5], CLOSE: [3.5, 3.6], APART: [3.5, 12], THREE: [3.5, 12, 28.1]}
+_PAPER_ITERATIONS = {ONE: 3, CLOSE: 2, APART: 2, THREE: 2}  # a survey tries only these
+_QUANTITIES = ["peb_mixed", "rmse_two_stage"]
 
 
 def compute(run: Run, total_power_dbm: float = 3.0, n_subcarriers: int = 456) -> pd.DataFrame:
     points = []
-    for name, carriers in _SETS.items():
-        scenario = run.scenario(carriers, total_power_dbm=total_power_dbm, n_subcarriers=n_subcarriers)
-        claimed = 2 if len(carriers) > 1 else 3
-        points += [(name, n, {"scenario": scenario, "n_iter": n}) for n in ([claimed] if run.survey else range(1, 6))]
-    return run.curves(points, ["peb_mixed", "rmse_two_stage"], surveyed=["peb_mixed", "rmse_two_stage"])
+    for series, carriers_ghz in _SETS_GHZ.items():
+        scenario = run.scenario(carriers_ghz, total_power_dbm=total_power_dbm, n_subcarriers=n_subcarriers)
+        iteration_counts = [_PAPER_ITERATIONS[series]] if run.survey else range(1, 6)
+        for n_iter in iteration_counts:
+            points.append(CurvePoint(series, n_iter, {"scenario": scenario, "n_iter": n_iter}))
+    return run.curves(points, _QUANTITIES, surveyed=_QUANTITIES)
 
+# %% ../../nbs/6_results/fig07.ipynb #3cdf80a0
+def _iterations_claim(text: str, series: list[str], accepted: list[int]) -> Claim:
+    """It holds if the slowest of the series needs an `accepted` number of iterations."""
 
-def _claim(text: str, paper: str, names: list[str], expected: tuple[int, ...]) -> Claim:
-    def needed(curves: pd.DataFrame) -> float:
-        return max(converged(curves, name, "rmse_two_stage", "peb_mixed") for name in names)
+    def needed(curves: pd.DataFrame) -> dict[str, float]:
+        return {name: converged(curves, name, "rmse_two_stage", "peb_mixed") for name in series}
 
-    def judge(curves: pd.DataFrame) -> tuple[str, bool]:
-        each = [f"{name}: {amount(converged(curves, name, 'rmse_two_stage', 'peb_mixed'), '')}" for name in names]
-        return "; ".join(each), needed(curves) in expected
+    def judge(curves: pd.DataFrame) -> Finding:
+        iterations = needed(curves)
+        measured = "; ".join(f"{name}: {amount(count)}" for name, count in iterations.items())
+        return Finding(measured, holds=max(iterations.values()) in accepted)
 
-    return Claim(text, paper, judge, lambda curves: needed(curves) <= max(expected), "the RMSE")
+    def needs_no_more(curves: pd.DataFrame) -> bool:
+        return max(needed(curves).values()) <= max(accepted)
+
+    return Claim(text, paper=str(max(accepted)), judge=judge, survey=Survey(needs_no_more, "the RMSE"))
 
 
 STUDY = Study(
-    "fig7",
-    "Iterations of the second stage",
-    "n_iter",
-    "Iterations",
-    compute,
-    dict(zip(_SETS, [BLUE, RED, GREEN, PURPLE], strict=True)),
-    [
-        _claim("Several bands reach the MICRB within two iterations", "2", list(_SETS)[1:], (1, 2)),
-        _claim("One band reaches it from the third", "3", list(_SETS)[:1], (3,)),
+    name="fig7",
+    title="Iterations of the second stage",
+    x_name="n_iter",
+    x_label="Iterations",
+    compute=compute,
+    colours={ONE: BLUE, CLOSE: RED, APART: GREEN, THREE: PURPLE},
+    claims=[
+        _iterations_claim("Several bands reach the MICRB within two iterations", [CLOSE, APART, THREE], [1, 2]),
+        _iterations_claim("One band reaches it from the third", [ONE], [3]),
     ],
-    {"total_power_dbm": ("Total power (dBm)", -6, 12, 1), "n_subcarriers": ("Subcarriers", 120, 1200, 12)},
+    controls={
+        "total_power_dbm": Control("Total power (dBm)", -6, 12, 1),
+        "n_subcarriers": Control("Subcarriers", 120, 1200, 12),
+    },
     hint="The markers reach the solid bound after two iterations, unless a trial has found wrong integers.",
 )

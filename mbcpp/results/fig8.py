@@ -5,58 +5,75 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig08.ipynb #232e683b
+# %% ../../nbs/6_results/fig08.ipynb #1794ba5c
 import pandas as pd
 
 from mbcpp.model.bands import Band
 from mbcpp.plots.style import BLUE, ORANGE, RED
-from mbcpp.results.studies import BOUNDS, STAGES, Claim, Run, Study, amount, converged, curve, near
+from mbcpp.results.judging import amount, converged, curve, near_in_db
+from mbcpp.results.studies import BOUNDS, STAGES, Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
-_PAPER_DBM = {"3.5 GHz": 0, "3.5 and 3.6 GHz": -9, "3.5 and 28 GHz": -6}
-_BANDS = [[Band(3.5e9)], [Band(3.5e9), Band(3.6e9)], [Band(3.5e9), Band(28e9, n_subcarriers=792, spacing_hz=120e3)]]
+ONE = "3.5 GHz"
+WITH_FR1 = "3.5 and 3.6 GHz"
+WITH_FR2 = "3.5 and 28 GHz"
+_BANDS = {
+    ONE: [Band(3.5e9)],
+    WITH_FR1: [Band(3.5e9), Band(3.6e9)],
+    WITH_FR2: [Band(3.5e9), Band(28e9, n_subcarriers=792, spacing_hz=120e3)],
+}
 
 
 def compute(run: Run, n_bs: int = 6, n_iter: int = 2) -> pd.DataFrame:
     scenario = run.scenario([3.5], n_bs)
-    points = [
-        (name, power, {"scenario": scenario, "bands": bands, "tx_power_dbm": power, "n_iter": n_iter})
-        for name, bands in zip(_PAPER_DBM, _BANDS, strict=True)
-        for power in range(-20, 11, run.pick(3, 1))
-    ]
+    step_db = run.pick(coarse=3, fine=1)
+    points = []
+    for series, bands in _BANDS.items():
+        for power_dbm in range(-20, 11, step_db):
+            settings = {"scenario": scenario, "bands": bands, "tx_power_dbm": power_dbm, "n_iter": n_iter}
+            points.append(CurvePoint(series, power_dbm, settings))
     return run.curves(points, [*BOUNDS, "peb_tail", *STAGES])
 
-
-def _follows(curves: pd.DataFrame) -> tuple[str, bool]:
-    ratio = pd.concat([curve(curves, name, "rmse_two_stage") / curve(curves, name, "peb_mixed") for name in _PAPER_DBM])
-    share = ratio.between(1 / 1.5, 1.5).mean()
-    return f"median ratio {ratio.median():.2f}; within a factor 1.5 at {share:.0%} of the points", bool(share >= 0.8)
+# %% ../../nbs/6_results/fig08.ipynb #b7231f3f
+_CLOSE_RATIO = 1.5  # small on an axis over which the error falls a thousandfold
+_CLOSE_SHARE = 0.8  # the other points are for the thresholds, where one miss in the trials decides the RMSE
 
 
-def _threshold(name: str) -> Claim:
-    def judge(curves: pd.DataFrame) -> tuple[str, bool]:
-        rmse, sampled, tail = (
-            converged(curves, name, quantity) for quantity in ("rmse_two_stage", "peb_mixed", "peb_tail")
+def _rmse_follows_the_bound(curves: pd.DataFrame) -> Finding:
+    ratios = [curve(curves, series, "rmse_two_stage") / curve(curves, series, "peb_mixed") for series in _BANDS]
+    ratio = pd.concat(ratios)
+    share = ratio.between(1 / _CLOSE_RATIO, _CLOSE_RATIO).mean()
+    measured = f"median ratio {ratio.median():.2f}; within a factor {_CLOSE_RATIO} at {share:.0%} of the points"
+    return Finding(measured, holds=bool(share >= _CLOSE_SHARE))
+
+
+def _threshold(series: str, paper_dbm: int) -> Claim:
+    def judge(curves: pd.DataFrame) -> Finding:
+        rmse_dbm = converged(curves, series, "rmse_two_stage")
+        sampled_dbm = converged(curves, series, "peb_mixed")
+        tail_dbm = converged(curves, series, "peb_tail")
+        measured = (
+            f"RMSE from {amount(rmse_dbm, 'dBm')}; MICRB from {amount(sampled_dbm, 'dBm')}; "
+            f"tail-accurate from {amount(tail_dbm, 'dBm')}"
         )
-        text = f"RMSE from {amount(rmse, 'dBm')}; MICRB from {amount(sampled, 'dBm')}"
-        return f"{text}; tail-accurate from {amount(tail, 'dBm')}", near(rmse, _PAPER_DBM[name], "dBm")
+        return Finding(measured, holds=near_in_db(rmse_dbm, paper_dbm))
 
-    return Claim(
-        f"{name}: the RMSE converges",
-        f"from {_PAPER_DBM[name]} dBm",
-        judge,
-        lambda curves: converged(curves, name, "peb_mixed"),
-        "dBm for the MICRB",
-    )
+    survey = Survey(lambda curves: converged(curves, series, "peb_mixed"), "dBm for the MICRB")
+    return Claim(f"{series}: the RMSE converges", paper=f"from {paper_dbm} dBm", judge=judge, survey=survey)
 
 
 STUDY = Study(
-    "fig8",
-    "Transmit power",
-    "tx_power_dbm",
-    "Transmit power per band (dBm)",
-    compute,
-    dict(zip(_PAPER_DBM, [BLUE, RED, ORANGE], strict=True)),
-    [Claim("The RMSE follows the MICRB", "closely", _follows), *map(_threshold, _PAPER_DBM)],
-    {"n_bs": ("BSs", 4, 10, 1), "n_iter": ("Iterations", 1, 5, 1)},
+    name="fig8",
+    title="Transmit power",
+    x_name="tx_power_dbm",
+    x_label="Transmit power per band (dBm)",
+    compute=compute,
+    colours={ONE: BLUE, WITH_FR1: RED, WITH_FR2: ORANGE},
+    claims=[
+        Claim("The RMSE follows the MICRB", paper="closely", judge=_rmse_follows_the_bound),
+        _threshold(ONE, paper_dbm=0),
+        _threshold(WITH_FR1, paper_dbm=-9),
+        _threshold(WITH_FR2, paper_dbm=-6),
+    ],
+    controls={"n_bs": Control("BSs", 4, 10, 1), "n_iter": Control("Iterations", 1, 5, 1)},
     hint="Each curve drops to under a millimetre at a threshold. See which bands reach it with the least power.",
 )

@@ -5,68 +5,75 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig09.ipynb #b9d28010
+# %% ../../nbs/6_results/fig09.ipynb #6021f4eb
+from itertools import pairwise
+
 import pandas as pd
 
 from mbcpp.assignment.patterns import PATTERNS, pattern_scenario
 from mbcpp.plots.style import BLUE, GREEN, ORANGE, PURPLE, RED
-from mbcpp.results.studies import BOUNDS, STAGES, Claim, Run, Study, amount, converged, curve, spread_of
+from mbcpp.results.judging import SAME_RMSE, amount, converged, curve, spread_of
+from mbcpp.results.studies import BOUNDS, STAGES, Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
 
 def compute(run: Run, n_subcarriers: int = 3168, n_iter: int = 2) -> pd.DataFrame:
-    scenarios = {
-        name: pattern_scenario(name, layout_seed=run.layout_seed).replace(n_subcarriers=n_subcarriers)
-        for name in PATTERNS
-    }
-    points = [
-        (name, power, {"scenario": scenario, "total_power_dbm": power, "n_iter": n_iter})
-        for name, scenario in scenarios.items()
-        for power in range(-20, 17, run.pick(4, 1))
-    ]
+    step_db = run.pick(coarse=4, fine=1)
+    points = []
+    for pattern in PATTERNS:
+        scenario = pattern_scenario(pattern, layout_seed=run.layout_seed).replace(n_subcarriers=n_subcarriers)
+        for power_dbm in range(-20, 17, step_db):
+            settings = {"scenario": scenario, "total_power_dbm": power_dbm, "n_iter": n_iter}
+            points.append(CurvePoint(pattern, power_dbm, settings))
     return run.curves(points, [*BOUNDS, "peb_tail", *STAGES])
 
-
-def _same_delay(curves: pd.DataFrame) -> tuple[str, bool]:
-    gap = curves[curves.quantity == "rmse_delay"].groupby("x").value_m.apply(spread_of).max()
-    return f"they differ by at most {gap:.1%}", bool(gap < 0.1)
-
-
-def _lowest(curves: pd.DataFrame) -> tuple[str, bool]:
-    last = pd.Series({name: curve(curves, name, "rmse_two_stage").iloc[-1] for name in PATTERNS}).sort_values()
-    return ", ".join(f"{name} {1e6 * value:.0f} µm" for name, value in last.items()), last.index[0] == "6b-2BS/b"
+# %% ../../nbs/6_results/fig09.ipynb #d20b478e
+def _delays_agree(curves: pd.DataFrame) -> Finding:
+    delay_only = curves[curves.quantity == "rmse_delay"]
+    gap = delay_only.groupby("x").value_m.apply(spread_of).max()
+    return Finding(f"they differ by at most {gap:.1%}", holds=bool(gap < SAME_RMSE))
 
 
-def _order(*names: str) -> Claim:
-    def thresholds(curves: pd.DataFrame, quantity: str) -> list[float]:
-        return [converged(curves, name, quantity) for name in names]
+def _ends_lowest(curves: pd.DataFrame) -> Finding:
+    last_m = pd.Series({pattern: curve(curves, pattern, "rmse_two_stage").iloc[-1] for pattern in PATTERNS})
+    last_m = last_m.sort_values()
+    measured = ", ".join(f"{pattern} {1e6 * rmse_m:.0f} µm" for pattern, rmse_m in last_m.items())
+    return Finding(measured, holds=last_m.index[0] == "6b-2BS/b")
+
+
+def _converge_in_order(patterns: list[str]) -> Claim:
+    def thresholds_dbm(curves: pd.DataFrame, quantity: str) -> list[float]:
+        return [converged(curves, pattern, quantity) for pattern in patterns]
+
+    def listed(curves: pd.DataFrame, quantity: str) -> str:
+        return ", ".join(amount(power_dbm) for power_dbm in thresholds_dbm(curves, quantity))
 
     def in_order(curves: pd.DataFrame, quantity: str = "peb_mixed") -> bool:
-        values = thresholds(curves, quantity)
-        return all(a < b for a, b in zip(values, values[1:], strict=False))
+        return all(earlier < later for earlier, later in pairwise(thresholds_dbm(curves, quantity)))
 
-    def judge(curves: pd.DataFrame) -> tuple[str, bool]:
-        rmse, sampled, tail = (
-            ", ".join(amount(v, "") for v in thresholds(curves, q)) for q in ("rmse_two_stage", "peb_mixed", "peb_tail")
+    def judge(curves: pd.DataFrame) -> Finding:
+        measured = (
+            f"RMSE from {listed(curves, 'rmse_two_stage')} dBm; MICRB from {listed(curves, 'peb_mixed')} dBm; "
+            f"tail-accurate from {listed(curves, 'peb_tail')} dBm"
         )
-        text = f"RMSE from {rmse} dBm; MICRB from {sampled} dBm; tail-accurate from {tail} dBm"
-        return text, in_order(curves, "rmse_two_stage")
+        return Finding(measured, holds=in_order(curves, "rmse_two_stage"))
 
-    return Claim(f"These converge in this order: {', '.join(names)}", "in that order", judge, in_order, "the MICRB")
+    text = f"These converge in this order: {', '.join(patterns)}"
+    return Claim(text, paper="in that order", judge=judge, survey=Survey(in_order, "the MICRB"))
 
 
 STUDY = Study(
-    "fig9",
-    "Assignment patterns",
-    "total_power_dbm",
-    "Total transmit power per BS (dBm)",
-    compute,
-    dict(zip(PATTERNS, [ORANGE, GREEN, RED, PURPLE, BLUE], strict=True)),
-    [
-        Claim("All patterns have the same delay-only RMSE", "the same", _same_delay),
-        Claim("6b-2BS/b ends with the lowest RMSE", "lowest", _lowest),
-        _order("3b-6BS/b", "6b-2BS/b"),
-        _order("1b-6BS/b", "3b-2BS/b", "6b-1BS/b"),
+    name="fig9",
+    title="Assignment patterns",
+    x_name="total_power_dbm",
+    x_label="Total transmit power per BS (dBm)",
+    compute=compute,
+    colours=dict(zip(PATTERNS, [ORANGE, GREEN, RED, PURPLE, BLUE], strict=True)),
+    claims=[
+        Claim("All patterns have the same delay-only RMSE", paper="the same", judge=_delays_agree),
+        Claim("6b-2BS/b ends with the lowest RMSE", paper="lowest", judge=_ends_lowest),
+        _converge_in_order(["3b-6BS/b", "6b-2BS/b"]),
+        _converge_in_order(["1b-6BS/b", "3b-2BS/b", "6b-1BS/b"]),
     ],
-    {"n_subcarriers": ("Subcarriers", 612, 3276, 12), "n_iter": ("Iterations", 1, 5, 1)},
+    controls={"n_subcarriers": Control("Subcarriers", 612, 3276, 12), "n_iter": Control("Iterations", 1, 5, 1)},
     hint="The fewer BSs share a band, the more power the integers need.",
 )

@@ -5,9 +5,9 @@
 # %% auto #0
 __all__ = ['draw_figure', 'reproduce']
 
-# %% ../../nbs/6_results/reproduce.ipynb #f17811cd
+# %% ../../nbs/6_results/reproduce.ipynb #2f09dc86
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,70 +17,51 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from mbcpp.base.checks import InputError, choice, whole
-from mbcpp.files.output import PathLike, atomically, make_folder, write_csv
+from mbcpp.files.output import PathLike, make_folder, write_csv
 from mbcpp.results import fig3, fig4, fig5, fig6, fig7, fig8, fig9, fig10a, fig10b, fig10c
 from mbcpp.results.drawing import draw, verdicts
-from mbcpp.results.studies import Run, Study
+from mbcpp.results.saving import save_picture
+from mbcpp.results.studies import Claim, Run, Study
 from mbcpp.sweeps.plugins import Estimator, Plugin, checked_methods
 
 STUDIES = {
     module.STUDY.name: module.STUDY for module in (fig3, fig4, fig5, fig6, fig7, fig8, fig9, fig10a, fig10b, fig10c)
 }
 
+# %% ../../nbs/6_results/reproduce.ipynb #634a194e
+def _survey_runs(study: Study, run: Run) -> list[Run]:
+    """A run for each of the other layouts. They keep no checkpoints, and report no progress."""
+    if run.is_coarse or not any(claim.survey for claim in study.claims):
+        return []
+    survey = dataclasses.replace(run, survey=True, checkpoint_dir=None, progress=False)
+    return [dataclasses.replace(survey, layout_seed=seed) for seed in range(study.n_layouts)]
 
-def _surveys(study: Study, run: Run) -> list[Run]:
-    """A run for each of the other layouts."""
-    count = run.pick(0, study.n_layouts) if any(claim.survey for claim in study.claims) else 0
-    return [dataclasses.replace(run, layout_seed=seed, survey=True) for seed in range(count)]
 
+def _survey_text(claim: Claim, layouts: Sequence[pd.DataFrame]) -> str:
+    """How the claim fares on the curves of other layouts, as an addition to what was measured."""
+    if claim.survey is None or not layouts:
+        return ""
+    values = np.array([claim.survey.record(curves) for curves in layouts])
+    if values.dtype == bool:
+        return f". For {claim.survey.label} it holds on {values.sum()} of {len(layouts)} layouts"
+    percentiles = np.percentile(values, [10, 50, 90], method="nearest")
+    listed = " / ".join(f"{value:.3g}" if np.isfinite(value) else "none" for value in percentiles)
+    return f". Over {len(layouts)} layouts, 10% / median / 90%: {listed} {claim.survey.label}"
 
-def _spreads(study: Study, layouts: Sequence[pd.DataFrame]) -> list[str]:
-    """For each claim, how it fares on the curves of other layouts."""
-    texts, n_layouts = [], len(layouts)
-    for claim in study.claims:
-        values = np.array([claim.survey(curves) for curves in layouts if claim.survey])
-        if values.dtype == bool:
-            texts.append(f". For {claim.surveyed} it holds on {values.sum()} of {n_layouts} layouts")
-        elif len(values):
-            points = " / ".join(
-                f"{v:.3g}" if np.isfinite(v) else "none" for v in np.percentile(values, [10, 50, 90], method="nearest")
-            )
-            texts.append(f". Over {n_layouts} layouts, 10% / median / 90%: {points} {claim.surveyed}")
-        else:
-            texts.append("")
-    return texts
-
-# %% ../../nbs/6_results/reproduce.ipynb #1177a79e
+# %% ../../nbs/6_results/reproduce.ipynb #ee172837
 def _checked_run(preset: str, presets: Sequence[str], seed: int, layout_seed: int, methods: Any) -> Run:
-    plugins = [method for method in checked_methods(methods) if isinstance(method, Plugin)]
-    if len(plugins) < len(checked_methods(methods)):
+    chosen = checked_methods(methods)
+    plugins = [method for method in chosen if isinstance(method, Plugin)]
+    if len(plugins) < len(chosen):
         raise InputError("methods must be your own functions. Each figure chooses the built-in ones itself")
-    seeds = whole("seed", seed, 0), whole("layout_seed", layout_seed, 0)
-    return Run(choice("preset", preset, presets), *seeds, plugins=plugins)
+    return Run(
+        seed=whole("seed", seed, 0),
+        layout_seed=whole("layout_seed", layout_seed, 0),
+        preset=choice("preset", preset, presets),
+        plugins=plugins,
+    )
 
-
-def _write_study(study: Study, run: Run, folder: Path) -> pd.DataFrame:
-    """Write one figure and its data, and return its verdicts."""
-    curves = study.compute(dataclasses.replace(run, where={**run.where, "checkpoint_dir": folder / "points"}))
-    write_csv(curves.rename(columns={"x": study.x_name}), folder / f"{study.name}.csv")
-    figure = draw(study, curves, run)
-    for kind in ("png", "pdf"):
-        with atomically(folder / f"{study.name}.{kind}") as file:
-            figure.savefig(file, format=kind, dpi=300, metadata={"CreationDate": None} if kind == "pdf" else None)
-    table, layouts = verdicts(study, curves), []
-    for survey in _surveys(study, run):  # each counts as one point
-        layouts.append(study.compute(dataclasses.replace(survey, where={"executor": run.where["executor"]})))
-        run.where["progress"](1, 1)
-    return table.assign(measured=table.measured + _spreads(study, layouts))
-
-
-def _count_points(studies: Sequence[Study], run: Run) -> int:
-    tally: list[int] = []
-    for study in studies:
-        study.compute(dataclasses.replace(run, tally=tally))
-    return sum(tally) + sum(len(_surveys(study, run)) for study in studies)
-
-# %% ../../nbs/6_results/reproduce.ipynb #ea880bfc
+# %% ../../nbs/6_results/reproduce.ipynb #813f0c3a
 def draw_figure(
     name: str,
     *,
@@ -97,10 +78,49 @@ def draw_figure(
     """
     study = STUDIES[choice("figure", name, STUDIES)]
     run = _checked_run(preset, ["preview", "quick", "default", "full"], seed, layout_seed, methods)
-    run = dataclasses.replace(run, where={"executor": executor, "checkpoint_dir": checkpoint_dir})
+    run = dataclasses.replace(run, executor=executor, checkpoint_dir=checkpoint_dir)
     return draw(study, study.compute(run), run)
 
-# %% ../../nbs/6_results/reproduce.ipynb #088410c5
+# %% ../../nbs/6_results/reproduce.ipynb #b026404c
+_PRINT_DPI = 300  # the usual resolution for print
+
+
+def _count_points(study: Study, run: Run) -> int:
+    sweep_sizes: list[int] = []
+    study.compute(dataclasses.replace(run, tally=sweep_sizes))
+    return sum(sweep_sizes) + len(_survey_runs(study, run))
+
+
+def _over_many_sweeps(advance: Callable[[int], Any]) -> Callable[[int, int], None]:
+    """A `progress` function for one sweep after another. It tells `advance` how many points are newly done."""
+    counted = 0  # of the sweep that is running
+
+    def progress(done: int, total: int) -> None:
+        nonlocal counted
+        advance(done - counted)
+        counted = 0 if done == total else done
+
+    return progress
+
+
+def _write_study(study: Study, run: Run, folder: Path, advance: Callable[[int], Any]) -> pd.DataFrame:
+    """Write one figure and its data, and return its verdicts. `advance` is told how many points are newly done."""
+    run = dataclasses.replace(run, checkpoint_dir=folder / "points", progress=_over_many_sweeps(advance))
+    curves = study.compute(run)
+    write_csv(curves.rename(columns={"x": study.x_name}), folder / f"{study.name}.csv")
+    figure = draw(study, curves, run)
+    for suffix in ("png", "pdf"):
+        save_picture(figure, folder / f"{study.name}.{suffix}", _PRINT_DPI)
+
+    table = verdicts(study, curves)
+    layouts = []
+    for survey in _survey_runs(study, run):
+        layouts.append(study.compute(survey))
+        advance(1)
+    survey_texts = [_survey_text(claim, layouts) for claim in study.claims]
+    return table.assign(measured=table.measured + survey_texts)
+
+# %% ../../nbs/6_results/reproduce.ipynb #57b2e356
 def reproduce(
     out: PathLike,
     figures: Sequence[str] | None = None,
@@ -118,24 +138,20 @@ def reproduce(
     The same seeds give the same CSVs.
     Finished points are kept in the subfolder `points`, from which an interrupted run resumes.
     """
-    wanted = [
-        choice("figure", name, STUDIES) for name in ([figures] if isinstance(figures, str) else figures or STUDIES)
-    ]
+    names = [figures] if isinstance(figures, str) else figures
+    wanted = {choice("figure", name, STUDIES) for name in names or STUDIES}
     run = _checked_run(preset, ["quick", "default", "full"], seed, layout_seed, methods)
-    folder, tables = make_folder(out), []
-    total = _count_points([STUDIES[name] for name in set(wanted)], run) if progress else 0
-    with tqdm(total=total, unit="point", disable=not progress, smoothing=0) as bar:
-        in_this_sweep = 0
-
-        def advance(done: int, size: int) -> None:
-            nonlocal in_this_sweep
-            bar.update(done - in_this_sweep)
-            in_this_sweep = done % size
-
-        run = dataclasses.replace(run, where={"executor": executor, "progress": advance})
+    run = dataclasses.replace(run, executor=executor)
+    folder = make_folder(out)
+    n_points = sum(_count_points(STUDIES[name], run) for name in wanted) if progress else 0
+    tables = []
+    with tqdm(total=n_points, unit="point", disable=not progress, smoothing=0) as bar:
         for name, study in STUDIES.items():
             bar.set_description(f"{name:6}", refresh=False)
-            tables.append(_write_study(study, run, folder) if name in wanted else verdicts(study, None))
+            if name in wanted:
+                tables.append(_write_study(study, run, folder, bar.update))
+            else:
+                tables.append(verdicts(study, None))
     claims = pd.concat(tables, ignore_index=True)
     write_csv(claims, folder / "claims.csv")
     return claims
