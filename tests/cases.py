@@ -13,15 +13,22 @@ C = 299_792_458.0
 CEILING_M = mbcpp.read_scenario("factory_small").bs_m
 SIX_M = np.array([[0, 40], [35, -20], [-35, -20], [60, 55], [-50, 45], [10, -60]], float)
 
+EIGHT_M = np.array([[0, 0], [40, 2], [42, 30], [-2, 28], [20, -8], [18, 38], [-10, 12], [50, 15]], float)
+
 
 def links_at(bs_m, ue_m, carriers=(3.5e9, 12e9), noise=(0.1, 0.005), n_blocked=0, seed=0, tail_dof=None):
     """The measurement model, written without `simulate`. `ue_m` has a row for each epoch."""
-    rng, f, (n, n_bs) = np.random.default_rng(seed), np.array(carriers), (len(ue_m), len(bs_m))
-    distance, shape = np.linalg.norm(np.asarray(ue_m)[:, None] - bs_m, axis=2)[..., None], (n, n_bs, len(f))
+    rng = np.random.default_rng(seed)
+    f = np.array(carriers)
+    n = len(ue_m)
+    n_bs = len(bs_m)
+    shape = n, n_bs, len(f)
+    distance = np.linalg.norm(np.asarray(ue_m)[:, None] - bs_m, axis=2)[..., None]
     blocked = rng.permuted(np.tile(np.arange(n_bs) < n_blocked, (n, 1)), axis=1)[..., None]
     errors = rng.standard_t(tail_dof, (2, *shape)) if tail_dof else rng.standard_normal((2, *shape))
-    late = blocked * rng.exponential(10, distance.shape) + rng.uniform(-100, 100, (n, 1, 1))
-    phase = distance * f / C + rng.random((n, 1, len(f))) + blocked * rng.random(shape) + noise[1] * errors[1]
+    late = np.where(blocked, rng.exponential(10, distance.shape), 0) + rng.uniform(-100, 100, (n, 1, 1))
+    offset = rng.random((n, 1, len(f)))
+    phase = distance * f / C + offset + np.where(blocked, rng.random(shape), 0) + noise[1] * errors[1]
     epoch, bs, band = np.indices(shape).reshape(3, -1)
     return mbcpp.Measurements(
         epoch=epoch,
@@ -59,10 +66,13 @@ def factory(name):
 
 def in_a_poor_network(links, survey_m, delay_s=0.0, phase_cycles=0.0, seed=0):
     """The same links with a survey error, cut at two standard deviations, and constant delays and phases."""
-    rng, bs, band = np.random.default_rng([seed, 7]), pd.factorize(links.bs)[0], pd.factorize(links.carrier_hz)[0]
+    rng = np.random.default_rng([seed, 7])
+    bs = pd.factorize(links.bs)[0]
+    band = pd.factorize(links.carrier_hz)[0]
     draws = rng.standard_normal(10_000)
     shift_m = survey_m * draws[np.abs(draws) < 2][: 3 * (bs.max() + 1)].reshape(-1, 3)
-    delay, phase = rng.standard_normal((bs.max() + 1, band.max() + 1)), rng.random((bs.max() + 1, band.max() + 1))
+    delay = rng.standard_normal((bs.max() + 1, band.max() + 1))
+    phase = rng.random(delay.shape)
     return links.replace(
         bs_m=links.bs_m + shift_m[bs],
         range_m=links.range_m + C * delay_s * delay[bs, band],
@@ -82,24 +92,38 @@ def calibrated(links, places, survey_m, n_known=0):
 
 def walk(seed, sharp=False, n=600):
     """A curved walk at 1 m/s and 20 Hz. A sharp one has three sudden turns and a stop."""
-    rng, time_s, speed = np.random.default_rng(seed), 0.05 * np.arange(n), np.ones(n)
+    rng = np.random.default_rng(seed)
+    time_s = 0.05 * np.arange(n)
+    speed = np.ones(n)
     turning = rng.uniform(0.1, 0.4) + 0.3 * np.sin(time_s / 3 + rng.uniform(0, 6))
     heading = rng.uniform(0, 2 * np.pi) + np.cumsum(0.05 * turning)
-    for k in rng.integers(50, 550, 3 * sharp):
+    for k in rng.integers(50, 550, 3 if sharp else 0):
         heading[k:] += rng.choice([-1, 1]) * rng.uniform(1, 3)
     stop = rng.integers(50, 500)
-    speed[stop : stop + 60 * sharp] = 0
+    if sharp:
+        speed[stop : stop + 60] = 0
     return time_s, np.cumsum(0.05 * speed[:, None] * np.c_[np.cos(heading), np.sin(heading)], axis=0)
+
+
+def circle(n, start_rad=0.0):
+    """A walk round the middle of `EIGHT_M`, at a radius of 8 m, 1.2 m/s and 20 Hz."""
+    angle = start_rad + 1.2 / 8 * 0.05 * np.arange(n)
+    return [20, 15] + 8 * np.c_[np.cos(angle), np.sin(angle)]
 
 
 def weak_walk(layout_seed, seed, sharp=False):
     """One band, at the power where the integers fail 2 times in 3. One BS is lost for 3 s, and all for 1 s."""
     scenario = mbcpp.default_scenario(layout_seed=layout_seed).replace(bands=[mbcpp.Band(3.5e9)])
-    (time_s, path_m), low, high = walk(seed, sharp), -30, 20
+    time_s, path_m = walk(seed, sharp)
+    low_dbm = -30
+    high_dbm = 20
     for _ in range(7):
-        scenario = scenario.replace(tx_power_dbm=(power := (low + high) / 2), ue_m=path_m[300])
-        too_weak = mbcpp.error_bounds(scenario, method="monte_carlo").failure_rate > 2 / 3
-        low, high = (power, high) if too_weak else (low, power)
+        power_dbm = (low_dbm + high_dbm) / 2
+        scenario = scenario.replace(tx_power_dbm=power_dbm, ue_m=path_m[300])
+        if mbcpp.error_bounds(scenario, method="monte_carlo").failure_rate > 2 / 3:
+            low_dbm = power_dbm
+        else:
+            high_dbm = power_dbm
     links = mbcpp.simulate(scenario, trajectory_m=path_m, time_s=time_s, seed=seed)
     lost = ((links.bs == 1) & (links.time_s >= 8) & (links.time_s < 11)) | ((links.time_s >= 18) & (links.time_s < 19))
     return scenario, links.select(~lost), path_m

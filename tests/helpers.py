@@ -58,10 +58,23 @@ def rms(values):
 
 def score(fixes, truth, wrong_m=0.03, dims=2):
     """The shares that are fixed and that are fixed and wrong, the error's percentiles, and its RMSE over `std_m`."""
-    gap, fixed = fixes.position_m - truth, fixes.status == "fixed"
+    gap = fixes.position_m - truth
+    fixed = fixes.status == "fixed"
     error = np.nan_to_num(np.linalg.norm(gap[:, :dims], axis=1), nan=1e9)
     honesty = rms(np.linalg.norm(gap[fixed], axis=1)) / rms(fixes.std_m[fixed]) if fixed.any() else np.nan
     return Score(fixed.mean(), np.mean(fixed & (error > wrong_m)), *np.percentile(error, [50, 80]), honesty)
+
+
+def fixed_errors(fixes, truth, least_share):
+    """The errors of the fixed epochs, and their `std_m`. At least this share must be fixed, so a check can fail."""
+    fixed = fixes.status == "fixed"
+    assert least_share > 0 and fixed.mean() >= least_share
+    return errors(fixes, truth)[fixed], fixes.std_m[fixed]
+
+
+def assert_not_fixed_but_honest(fixes, truth):
+    assert not np.any(fixes.status == "fixed")
+    assert np.mean(errors(fixes, truth) < 4 * fixes.std_m) >= 15 / 16  # Chebyshev's bound, for any distribution
 
 
 def with_warnings(function, *arguments, **options):

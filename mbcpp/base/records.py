@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/base/07_records.ipynb #64b2c0ee
-from collections.abc import Iterator
+# %% ../../nbs/base/07_records.ipynb #cd0c983c
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, ClassVar, Generic, Protocol, TypeVar, cast, get_type_hints, overload
 
 import numpy as np
@@ -51,7 +51,7 @@ class Record:
         for name in hints:
             setattr(cls, name, name)
 
-# %% ../../nbs/base/07_records.ipynb #dcc4a195
+# %% ../../nbs/base/07_records.ipynb #5b58d40d
 class Records(Protocol[Kind]):
     @overload
     def __getitem__(self, index: int) -> Kind: ...
@@ -81,6 +81,10 @@ class RecordGrid(Protocol[Kind]):
 def new_records(kind: type[Kind], count: int) -> Records[Kind]:
     """Records whose fields are all zero."""
     return cast(Records[Kind], np.zeros(count, kind.dtype))
+
+
+def joined_records(parts: Sequence[Records[Kind]]) -> Records[Kind]:
+    return cast(Records[Kind], np.concatenate(cast(Sequence[Array], parts)))
 
 
 def new_grid(kind: type[Kind], n_rows: int, n_columns: int) -> RecordGrid[Kind]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/27_track_epochs.ipynb #ab4458f3
+# %% ../../nbs/engine/27_track_epochs.ipynb #83f08529
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +54,8 @@ class Result(Record):
     wrong: Real  # the chance that the integers are
     bold_variance: Real  # of the position, under the bold weights
     n_sound: Whole  # BSs with a sound phase
+    noise_raised: Flag  # above that of the error model
+    errors_persist: Flag
 
 
 class Stretch(NamedTuple):
@@ -216,7 +218,7 @@ def _advance_stage(memory: Memory, limit: float, out: Result) -> None:
     if state.stage in (_UNPROVEN, _CHALLENGED):
         out.wrong = max(out.wrong, 0.1, 2 * limit)
 
-# %% ../../nbs/engine/27_track_epochs.ipynb #a23fc0ba
+# %% ../../nbs/engine/27_track_epochs.ipynb #db3b24e6
 @compiled
 def _track_epoch(
     case: RobustProblem,
@@ -268,6 +270,7 @@ def _track_epoch(
     state.support = min(max((1 - persistence) * state.support + evidence, _LEAST_SUPPORT), _MOST_SUPPORT)
     state.usual += (evidence - state.usual) / 10
     state.since_doubt = 0 if due else state.since_doubt + 1
+    out.errors_persist = persistence > _PERSISTENT
     out.n_sound = 0
     child = work.child[state.best]
     if state.count > 0 and child >= 0:
@@ -281,7 +284,7 @@ def _track_epoch(
     _advance_stage(memory, rules.settings.max_failure_rate, out)
     return True
 
-# %% ../../nbs/engine/27_track_epochs.ipynb #52c126f3
+# %% ../../nbs/engine/27_track_epochs.ipynb #75544c59
 @compiled
 def track_epochs(
     stretch: Stretch, first: int, rules: Rules, memory: Memory, work: Workspace, seeds: Records[Fit]
@@ -299,6 +302,7 @@ def track_epochs(
             apply_noise(links, beliefs, stated)
             for b in beliefs:
                 b.range_std, b.phase_std = b.range_std * _noise_factor(state, 0), b.phase_std * _noise_factor(state, 1)
+            out.noise_raised = max(_noise_factor(state, 0), _noise_factor(state, 1)) > 1
             case = RobustProblem(problem, beliefs, stated)
             if _track_epoch(
                 case, stretch.tracked[own], t, rules, memory, work, seeds[: len(seeds) * (e == first)], out

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/18_advice.ipynb #cf916f64
+# %% ../../nbs/positioning/18_advice.ipynb #1fd51d54
 import itertools
 import warnings
 from collections.abc import Iterable
@@ -27,6 +27,7 @@ from mbcpp.positioning.mistakes import (
     phase_guesses,
     range_guesses,
     swap_guesses,
+    without_phases_of,
 )
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.preparing import Prepared, Reference, with_references
@@ -63,7 +64,7 @@ def symptoms_of(solution: Solution, verdicts: Verdicts) -> Symptoms:
         is_explained=most(verdicts.have(*NAME_THEIR_CAUSE, Reason.BIASED)[epochs]),
     )
 
-# %% ../../nbs/positioning/18_advice.ipynb #6cfa3ba6
+# %% ../../nbs/positioning/18_advice.ipynb #a22b3d0f
 SAMPLE_EPOCHS = 10  # a wrong guess does not fix half of so many by chance
 TRIAL_CELLS = 3000  # enough down to about half a megahertz, and a wrong guess costs no more than that
 _FIRST_LOOK_EPOCHS = 2  # on the model of real links a wrong guess is slow to refute, so it must fix one of these first
@@ -77,20 +78,26 @@ class Sample(NamedTuple):
     options: Options
 
 
-def sample_of(prepared: Prepared, epochs: Ints, per_band: bool) -> Sample:
+def matched_references(links: Measurements, references: list[Reference], options: Options) -> list[Reference]:
+    """Only the rows that belong to these links, of the references that have any."""
+    matched = []
+    for reference in references:
+        rows = match_links(links, reference.links, options.reference_tolerance_s)
+        if rows.max() >= 0:
+            matched.append(Reference(reference.links.select(np.unique(rows[rows >= 0])), reference.position_m))
+    return matched
+
+
+def _sample_of(prepared: Prepared, epochs: Ints, per_band: bool) -> Sample:
     asked = prepared.task.options
     links = select_epochs(prepared.unreferenced, epochs)
-    references = []
-    for reference in prepared.references:
-        rows = match_links(links, reference.links, asked.reference_tolerance_s)
-        if rows.max() >= 0:
-            references.append(Reference(reference.links.select(np.unique(rows[rows >= 0])), reference.position_m))
+    references = matched_references(links, prepared.references, asked)
     options = asked.replace(method="auto", n_search=1, progress=False, workers=1, error_model=None)
     options = options.replace(max_cells=min(asked.max_cells, TRIAL_CELLS))
     return Sample(links, references, options.replace(range_bias="per_band" if per_band else "none"))
 
 
-def undone(sample: Sample, undo: Undo) -> Measurements:
+def _undone(sample: Sample, undo: Undo) -> Measurements:
     with warnings.catch_warnings(action="ignore", category=InputWarning):  # they have been given already
         references = [Reference(undo(links), position_m) for links, position_m in sample.references]
         return with_references(undo(sample.links), references, sample.options)
@@ -98,7 +105,7 @@ def undone(sample: Sample, undo: Undo) -> Measurements:
 
 def _share_fixed(sample: Sample, undo: Undo, in_a_hall: bool = False) -> float:
     try:
-        links = undone(sample, undo)
+        links = _undone(sample, undo)
         if not in_a_hall:
             return float(trial(links, sample.options, only_to_fix=True).verdicts.fixed.mean())
         options = sample.options.replace(error_model=HALL_MODEL)
@@ -113,6 +120,7 @@ class Advice(NamedTuple):
     mistake: Mistake
     text: str
     voids_fixes: bool  # the fixes that were made are due to chance
+    stations: tuple[str, ...] = ()  # the BSs that it is about
 
 
 def _first_that_works(sample: Sample, guesses: Iterable[Guess], in_a_hall: bool = False) -> Advice | None:
@@ -156,7 +164,19 @@ def _reference_advice(prepared: Prepared, symptoms: Symptoms) -> Advice | None:
     text = "check the reference position, which must be right to a few millimetres"
     return Advice(Mistake.REFERENCE_POSITION, text, False)
 
-# %% ../../nbs/positioning/18_advice.ipynb #0f840afd
+# %% ../../nbs/positioning/18_advice.ipynb #f0411069
+def _stale_advice(sample: Sample) -> Advice | None:
+    suspects = []
+    for label in np.unique(sample.links.bs).tolist():
+        if _share_fixed(sample, without_phases_of(label)) > _HALF:
+            suspects.append(str(label))
+    if not suspects:
+        return None
+    names = " or ".join(f"BS {label}" for label in suspects)
+    text = f"most would without the phases of {names}. The calibration seems stale for it: calibrate again"
+    return Advice(Mistake.STALE_CALIBRATION, text, True, tuple(suspects))
+
+# %% ../../nbs/positioning/18_advice.ipynb #d5552dee
 _LIKELIEST_PHASE_GUESSES = 5  # the sign, and the first unit with both signs and both standard deviations
 
 
@@ -177,7 +197,7 @@ def advise(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Advice
     symptoms = symptoms_of(solution, verdicts)
     if symptoms.is_explained or not (symptoms.many_misfit or symptoms.few_fix):
         return None
-    sample = sample_of(prepared, evenly(symptoms.epochs, SAMPLE_EPOCHS), symptoms.per_band)
+    sample = _sample_of(prepared, evenly(symptoms.epochs, SAMPLE_EPOCHS), symptoms.per_band)
     if _share_fixed(sample, lambda links: links) >= _HALF:  # then any harmless guess would seem to work
         return None
 
@@ -190,6 +210,8 @@ def advise(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Advice
         advice = _swap_advice(sample, solution, symptoms)
     if advice is None and symptoms.many_misfit and symptoms.delays_fit and not sample.references:
         advice = _first_that_works(sample, carrier_guesses(sample.links, sample.options))
+    if advice is None and symptoms.many_misfit and symptoms.few_fix and prepared.asked.calibration is not None:
+        advice = _stale_advice(sample)
     if advice is None and symptoms.few_fix and solution.beliefs is not None:
         likeliest = [*itertools.islice(phase_guesses(sample.links), _LIKELIEST_PHASE_GUESSES), *range_guesses()]
         advice = _first_that_works(sample, likeliest, in_a_hall=True)

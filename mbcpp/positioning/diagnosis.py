@@ -55,13 +55,14 @@ def without_geometry(m: Measurements, each_alone: bool) -> Emptiness:
     at_zero = only_noise | (all_equal & (np.abs(highest_m) < _EXACTLY_ZERO_M))
     return Emptiness(all_equal | at_zero, at_zero)
 
-# %% ../../nbs/positioning/19_diagnosis.ipynb #ef11b257
+# %% ../../nbs/positioning/19_diagnosis.ipynb #a84aa272
 _LEANS_ON_INTEGERS = 0.9  # below this chance of failure, the best integers have a tenth of the weight or more
 
 
 class Diagnosis(NamedTuple):
     notes: list[Note]
     withdrawn: Bools  # for each epoch
+    is_proven: bool  # a mistake was found that voids the fixes
 
 
 Diagnose = Callable[[Prepared, Solution, Verdicts], Diagnosis]
@@ -81,11 +82,11 @@ def diagnose(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Diag
     if advice is not None:
         n_sound = np.sum(verdicts.fixed & ~solution.epochs[Solved.ideal_misfit])
         text = f"only {n_sound} of {len(withdrawn)} epochs fit the stated model and fix, but {advice.text}"
-        notes.append(Note(advice.mistake, text))
+        notes.append(Note(advice.mistake, text, advice.stations))
         if advice.voids_fixes:
-            return Diagnosis(notes, leans_on_integers(solution, verdicts))
+            return Diagnosis(notes, leans_on_integers(solution, verdicts), is_proven=True)
 
     stale = stale_note(solution, verdicts) if prepared.asked.calibration is not None else None
     if stale is not None:
         notes.append(stale)
-    return Diagnosis(notes, withdrawn)
+    return Diagnosis(notes, withdrawn, is_proven=False)

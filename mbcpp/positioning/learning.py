@@ -39,22 +39,26 @@ def most(flags: Bools) -> bool:
     """Whether over half of these are true."""
     return bool(2 * np.count_nonzero(flags) > len(flags))
 
-# %% ../../nbs/positioning/10_learning.ipynb #46b7161a
+# %% ../../nbs/positioning/10_learning.ipynb #0ac352e6
+def has_few_ranges(task: Task) -> Bools:
+    """The epochs in which too few BSs have a range for a position."""
+    m = task.links
+    ranged_stations = np.unique(np.c_[epoch_numbers(m), index_of(m).station][~np.isnan(m.range_m)], axis=0)
+    return np.bincount(ranged_stations[:, 0], minlength=len(m.epochs)) <= task.settings.n_free
+
+
 def _with_usable_ranges(task: Task) -> Measurements:
     m, options, settings = task
-    has_range = ~np.isnan(m.range_m)
-    if has_range.all():
+    if not np.isnan(m.range_m).any():
         return m
     if options.method != "auto":
         raise InputError(
             f"method {options.method!r} needs a delay on every link. Use 'auto', or select those that have one"
         )
-    epoch = epoch_numbers(m)
-    ranged_stations = np.unique(np.c_[epoch, index_of(m).station][has_range], axis=0)
-    has_few = np.bincount(ranged_stations[:, 0], minlength=len(m.epochs)) <= settings.n_free
+    has_few = has_few_ranges(task)
     if has_few.all() and not is_bounded(settings):
         raise InputError("phases without delays need a region with finite sides to search: give region_m (--region)")
-    loses_range = has_few[epoch]
+    loses_range = has_few[epoch_numbers(m)]
     if not loses_range.any():
         return m
     keep = ~loses_range

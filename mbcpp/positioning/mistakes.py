@@ -89,7 +89,7 @@ def range_guesses() -> Iterator[Guess]:
         ]:
             yield Guess(Mistake.RANGE_CONVENTION, _scaling(**factors, phase_cycles=sign), wording + also)
 
-# %% ../../nbs/positioning/16_mistakes.ipynb #8d5ac4a4
+# %% ../../nbs/positioning/16_mistakes.ipynb #45464524
 _MOST_SUSPECTS = (
     12  # that makes 66 pairs to try. Among more BSs, the others fix without the two, and show which they are
 )
@@ -114,6 +114,10 @@ def swap_guesses(suspects: Array) -> Iterator[Guess]:
         return
     for a, b in itertools.combinations(suspects.tolist(), 2):
         yield Guess(Mistake.SWAPPED_BSS, _swapping(a, b), f"BS {a} and BS {b} swapped their positions")
+
+
+def without_phases_of(label: object) -> Undo:
+    return lambda m: m.replace(phase_cycles=np.where(m.bs == label, np.nan, m.phase_cycles))
 
 # %% ../../nbs/positioning/16_mistakes.ipynb #4a675c4b
 _MOST_OFFSET_HZ = 60e6  # a little over half of FR1's widest channel

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/03_solution.ipynb #f155fe7e
+# %% ../../nbs/positioning/03_solution.ipynb #fdb78177
 from typing import NamedTuple
 
 from mbcpp.base.checks import Bools, Floats
@@ -44,6 +44,8 @@ class Solved(Record):
     # How it was solved, and with what.
     per_band: Flag  # each carrier's ranges had a clock of their own
     has_beliefs: Flag  # each link was weighed by its chance of being sound
+    noise_raised: Flag  # the tracker found the links noisier than its model says
+    errors_persist: Flag  # it found that their errors stay the same from epoch to epoch
     has_lone_phase: Flag
     n_stations: Whole
     n_cells: Whole

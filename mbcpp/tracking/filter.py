@@ -65,7 +65,7 @@ def _seeds(links: Records[Link], los: Floats, settings: Settings, model: ErrorMo
     fits = found.modes[0] if has_ranges else found.peaks[0][:MAX_MODES]
     return fits[np.isfinite(fits[Fit.evidence])]
 
-# %% ../../nbs/tracking/05_filter.ipynb #c994be33
+# %% ../../nbs/tracking/05_filter.ipynb #4c38c516
 def _summarise(stretch: Stretch, settings: Settings) -> Records[Solved]:
     results = stretch.results
     solved = new_solved(stretch.epochs)
@@ -73,6 +73,8 @@ def _summarise(stretch: Stretch, settings: Settings) -> Records[Solved]:
     solved[Solved.covariance] = results[Result.covariance]
     solved[Solved.clock] = results[Result.clock]
     solved[Solved.failure_probability] = results[Result.wrong]
+    solved[Solved.noise_raised] = results[Result.noise_raised]
+    solved[Solved.errors_persist] = results[Result.errors_persist]
     solved[Solved.has_beliefs] = True
 
     outcome = solved[Solved.outcome]

@@ -100,9 +100,9 @@ class _Run:
                 "this epoch differs from the first one in its number of coordinates, or in having a slip column"
             )
 
-# %% ../../nbs/tracking/03_track.ipynb #2cd468b3
+# %% ../../nbs/tracking/03_track.ipynb #916a303f
 class Tracker:
-    """`track` for live use. The arguments are the same, without `smooth`. It gives each warning once."""
+    """`track` for live use. The arguments are the same, without `smooth`. It names each cause once."""
 
     def __init__(
         self, *, acceleration_std_m_s2: float = ACCELERATION_STD_M_S2, interval_s: float | None = None, **options: Any
