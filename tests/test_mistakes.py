@@ -5,7 +5,7 @@ import pandas as pd
 import pyproj
 import pytest
 from cases import SIX_M, C, links_at
-from helpers import errors, read, with_warnings
+from helpers import assert_not_fixed_but_honest, errors, fixed_errors, read, with_warnings
 from numpy.testing import assert_allclose
 
 import mbcpp
@@ -13,6 +13,13 @@ from mbcpp import locate
 
 UE_M = np.tile([5.0, 10], (20, 1))
 LINKS = links_at(SIX_M, UE_M)
+MOST_STDS = 4  # an error along one axis exceeds this once in 15,000 times, and no test here has over 100 epochs
+
+
+def assert_all_fixed_and_right(fixes, truth_m):
+    error_m, std_m = fixed_errors(fixes, truth_m, least_share=1)
+    assert np.all(error_m < MOST_STDS * std_m)
+    assert std_m.max() < 1e-3  # phases of a tenth or half of a millimetre, in a sound geometry
 
 
 @pytest.mark.parametrize("noise", [0, 1])
@@ -38,11 +45,12 @@ def test_the_axis_of_a_ring_gives_no_height(region_m):
 
 
 def test_two_positions_that_fit_exactly():
-    bs_m, ue_m = np.array([[0, 0, 20], [60, 0, 25], [0, 50, 22], [55, 45, 24.0]]), np.tile([10, 5, 1.5], (10, 1))
+    bs_m = np.array([[0, 0, 20], [60, 0, 25], [0, 50, 22], [55, 45, 24.0]])
+    ue_m = np.tile([10, 5, 1.5], (10, 1))
     fixes, said = with_warnings(locate, links_at(bs_m, ue_m, noise=(0.01, 0.005)))
     assert "height or a region" in said and not np.any(fixes.status == "fixed")
     residual = fixes.links.range_residual_m
-    assert np.abs(residual).max() < 0.1  # so it is one of the two, and not their midpoint
+    assert np.abs(residual).max() < MOST_STDS * 0.01  # so it is one of the two, and not their midpoint
 
 
 def _swapped(links):
@@ -55,14 +63,18 @@ def _swapped(links):
         (LINKS.replace(range_m=2 * LINKS.range_m), "round trips"),
         (LINKS.replace(range_m=2 * LINKS.range_m, phase_cycles=2 * LINKS.phase_cycles), "round_trip"),
         (LINKS.replace(range_m=-LINKS.range_m), "RSTD"),
-        (LINKS.replace(carrier_hz=LINKS.carrier_hz + 2e6 * (LINKS.carrier_hz < 5e9)), "MHz lower"),
+        (LINKS.replace(carrier_hz=LINKS.carrier_hz + np.where(LINKS.carrier_hz < 5e9, 2e6, 0)), "MHz lower"),
         (LINKS.replace(carrier_hz=LINKS.carrier_hz - 7e6), "MHz higher"),
         (_swapped(LINKS), "BS 0 and BS 1 swapped"),
     ],
 )
 def test_the_cause_is_named(links, cause):
     fixes, said = with_warnings(locate, links)
-    assert cause in said and np.all(errors(fixes, UE_M)[fixes.status == "fixed"] < 0.01)
+    assert cause in said
+    if "swapped" in cause:  # the other four BSs can check each other, so the two are left out
+        assert_all_fixed_and_right(fixes, UE_M)
+    else:
+        assert not np.any(fixes.status == "fixed")
 
 
 @pytest.mark.parametrize("off_m", [0.05, 3])
@@ -72,6 +84,19 @@ def test_a_wrong_reference_position(off_m):
     assert "reference position" in said and not np.any(fixes.status == "fixed")
 
 
+@pytest.mark.parametrize("n_flipped", [3, 14, 20])
+def test_without_learning_each_epoch_stands_alone(n_flipped):
+    links = LINKS.replace(phase_cycles=np.where(LINKS.epoch < n_flipped, -1, 1) * LINKS.phase_cycles)
+    together, said = with_warnings(locate, links, learn=False)
+    assert together.status.tolist() == ["float"] * n_flipped + ["fixed"] * (20 - n_flipped)
+    assert ("opposite sign" in said) == (n_flipped > 10)
+    for e in (0, 1, 2, 19):
+        alone = with_warnings(locate, links.select(links.epoch == e), learn=False)[0]
+        assert alone.reason[0] == together.reason[e]
+        assert_allclose(alone.position_m[0], together.position_m[e], rtol=0, atol=1e-9)
+        assert_allclose(alone.std_m[0], together.std_m[e], rtol=1e-9)
+
+
 def test_one_warning_does_not_hide_another():
     flipped = LINKS.replace(phase_cycles=-LINKS.phase_cycles).select((LINKS.epoch != 3) | (LINKS.bs < 2))
     said = with_warnings(locate, flipped)[1]
@@ -79,10 +104,13 @@ def test_one_warning_does_not_hide_another():
 
 
 def test_a_reference_is_matched_by_number_or_time():
-    table, unit = LINKS.to_frame(), links_at(SIX_M, np.tile([-10.0, 0], (20, 1)), seed=1).to_frame()
-    links, options = read(table.assign(epoch=0.5 * table.epoch)), {"reference_position_m": [-10, 0]}
-    late = read(unit.assign(epoch=[f"{0.5 * e + 0.001 * (e == 4):.3f}" for e in unit.epoch]))
-    assert np.mean(locate(links, reference=late, **options).status == "fixed") == 1
+    table = LINKS.to_frame()
+    unit = links_at(SIX_M, np.tile([-10.0, 0], (20, 1)), seed=1).to_frame()
+    links = read(table.assign(epoch=0.5 * table.epoch))
+    options = {"reference_position_m": [-10, 0]}
+    time_s = 0.5 * unit.epoch + np.where(unit.epoch == 4, 0.001, 0)
+    late = read(unit.assign(epoch=[f"{t:.3f}" for t in time_s]))
+    assert_all_fixed_and_right(locate(links, reference=late, **options), UE_M)
     renamed = read(unit.assign(epoch=0.5 * unit.epoch, bs=[f"G {bs}" for bs in unit.bs]))
     with pytest.raises(mbcpp.InputError, match="BS.*G0\\d.*G \\d"):
         locate(
@@ -99,9 +127,12 @@ def on_earth(local_m):
 
 @pytest.mark.parametrize("form", ["degrees", "utm", "earth_centred"])
 def test_geographic_coordinates(form):
-    bs_m, ue_m = np.c_[SIX_M, [12, 20, 9, 30, 15, 25]], np.tile([30, 30, 1.5], (20, 1))
+    bs_m = np.c_[SIX_M, [12, 20, 9, 30, 15, 25]]
+    ue_m = np.tile([30, 30, 1.5], (20, 1))
     links = links_at(bs_m, ue_m, (3.5e9,), (0.03, 0.005))
-    table, (geodetic, centred), truth = links.to_frame(), on_earth(links.bs_m), on_earth(ue_m)[0]
+    table = links.to_frame()
+    geodetic, centred = on_earth(links.bs_m)
+    truth, _ = on_earth(ue_m)
     if form == "degrees":
         table = table.drop(columns=["x_m", "y_m", "z_m"])
         table[["Longitude", "Latitude", "height_m"]] = geodetic
@@ -110,15 +141,18 @@ def test_geographic_coordinates(form):
         table[["x_m", "y_m", "z_m"]] = utm if form == "utm" else centred
     found = locate(read(table, crs="EPSG:32635" if form == "utm" else None), height_m=truth[0, 2]).to_frame()
     assert set(found.status) == {"fixed"}
-    assert_allclose(found[["lon_deg", "lat_deg"]], truth[:, :2], rtol=0, atol=3e-8)
-    assert_allclose(found.height_m, truth[:, 2], rtol=0, atol=1e-4)
+    metres_per_degree = 111e3 * np.array([np.cos(np.radians(61.45)), 1])
+    error_m = np.linalg.norm((found[["lon_deg", "lat_deg"]] - truth[:, :2]) * metres_per_degree, axis=1)
+    assert np.all(error_m < MOST_STDS * found.std_m) and found.std_m.max() < 1e-3
+    assert_allclose(found.height_m, truth[:, 2], rtol=0, atol=1e-5)  # a rough position 1 m off tilts it by 7 µm
 
 
 def test_map_coordinates_without_their_crs():
     links = links_at(SIX_M, np.tile([30.0, 30], (50, 1)), (3.5e9,), (0.1, 0.02))
     origin = np.array([500_000, 6_800_000])
     fixes, said = with_warnings(locate, links.replace(bs_m=origin + 0.9996 * links.bs_m))
-    assert "map coordinates" in said and np.all(errors(fixes, origin + 0.9996 * 30)[fixes.status == "fixed"] < 0.03)
+    assert "map coordinates" in said
+    assert_not_fixed_but_honest(fixes, origin + 0.9996 * 30)  # the scale may move a BS by a quarter of a wavelength
     with pytest.raises(mbcpp.InputError, match="degrees"):
         locate(links.replace(bs_m=[27.1, 61.45] + links.bs_m / 1e5))
 
@@ -137,7 +171,7 @@ def test_round_trips(path, factor):
     links = links_at(SIX_M, UE_M, (factor * 3.5e9, factor * 12e9))
     table = links.to_frame().drop(columns=["range_m", "range_std_m"])
     table = table.assign(carrier_hz=table.carrier_hz / factor, rtt_ns=2e9 * links.range_m / C, rtt_std_ns=2e8 / C)
-    assert errors(locate(read(table, phase_path=path)), UE_M).max() < 1e-3
+    assert_all_fixed_and_right(locate(read(table, phase_path=path)), UE_M)
     with pytest.raises(mbcpp.InputError, match="phase_path"):
         read(table)
 
@@ -146,11 +180,10 @@ def test_links_that_are_written_as_zeros():
     table = LINKS.to_frame()
     table.loc[table.bs.isin([1, 4]) & (table.epoch < 10), ["range_m", "phase_cycles"]] = 0
     links, said = with_warnings(read, table)
-    assert (
-        "0 stands for nothing" in said
-        and len(links) == 200
-        and errors(with_warnings(locate, links)[0], UE_M).max() < 0.3
-    )
+    assert "0 stands for nothing" in said and len(links) == 200
+    fixes = with_warnings(locate, links)[0]
+    assert set(fixes.status[10:]) == {"fixed"}
+    assert np.all(errors(fixes, UE_M) < MOST_STDS * fixes.std_m)
     assert len(read(mbcpp.difference(LINKS).to_frame())) == len(LINKS)
 
 

@@ -55,7 +55,7 @@ def without_geometry(m: Measurements, each_alone: bool) -> Emptiness:
     at_zero = only_noise | (all_equal & (np.abs(highest_m) < _EXACTLY_ZERO_M))
     return Emptiness(all_equal | at_zero, at_zero)
 
-# %% ../../nbs/positioning/19_diagnosis.ipynb #a84aa272
+# %% ../../nbs/positioning/19_diagnosis.ipynb #0d3e6156
 _LEANS_ON_INTEGERS = 0.9  # below this chance of failure, the best integers have a tenth of the weight or more
 
 
@@ -82,8 +82,10 @@ def diagnose(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Diag
     if advice is not None:
         n_sound = np.sum(verdicts.fixed & ~solution.epochs[Solved.ideal_misfit])
         text = f"only {n_sound} of {len(withdrawn)} epochs fit the stated model and fix, but {advice.text}"
+        if advice.voids_fixes and not prepared.task.options.learn and verdicts.fixed.any():
+            text += ". With learn=False the fixed epochs stay so, and any of them that shares the mistake is wrong"
         notes.append(Note(advice.mistake, text, advice.stations))
-        if advice.voids_fixes:
+        if advice.voids_fixes and prepared.task.options.learn:
             return Diagnosis(notes, leans_on_integers(solution, verdicts), is_proven=True)
 
     stale = stale_note(solution, verdicts) if prepared.asked.calibration is not None else None

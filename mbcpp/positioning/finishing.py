@@ -104,7 +104,7 @@ def _in_users_coordinates(fixes: Fixes, prepared: Prepared) -> Fixes:
         geodetic=np.where(has_position, to_geodetic(position_m, crs), np.nan),
     )
 
-# %% ../../nbs/positioning/21_finishing.ipynb #41372839
+# %% ../../nbs/positioning/21_finishing.ipynb #9dcdcd91
 class Finished(NamedTuple):
     fixes: Fixes
     notes: list[Note]
@@ -113,7 +113,7 @@ class Finished(NamedTuple):
 def finish(prepared: Prepared, solution: Solution, verdicts: Verdicts, diagnose: Diagnose) -> Finished:
     """It changes `solution` and `verdicts` to what the user is told."""
     notes = list(prepared.notes)
-    emptiness = without_geometry(solution.links, each_alone=solution.motion is not None)
+    emptiness = without_geometry(solution.links, each_alone=not prepared.task.options.learn)
     _withdraw(prepared, solution, verdicts, emptiness.no_geometry & verdicts.has_position, Reason.NO_GEOMETRY)
     if emptiness.no_geometry.any():
         notes.append(_empty_delays_note(emptiness))
