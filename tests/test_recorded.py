@@ -24,12 +24,15 @@ OPTIONS = [{}, {"method": "two_stage"}, {"range_bias": "per_band"}]
 @pytest.mark.parametrize("options", OPTIONS)
 def test_geonet(options):
     fixes, error, fixed = solve("gnss_geonet_3km", **options)
-    assert len(fixes) == 120 and fixed.sum() >= 115 and np.median(error) <= 0.008
+    assert len(fixes) == 120 and fixed.sum() >= 115  # RTKLIB's
+    assert np.median(error) <= 0.008  # two thirds of RTKLIB's RMS of 11.8 mm, as a median is of an RMS along one axis
     assert np.all(error[fixed] < 3 * fixes.std_m[fixed])
 
 
 def test_geonet_has_the_integers_of_the_true_position():
-    truth, fixes = outside_json("gnss_geonet_3km/truth.json"), solve("gnss_geonet_3km")[0]
+    truth = outside_json("gnss_geonet_3km/truth.json")
+    fixes, _, fixed = solve("gnss_geonet_3km")
+    assert fixed.sum() >= 115  # RTKLIB's
     tables = [mbcpp.read_measurements(outside_data(f"gnss_geonet_3km/{role}.csv")) for role in ("rover", "reference")]
     links = mbcpp.subtract_reference(*tables, truth["reference_ecef_m"])
     for epoch in fixes.epoch[fixes.status == "fixed"]:
@@ -44,18 +47,20 @@ def test_geonet_has_the_integers_of_the_true_position():
 
 
 def test_geonet_on_one_band_cannot_be_trusted():
-    _, error, fixed = solve("gnss_geonet_3km", keep=1575.42e6)
-    assert fixed.sum() < 40 and np.all(error[fixed] < 0.05) and rms(error) > 0.1
+    fixes, error, fixed = solve("gnss_geonet_3km", keep=1575.42e6)
+    assert not fixed.any() and rms(error) > 0.1  # half a wavelength
+    assert np.all(error < 3 * fixes.std_m)
 
 
 @pytest.mark.parametrize("options", OPTIONS)
 def test_matrtklib(options):
     _, error, fixed = solve("gnss_matrtklib_1m", **options)
-    assert fixed.sum() == 101 and rms(error) <= 0.0031
+    assert fixed.sum() == 101 and rms(error) <= 0.0031  # RTKLIB's
 
 
 def test_from_the_command_line():
-    folder, truth = outside_data("gnss_matrtklib_1m"), outside_json("gnss_matrtklib_1m/truth.json")
+    folder = outside_data("gnss_matrtklib_1m")
+    truth = outside_json("gnss_matrtklib_1m/truth.json")
     position = ",".join(map(str, truth["reference_ecef_m"]))
     done = cli(
         "locate", folder / "rover.csv", "--reference", folder / "reference.csv", f"--reference-position={position}"

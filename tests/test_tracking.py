@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import CEILING_M, SIX_M, C, drive, known_integer_bounds, links_at, walk, weak_walk
-from helpers import cli, errors, read, rms, score, with_warnings
+from helpers import assert_not_fixed_but_honest, cli, errors, fixed_errors, read, rms, score, with_warnings
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 
@@ -14,6 +14,14 @@ import mbcpp
 from mbcpp import track
 
 TIME_S, PATH_M = walk(0, n=200)
+LOCKED = 0.9  # of 200 epochs. A lock may take a second, which is 20 of them
+
+
+def assert_tracked(fixes, path_m, least_share=LOCKED):
+    """Chance exceeds five standard deviations less than once in a million epochs."""
+    error_m, std_m = fixed_errors(fixes, path_m, least_share)
+    assert np.all(error_m < 5 * std_m)
+    assert std_m.max() < 0.01  # so five of them are still about half a wavelength, which wrong integers cost
 
 
 def timed(links, time_s=TIME_S):
@@ -24,10 +32,11 @@ def test_a_walk_that_no_epoch_fixes_alone():
     _, links, path_m = weak_walk(90, 0)
     assert not np.any(mbcpp.locate(links.select(links.epoch % 10 == 0)).status == "fixed")
     bound = known_integer_bounds(links, path_m)
-    for smooth, share in [(False, 0.8), (True, 0.97)]:
+    for smooth, share in [(False, 0.9), (True, 0.97)]:  # two locks of up to 1.5 s in 29 s, which smoothing covers
         fixes = track(links, smooth=smooth)
         fixed = fixes.status == "fixed"
-        assert fixed.mean() >= share and rms(errors(fixes, path_m[fixes.epoch])[fixed]) < 1.1 * rms(bound[fixed])
+        error_m, _ = fixed_errors(fixes, path_m[fixes.epoch], share)
+        assert rms(error_m) < 1.1 * rms(bound[fixed])  # four standard errors of an RMSE over 500 epochs
         assert_allclose(np.median(np.linalg.norm(fixes.velocity_m_s[fixed], axis=1)), 1, atol=0.05)
 
 
@@ -36,21 +45,26 @@ def test_a_walk_that_no_epoch_fixes_alone():
 def test_any_walk_is_tracked_honestly(seed):
     _, links, path_m = weak_walk(seed, seed, sharp=seed % 2)
     fixes = with_warnings(track, links)[0]
-    error, fixed = errors(fixes, path_m[fixes.epoch]), fixes.status == "fixed"
-    assert np.all(error[fixed] < 6 * fixes.std_m[fixed]) and np.mean(error < 4 * fixes.std_m) > 0.97
+    error_m, std_m = fixed_errors(fixes, path_m[fixes.epoch], least_share=0.5)  # up to five locks of 3 s each
+    assert np.all(error_m < 6 * std_m)  # five, with room for a turn that the model of motion does not expect
+    assert np.mean(errors(fixes, path_m[fixes.epoch]) < 4 * fixes.std_m) > 0.97  # half of Chebyshev's allowance
 
 
 def test_no_result_uses_a_later_epoch():
     links = weak_walk(90, 1)[1]
-    whole, part = track(links), track(links.select(links.epoch < 150))
+    whole = track(links)
+    part = track(links.select(links.epoch < 150))
+    assert "fixed" in part.status
     assert np.array_equal(whole.position_m[:150], part.position_m) and np.array_equal(whole.status[:150], part.status)
 
 
 def test_the_drive():
     links, truth, options = drive()
     three = score(track(links, **options), truth, 0.15, 3)
-    one = score(with_warnings(track, links.select(links.carrier_hz == 1575.42e6), **options)[0], truth, 0.15, 3)
-    assert three.fixed >= 0.97 and not three.wrong and not one.wrong and one.p50 < 0.14
+    assert three.fixed >= 0.97 and not three.wrong  # two points over RTKLIB, with three times the truth's error
+    one_band = with_warnings(track, links.select(links.carrier_hz == 1575.42e6), **options)[0]
+    assert_not_fixed_but_honest(one_band, truth)
+    assert np.median(errors(one_band, truth)) < 0.14  # RTKLIB's
 
 
 @pytest.mark.parametrize("speed", [1, 25])
@@ -58,41 +72,44 @@ def test_carriers_that_alternate_at_uneven_steps(speed):
     time_s = np.cumsum(np.random.default_rng(0).uniform(0.02, 0.08, 100))
     path_m = np.c_[speed * (time_s - 2.5), np.sin(time_s)]
     links = timed(links_at(SIX_M, path_m, (3.5e9, 3.8e9)), time_s)
-    result = score(track(links.select((links.carrier_hz > 3.6e9) == links.epoch % 2)), path_m, 0.01)
-    assert result.fixed > 0.85 and not result.wrong
+    fixes = track(links.select((links.carrier_hz > 3.6e9) == links.epoch % 2))
+    assert_tracked(fixes, path_m, least_share=0.85)  # a lock of 15 epochs in 100
 
 
 def test_a_jump_is_not_held():
     path_m = PATH_M + np.outer(np.arange(200) >= 100, [0.9, -2.3])
     fixes = track(timed(links_at(SIX_M, path_m, (3.5e9,))))
-    assert not score(fixes, path_m, 0.01).wrong and np.mean(fixes.status[130:] == "fixed") > 0.9
+    assert_tracked(fixes, path_m, least_share=0.8)  # two locks
+    assert np.mean(fixes.status[130:] == "fixed") > LOCKED
 
 
 def test_blocked_links_in_a_hall():
     path_m = np.c_[PATH_M + [44, 27], np.full(200, 1.5)]
     links = timed(links_at(CEILING_M, path_m, (3.5e9,), (0.15, 0.01), n_blocked=5))
-    result = score(track(links, height_m=1.5), path_m, 0.01)
-    assert result.fixed > 0.9 and not result.wrong
+    assert_tracked(track(links, height_m=1.5), path_m)
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_errors_that_persist_are_not_fresh_evidence(seed):
-    rng, still = np.random.default_rng(seed), np.tile([5.0, 10], (200, 1))
+    rng = np.random.default_rng(seed)
+    still = np.tile([5.0, 10], (200, 1))
     links = links_at(SIX_M, still, (3.5e9,), (0.03, 0.002), seed=seed)
     echo_m, echo_cycles = rng.normal(0, 0.5, 6)[links.bs], rng.normal(0, 0.02, 6)[links.bs]
     changes = {"range_m": links.range_m + echo_m, "phase_cycles": links.phase_cycles + echo_cycles}
     fixes = with_warnings(track, timed(links.replace(**changes, range_std_m=0.5, phase_std_cycles=0.02)))[0]
-    assert not score(fixes, still).wrong and errors(fixes, still)[-1] < 4 * fixes.std_m[-1]
+    assert_not_fixed_but_honest(fixes, still)  # one such epoch cannot fix, and 200 copies of it know no more
+    assert errors(fixes, still)[-1] < 4 * fixes.std_m[-1]
 
 
 def test_slips_with_and_without_a_flag():
-    links, rng = timed(links_at(SIX_M, PATH_M, (3.5e9, 3.8e9))), np.random.default_rng(0)
+    links = timed(links_at(SIX_M, PATH_M, (3.5e9, 3.8e9)))
+    rng = np.random.default_rng(0)
     cycles = np.linalg.norm(PATH_M[links.epoch] - links.bs_m, axis=1) * links.carrier_hz / C
     cycles += rng.normal(0, 0.005, len(links)) + 1000 * links.bs + 0.37 * links.epoch
-    cycles += 7 * ((links.bs == 2) & (links.epoch >= 60)) - 1 * ((links.bs == 4) & (links.epoch >= 120))
-    fixes = track(links.replace(phase_cycles=cycles, slip=1 * ((links.bs == 2) & (links.epoch == 60))))
-    result = score(fixes, PATH_M, 0.01)
-    assert result.fixed > 0.9 and not result.wrong
+    cycles[(links.bs == 2) & (links.epoch >= 60)] += 7
+    cycles[(links.bs == 4) & (links.epoch >= 120)] -= 1
+    is_flagged = (links.bs == 2) & (links.epoch == 60)
+    assert_tracked(track(links.replace(phase_cycles=cycles, slip=is_flagged)), PATH_M)
 
 
 def test_where_the_time_comes_from(tmp_path):

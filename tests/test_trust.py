@@ -39,6 +39,7 @@ def test_the_failure_probability_is_not_understated(carriers_ghz, width_hz, powe
     fixes = locate(simulate(scenario, 1000), max_failure_rate=0.3)
     fixed = fixes.status == "fixed"
     expected = fixes.failure_probability[fixed].sum()
+    assert fixed.sum() > 100
     assert np.sum(errors(fixes, 0)[fixed] > 10 * fixes.std_m[fixed]) <= expected + 3 * np.sqrt(expected) + 1
 
 
@@ -46,7 +47,7 @@ def test_the_failure_probability_is_not_understated(carriers_ghz, width_hz, powe
 def test_one_faulty_link_anywhere(column, size):
     links = simulate(mbcpp.default_scenario(n_bs=8), 480)
     faulty = np.arange(len(links)) % 16 == links.epoch % 16
-    fixes = locate(links.replace(**{column: getattr(links, column) + size * faulty}))
+    fixes = locate(links.replace(**{column: getattr(links, column) + np.where(faulty, size, 0)}))
     fixed = fixes.status == "fixed"
     assert fixed.mean() >= 0.9 and errors(fixes, 0)[fixed].max() < 2e-3
     names = np.array(
@@ -58,7 +59,7 @@ def test_one_faulty_link_anywhere(column, size):
 
 def test_a_blocked_bs_is_left_out_on_both_bands():
     links = simulate(mbcpp.default_scenario(n_bs=8), 50)
-    detour = 13.37 * (links.bs == 2)
+    detour = np.where(links.bs == 2, 13.37, 0)
     blocked = links.replace(
         range_m=links.range_m + detour, phase_cycles=links.phase_cycles + detour * links.carrier_hz / 299_792_458
     )
@@ -93,7 +94,8 @@ def test_algorithm_1_keeps_its_position_and_is_not_fixed_when_wrong():
 
 def solve_random_deployment(seed):
     rng = np.random.default_rng(seed)
-    dims, size = int(rng.integers(2, 4)), 10 ** rng.uniform(0.7, 2.3)
+    dims = int(rng.integers(2, 4))
+    size = 10 ** rng.uniform(0.7, 2.3)
     bs_m = rng.normal(0, size, (rng.integers(dims + 1, 10), dims)) * [1, 1, rng.choice([1, 0.1, 0.001])][:dims]
     bands = [
         Band(f, n_subcarriers=int(10 ** rng.uniform(2, 3.3)), tx_power_dbm=rng.uniform(-10, 15))
@@ -130,7 +132,8 @@ def test_the_fewest_bss_leave_a_second_root(seed):
 )
 def test_false_alarms_spoil_neither_the_rmse_nor_its_report(changes):
     scenario = DEFAULT.replace(**changes)
-    fixes, bound = locate(simulate(scenario, 5000)), mbcpp.error_bounds(scenario).peb_known_m
+    fixes = locate(simulate(scenario, 5000))
+    bound = mbcpp.error_bounds(scenario).peb_known_m
     assert np.any(fixes.status != "fixed")
     assert_allclose([rms(errors(fixes, 0)), rms(fixes.std_m)], bound, rtol=0.1)
 
@@ -138,7 +141,7 @@ def test_false_alarms_spoil_neither_the_rmse_nor_its_report(changes):
 def with_detour(n_bs, detour_m):
     bs_m = [[0, 0], [120, -10], [210, 60], [150, 170], [30, 150]][:n_bs]
     links = simulate(mbcpp.Scenario(bs_m, [55, 48], [Band(f, tx_power_dbm=10) for f in (3.5e9, 3.8e9)]), 100)
-    extra = detour_m * (links.bs == 1)
+    extra = np.where(links.bs == 1, detour_m, 0)
     cycles = extra * links.carrier_hz / 299_792_458
     return links.replace(range_m=links.range_m + extra, phase_cycles=links.phase_cycles + cycles)
 
