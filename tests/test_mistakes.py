@@ -97,6 +97,33 @@ def test_without_learning_each_epoch_stands_alone(n_flipped):
         assert_allclose(alone.std_m[0], together.std_m[e], rtol=1e-9)
 
 
+def test_one_epoch_of_zeros_does_not_hide_a_flipped_sign():
+    range_m = np.where(LINKS.epoch == 3, 0, LINKS.range_m)
+    said = with_warnings(locate, LINKS.replace(range_m=range_m, phase_cycles=-LINKS.phase_cycles))[1]
+    assert "opposite sign" in said and "normalize_delays" in said
+
+
+def test_a_missing_range_does_not_keep_a_withdrawn_fix_precise():
+    links = links_at(np.array([[0, 0], [40, 0], [40, 30], [0, 30.0]]), UE_M)
+    is_empty = links.epoch == 0
+    range_m = np.where(is_empty, 7.0, links.range_m)
+    range_m[-1] = np.nan
+    links = links.replace(range_m=range_m, phase_cycles=np.where(is_empty, 0, links.phase_cycles))
+    fixes = with_warnings(locate, links)[0]
+    assert "all delays" in fixes.reason[0]
+    assert fixes.std_m[0] > 0.1 / np.sqrt(8)  # no better than the mean of its eight ranges
+
+
+def test_a_missing_range_does_not_flatten_the_earth():
+    bs_m = np.c_[15 * SIX_M, [12, 20, 9, 30, 15, 25]]
+    ue_m = np.tile([500, 450, 1.5], (3, 1))
+    links = links_at(bs_m, ue_m, (3.5e9, 3.8e9), (0.03, 0.005))
+    links = links.replace(bs_m=on_earth(links.bs_m)[1], range_m=np.append(np.nan, links.range_m[1:]))
+    geodetic, truth_m = on_earth(ue_m)
+    fixes = locate(links, height_m=geodetic[0, 2])
+    assert_all_fixed_and_right(fixes, truth_m)  # the Earth has fallen away by 2 cm there
+
+
 def test_one_warning_does_not_hide_another():
     flipped = LINKS.replace(phase_cycles=-LINKS.phase_cycles).select((LINKS.epoch != 3) | (LINKS.bs < 2))
     said = with_warnings(locate, flipped)[1]

@@ -6,7 +6,11 @@ from hypothesis import assume, given, settings, strategies as st
 from numpy.testing import assert_allclose
 
 import mbcpp
+from mbcpp.base.records import new_records
+from mbcpp.engine.first_stage import Station, average_bands
 from mbcpp.engine.listing import list_peaks_fast
+from mbcpp.engine.records import number_columns
+from mbcpp.engine.tables import link_table
 from mbcpp.model.linear import links_of
 from mbcpp.search.cells import list_peaks
 
@@ -59,6 +63,15 @@ def test_the_links_hold_the_true_integers_and_honest_residuals():
     assert (gaps.nunique() == 1).all() and table.used.all()
     for kind, unit in [("range", "m"), ("phase", "cycles")]:
         assert 0.6 < np.std(table[f"{kind}_residual_{unit}"] / table[f"{kind}_std_{unit}"]) < 1
+
+
+def test_a_link_with_no_range_does_not_tie_two_clocks():
+    m = mbcpp.simulate(mbcpp.default_scenario(), clock_bias_s=1e-6)
+    links = link_table(m.replace(range_m=np.append(np.nan, m.range_m[1:])), np.arange(1), per_band=True).links
+    number_columns(links, 2)
+    stations = new_records(Station, 6)
+    assert average_bands(links, stations) == 6
+    assert_allclose(stations[Station.range], m.range_m[::2], rtol=0, atol=4 * m.range_std_m.max())
 
 
 def test_the_linear_model_gives_the_known_integer_bound():

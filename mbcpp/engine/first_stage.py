@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/09_first_stage.ipynb #aac99b6b
+# %% ../../nbs/engine/09_first_stage.ipynb #fb2bedaa
 import numpy as np
 
 from mbcpp.base.checks import Floats
@@ -28,13 +28,13 @@ class Station(Record):
 
 @compiled_step
 def _bias_against_first_clock(links: Records[Link], clock: int) -> float:
-    """From the first BS that has a link on both clocks. It is zero if there is none."""
+    """From the first BS that has a range on both clocks. It is zero if there is none."""
     for j in range(1, len(links)):
         if links[j].clock != clock or links[j].range_inverse_std == 0:
             continue
         k = j - 1
         while k >= 0 and links[k].station == links[j].station:
-            if links[k].clock == 0:
+            if links[k].clock == 0 and links[k].range_inverse_std > 0:
                 return links[j].range - links[k].range
             k -= 1
     return 0.0

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/19_diagnosis.ipynb #532ef125
+# %% ../../nbs/positioning/19_diagnosis.ipynb #5b7376ae
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ from mbcpp.positioning.solution import Solution, Solved
 from mbcpp.positioning.stale import stale_note
 from mbcpp.positioning.verdicts import Reason, Verdicts
 
-_LEAST_LINKS = 3  # two ranges may be equal because they belong to one BS
+_LEAST_RANGES = 3  # two may be equal because they belong to one BS
 _ZERO_STDS = 5  # noise takes no range this far from zero
 _ZERO_OVER_SITE = 0.1  # real ranges are of the site's size, so a noise that is larger than this hides nothing
 _EXACTLY_ZERO_M = 1e-6  # but for rounding
@@ -43,7 +43,7 @@ def without_geometry(m: Measurements, each_alone: bool) -> Emptiness:
         result[counts > 0] = function.reduceat(values[index.order], index.starts[:-1][counts > 0])
         return result
 
-    has_enough = counts >= _LEAST_LINKS
+    has_enough = over_epochs(np.add, np.where(np.isnan(m.range_m), 0, 1)) >= _LEAST_RANGES
     highest_m = over_epochs(np.fmax, m.range_m)
     all_equal = has_enough & (highest_m == over_epochs(np.fmin, m.range_m))
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/21_finishing.ipynb #97cd0de6
+# %% ../../nbs/positioning/21_finishing.ipynb #8a75b839
 import dataclasses
 from collections import Counter
 from typing import NamedTuple
@@ -17,9 +17,10 @@ from mbcpp.model.geography import is_geocentric, to_geodetic
 from mbcpp.positioning.calibrated import calibration_covariance
 from mbcpp.positioning.diagnosis import Diagnose, Emptiness, without_geometry
 from mbcpp.positioning.fixes import Fixes, fixes_of
+from mbcpp.positioning.learning import most
 from mbcpp.positioning.preparing import Caution, Note, Prepared
 from mbcpp.positioning.solution import Solution, Solved
-from mbcpp.positioning.solving import trial
+from mbcpp.positioning.solving import trial_by_ranges
 from mbcpp.positioning.verdicts import NAME_THEIR_CAUSE, WORDING, Reason, Verdicts
 from mbcpp.search.places import outer
 
@@ -31,10 +32,12 @@ def _withdraw(prepared: Prepared, solution: Solution, verdicts: Verdicts, where:
     verdicts.demote(where, reason)
     solved = solution.epochs
     solved[Solved.failure_probability][where] = 1.0
-    if np.isnan(solution.links.range_m).any():
-        return
     options = prepared.task.options
-    by_ranges = trial(solution.links, options.replace(method="delay", n_search=1, error_model=None, progress=False))
+    by_ranges = trial_by_ranges(solution.links, options)
+    if by_ranges is None:
+        _widen_to_site(solution, where)
+        return
+    _widen_to_site(solution, where & ~by_ranges.verdicts.has_position)
     where = where & by_ranges.verdicts.has_position
     rough = by_ranges.solution.epochs[where]
     if reason == Reason.CONVENTION and options.method == "auto":
@@ -50,7 +53,7 @@ def _widen_to_site(solution: Solution, where: Bools) -> None:
     is_unknown = np.arange(3) < solution.settings.n_free
     solution.epochs[Solved.covariance][where] += np.diag(np.where(is_unknown, half_site_m**2, 0))
 
-# %% ../../nbs/positioning/21_finishing.ipynb #8d4868db
+# %% ../../nbs/positioning/21_finishing.ipynb #0f081da3
 def _empty_delays_note(emptiness: Emptiness) -> Note:
     text = f"{WORDING[Reason.NO_GEOMETRY]} ({emptiness.no_geometry.sum()} epochs)"
     if emptiness.at_zero.any():
@@ -67,10 +70,10 @@ def cautions(solution: Solution, verdicts: Verdicts, method: str) -> list[Note]:
         notes.append(Note(Caution.LONE_PHASE, text))
 
     fewest = solution.settings.n_free + 1
-    n_unchecked = np.sum(verdicts.fixed & (solved[Solved.n_stations] == fewest))
-    if n_unchecked:
+    n_without_spare = np.sum(verdicts.fixed & (solved[Solved.n_stations] == fewest))
+    if n_without_spare:
         text = (
-            f"only {fewest} BSs, which cannot check each other, stand behind {n_unchecked} of the fixes. "
+            f"only {fewest} BSs, which cannot check each other, stand behind {n_without_spare} of the fixes. "
             "A reflected path or a wrong BS position would go unnoticed"
         )
         notes.append(Note(Caution.NO_SPARE_BS, text))
@@ -104,7 +107,7 @@ def _in_users_coordinates(fixes: Fixes, prepared: Prepared) -> Fixes:
         geodetic=np.where(has_position, to_geodetic(position_m, crs), np.nan),
     )
 
-# %% ../../nbs/positioning/21_finishing.ipynb #9dcdcd91
+# %% ../../nbs/positioning/21_finishing.ipynb #b729a69d
 class Finished(NamedTuple):
     fixes: Fixes
     notes: list[Note]
@@ -119,7 +122,7 @@ def finish(prepared: Prepared, solution: Solution, verdicts: Verdicts, diagnose:
         notes.append(_empty_delays_note(emptiness))
     if emptiness.at_zero.any():
         _widen_to_site(solution, emptiness.no_geometry)
-    else:
+    if not most(emptiness.at_zero):  # otherwise the cause is known
         diagnosis = diagnose(prepared, solution, verdicts)
         _withdraw(prepared, solution, verdicts, diagnosis.withdrawn, Reason.CONVENTION)
         notes += diagnosis.notes

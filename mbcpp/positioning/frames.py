@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/12_frames.ipynb #eccfabce
+# %% ../../nbs/positioning/12_frames.ipynb #ef2bae01
 import itertools
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ from mbcpp.model.measurements import Measurements, index_of
 from mbcpp.model.scenario import checked_region
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.solution import Solved
-from mbcpp.positioning.solving import trial
+from mbcpp.positioning.solving import trial, trial_by_ranges
 
 FIRST_ROWS = 1000  # enough to see the kind and the size of a site, without a pass over a long table
 _BELOW_GROUND_M = 6.3e6  # from the Earth's centre. The poles lie at 6.357e6
@@ -125,7 +125,7 @@ def region_in_frame(mapping: Mapping, region_m: ArrayLike, a_bs: Floats) -> Floa
     corners = mapping.inward(np.array(list(itertools.product(*finite.T))))
     return np.where(is_open, [[-np.inf], [np.inf]], [corners.min(axis=0), corners.max(axis=0)])
 
-# %% ../../nbs/positioning/12_frames.ipynb #f7479d1a
+# %% ../../nbs/positioning/12_frames.ipynb #c067353e
 def _z_of_height(mapping: Mapping, height_m: float, rough_m: Floats) -> Floats:
     frame, crs = mapping
     geodetic = to_geodetic(frame.outward(np.nan_to_num(rough_m), crs), crs)
@@ -137,8 +137,7 @@ def z_of_each_epoch(mapping: Mapping, m: Measurements, options: Options) -> Floa
     """The z of the user's height. `m` and the options' region must be in the frame."""
     height_m = number("height_m", options.height_m)
     at_origin_m = _z_of_height(mapping, height_m, np.zeros((1, 3)))[0]
-    if np.isnan(m.range_m).any():
+    rough = trial_by_ranges(m, Options(height_m=at_origin_m, region_m=options.region_m, workers=options.workers))
+    if rough is None:
         return np.full(len(m.epochs), at_origin_m)
-    by_ranges = Options(method="delay", height_m=at_origin_m, region_m=options.region_m, workers=options.workers)
-    rough = trial(m, by_ranges).solution
-    return _z_of_height(mapping, height_m, rough.epochs[Solved.position])
+    return _z_of_height(mapping, height_m, rough.solution.epochs[Solved.position])

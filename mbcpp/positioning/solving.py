@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/11_solving.ipynb #882d79ca
+# %% ../../nbs/positioning/11_solving.ipynb #191d0c1e
 from typing import NamedTuple
 
 import numpy as np
@@ -25,12 +25,12 @@ from mbcpp.positioning.verdicts import Verdicts, judge
 def solve(task: Task, assumptions: Assumptions) -> Solution:
     ideal = assumptions.ideal
     model = assumptions.error_model
+    solved = ideal.epochs.copy()
     if not assumptions.needs_real_links.any():
-        return ideal._replace(error_model=model)
+        return ideal._replace(epochs=solved, error_model=model)
 
     task = task._replace(links=ideal.links)  # without the ranges that could not be used
     candidates = LADDER if model is None else Candidates([model], np.ones(1))
-    solved = ideal.epochs.copy()
     beliefs = new_records(Belief, len(task.links))
     for per_band in (False, True):
         epochs = np.flatnonzero(assumptions.needs_real_links & (assumptions.per_band == per_band))
@@ -38,7 +38,7 @@ def solve(task: Task, assumptions: Assumptions) -> Solution:
     solved[Solved.bias_denied] = assumptions.bias_denied
     return Solution(task.links, task.settings, solved, beliefs, model)
 
-# %% ../../nbs/positioning/11_solving.ipynb #d89e9aa5
+# %% ../../nbs/positioning/11_solving.ipynb #0852771b
 class Trial(NamedTuple):
     solution: Solution
     verdicts: Verdicts
@@ -49,3 +49,13 @@ def trial(links: Measurements, options: Options, only_to_fix: bool = False) -> T
     task = new_task(links, options, only_to_fix)
     solution = solve(task, learn(task))
     return Trial(solution, judge(solution))
+
+
+def trial_by_ranges(links: Measurements, options: Options) -> Trial | None:
+    """The delay-only solution of the links that have a range, for all epochs. None if no link has one."""
+    has_range = ~np.isnan(links.range_m)
+    if not has_range.any():
+        return None
+    if not has_range.all():
+        links = links.select(has_range).replace(epochs=links.epochs)
+    return trial(links, options.replace(method="delay", n_search=1, error_model=None, progress=False))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/05_filter.ipynb #a073b759
+# %% ../../nbs/tracking/05_filter.ipynb #e5ccd93d
 import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -44,7 +44,7 @@ class Schedule(NamedTuple):
 
 class Pass(NamedTuple):
     solution: Solution
-    bold_variance_m2: Floats  # of each position, if every epoch counted as fresh evidence
+    bold_variance_m2: Floats  # of each position, under the engine's bold weights, which forget no evidence
 
 
 def slips_of(m: Measurements) -> Bools:
@@ -65,7 +65,7 @@ def _seeds(links: Records[Link], los: Floats, settings: Settings, model: ErrorMo
     fits = found.modes[0] if has_ranges else found.peaks[0][:MAX_MODES]
     return fits[np.isfinite(fits[Fit.evidence])]
 
-# %% ../../nbs/tracking/05_filter.ipynb #4c38c516
+# %% ../../nbs/tracking/05_filter.ipynb #1706d81a
 def _summarise(stretch: Stretch, settings: Settings) -> Records[Solved]:
     results = stretch.results
     solved = new_solved(stretch.epochs)
@@ -78,6 +78,7 @@ def _summarise(stretch: Stretch, settings: Settings) -> Records[Solved]:
     solved[Solved.has_beliefs] = True
 
     outcome = solved[Solved.outcome]
+    outcome[stretch.epochs[Epoch.n_nuisance] > MAX_NUISANCE] = Outcome.TOO_MANY
     solvable_alone = outcome < Outcome.TOO_FEW
     has_result = results[Result.n_hypotheses] > 0
     is_alone = results[Result.wrong] <= settings.max_failure_rate
