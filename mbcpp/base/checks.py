@@ -31,6 +31,10 @@ class InputError(ValueError):
 class InputWarning(UserWarning):
     """The input was used, but part of it was left out or looks wrong."""
 
+# %% ../../nbs/base/01_checks.ipynb #f00febd5
+class PlaceError(InputError):
+    """There is no answer with the UE at this place, though there may be one elsewhere."""
+
 # %% ../../nbs/base/01_checks.ipynb #2169eb12
 MAX_TABLE_BYTES = 2**30  # a CSV, or an unpacked xlsx
 MAX_SCENARIO_BYTES = 2**20

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbcpp.base.checks import MAX_AMBIGUITIES, Floats, InputError, check_limit
+from mbcpp.base.checks import MAX_AMBIGUITIES, Floats, InputError, PlaceError, check_limit
 from mbcpp.integer.reduction import Lattice, lattice_from_root
 from mbcpp.model.linear import LinearModel
 
@@ -74,7 +74,7 @@ def classical_bounds(model: LinearModel) -> Classical:
     n_real = model.jacobian.shape[1]
     kept = slice(model.n_coordinates + 1)  # the position and the clock
     if np.linalg.cond(model.jacobian[:, kept]) > _SINGULAR_CONDITION:
-        raise InputError("the geometry is singular: seen from the UE, the BSs lie in one plane, line or cone")
+        raise PlaceError("the geometry is singular: seen from the UE, the BSs lie in one plane, line or cone")
     check_limit("ambiguities", len(model.ambiguities), MAX_AMBIGUITIES)
     r = triangle(model, np.hstack([model.jacobian, model.ambiguity_columns]))
     if len(r) < r.shape[1]:

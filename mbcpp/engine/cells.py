@@ -92,9 +92,9 @@ def delay_floor(problem: Problem, centre: Point, half: Point) -> float:
         floor += (gain - within_reach) ** 2 / gain
     return floor
 
-# %% ../../nbs/engine/12_cells.ipynb #6aff28dc
+# %% ../../nbs/engine/12_cells.ipynb #513c7d80
 _LEAST_WIDENING = 1.05  # a margin for the minimum itself, which is found to a tenth of a standard deviation
-_WIDENING_PER_SLACK = 0.3  # the slack measures the curvature. Three BSs with all the slack allowed reach the most
+_WIDENING_PER_SLACK = 0.3  # the slack measures the curvature. Four BSs with all the slack allowed pass the most
 _MOST_WIDENING = 3.0  # a cautious choice: in 3-D it already makes 27 times the volume to search
 
 

@@ -78,10 +78,8 @@ def new_beam(capacity: int, n: int) -> Beam:
         histogram=np.zeros(_BINS + 1, np.int64),
     )
 
-# %% ../../nbs/engine/21_hypotheses.ipynb #6298652f
-_HARDLY_MOVES = (
-    5  # a forecast's variance within this many times the noise's own: to twice the noise, the position is known
-)
+# %% ../../nbs/engine/21_hypotheses.ipynb #e682c09e
+_HARDLY_MOVES = 5  # times the noise's variance. Below it, the hypothesis knows the distance to twice the noise already
 _MOST_CYCLES = 500  # on each side. It bounds the time, and a beam has no room for more children of one parent
 
 

@@ -73,7 +73,7 @@ def forget_peaks(sums: PeakSums, limit: float) -> None:
     sums.rivals = 0.0
     sums.twins = 0.0
 
-# %% ../../nbs/engine/13_peaks.ipynb #d4e72e06
+# %% ../../nbs/engine/13_peaks.ipynb #b6b1f2d4
 _TWIN_SLOPE = 0.05  # a twin moves the position by less than this share of its clock's move. Other peaks move both alike
 _NEGLIGIBLE_BESIDE_SECOND = (
     10.0  # a peak that costs this much more than the second adds under 1% to its pull on the mean
@@ -112,7 +112,10 @@ def _add_likelihood(sums: PeakSums, cost: float, is_twin: bool) -> float:
 
 @compiled
 def keep_peak(problem: Problem, sums: PeakSums, best: Estimate, x: Point, cost: float) -> None:
-    """Add the peak at `x` to `sums`. If it is the best so far, write it to `best`, and its integers to the links."""
+    """Add the peak at `x` to `sums`. If it is the best so far, write it to `best`, and its integers to the links.
+
+    The problem's system must be the one that the descent to `x` left.
+    """
     links, shape, system, _ = problem
     solve(system, shape, shape.n_offsets, shape.n_real, shape.n_real)
     clock = system.solution[shape.n_offsets]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/07_problem.ipynb #863d2b4d
+# %% ../../nbs/engine/07_problem.ipynb #bbac2a76
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -47,10 +47,10 @@ class Outcome(IntEnum):
     COMPLETE = 0  # the search for the integers ran to its end
     TOO_WEAK = 1  # it gave up, because thousands of them fit
     CUT_SHORT = 2  # it stopped before its end
-    NOT_SEARCHED = 3
+    NOT_SEARCHED = 3  # it has integers, and no search has been asked for
     NEEDS_CELLS = 4  # it waits for the cell search
     NO_PHASES = 5  # there are no integers to search for
-    TOO_FEW = 6  # with this outcome and those below, the epoch cannot be solved
+    TOO_FEW = 6  # from this value up, the epoch cannot be solved
     COLLINEAR = 7
     TOO_MANY = 8
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/01_records.ipynb #085da400
+# %% ../../nbs/engine/01_records.ipynb #e3e3ab8c
 from typing import NamedTuple
 
 from mbcpp.base.compiled import compiled, compiled_inline, compiled_step
@@ -26,7 +26,7 @@ class Link(AtStation):
     wavelength: Real
     range: Real
     phase: Real  # in cycles, from 0 to 1
-    range_inverse_std: Real  # one over the standard deviation, which is infinite for a measurement that is missing
+    range_inverse_std: Real  # one over the standard deviation. It is zero for a measurement that is missing
     phase_inverse_std: Real  # the same, of the phase in metres
     bs_variance: Real  # of the clock and survey errors, which all links of the BS share
     station: Whole  # the BS's number

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/14_rivals.ipynb #cd0b2223
+# %% ../../nbs/engine/14_rivals.ipynb #41b60dad
 import numpy as np
 
 from mbcpp.base.compiled import compiled, compiled_step
@@ -27,7 +27,7 @@ from mbcpp.search.places import SAME_MINIMUM_STDS
 _HOPELESS = 2000  # integer vectors that fit about equally well. The best of so many has no chance to be trusted
 _LEAST_RADIUS = 18.0  # squared. It takes in the rivals that can forbid a fix, which lie within 14 at the usual limit
 _RADIUS_ABOVE_MEAN = (
-    10.0  # the true vector's squared distance is k on average with k integers, and seldom this much more
+    10.0  # with k integers, the true vector's squared distance is k on average. This is a margin on that
 )
 
 
@@ -79,13 +79,13 @@ def fix_partly(problem: Problem, lattice: Lattice, out: Estimate) -> None:
         step = solve(system, shape, shape.n_nuisance, n_open, y)
         write_estimate(system, shape, allowed(site, along(x, step, 1.0)), n_open, y, out)
 
-# %% ../../nbs/engine/14_rivals.ipynb #9b0c9219
+# %% ../../nbs/engine/14_rivals.ipynb #959fad6e
 _SAME_COST = 0.01  # a descent ends within this of its minimum
 
 
 @compiled
 def _is_elsewhere(problem: Problem, other: Point, x: Point) -> bool:
-    """Whether `other` is a place that the user's region allows, and not `x` again."""
+    """Whether `other`, to which the problem has just descended, is in the user's region and is not `x` again."""
     _, shape, system, site = problem
     if within_ellipse_of(other, x, system, shape, SAME_MINIMUM_STDS):
         return False

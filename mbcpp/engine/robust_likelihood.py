@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/19_robust_likelihood.ipynb #d878ac52
+# %% ../../nbs/engine/19_robust_likelihood.ipynb #2d1628e1
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -42,7 +42,7 @@ class Belief(Record):
     bs_variance: Real
     prior: Real  # the chance that the BS is direct, before its measurements are seen
 
-    # Filled in by `evaluate`.
+    # Filled in by `evaluate`, or by the tracker at its best hypothesis.
     direct: Real  # the same chance, after them
     phase_fitted: Flag  # the evaluation took in the phase
     range_error: Real  # the residuals, in metres

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/06_site.ipynb #f220673c
+# %% ../../nbs/engine/06_site.ipynb #2c45bc3e
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ class Site(NamedTuple):
     normal: Point  # of the plane (in 2-D, the line) that fits them best
     flat: bool  # they lie in that plane, and the UE is taken to be on the side that `normal` points to
     spread: float  # their root mean square distance from the centre
-    size: float  # that, or the UE's distance from them if it is larger
+    size: float  # the scale of weak priors: the spread, which `solve_delays` raises for a UE that is far away
     low: Point  # the corners of the region
     high: Point
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/04_system.ipynb #db4b7e82
+# %% ../../nbs/engine/04_system.ipynb #a38ec14e
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -28,7 +28,10 @@ class Mode(IntEnum):
 
 
 class System(NamedTuple):
-    """The linearised problem in its triangular form."""
+    """The linearised problem in its triangular form.
+
+    It holds the last model that was built. Between two models, the solvers also use its arrays as scratch.
+    """
 
     columns: Floats  # (columns, rows), weighted and then orthogonalised
     mu: Floats

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Scenario', 'default_scenario']
 
-# %% ../../nbs/2_model/02_scenario.ipynb #4707e0e0
+# %% ../../nbs/2_model/02_scenario.ipynb #58913db9
 import dataclasses
 import re
 from collections.abc import Sequence
@@ -21,6 +21,7 @@ from mbcpp.base.checks import (
     Floats,
     InputError,
     Ints,
+    PlaceError,
     check_limit,
     choice,
     number,
@@ -60,7 +61,7 @@ def _check_geometry(bs_m: Floats, ue_m: Floats, has_region: bool) -> None:
         raise InputError(f"too few BSs: {len(bs_m)} transmit, and {dims}-D needs at least {dims + 1}")
     distance_m = link_distance_m(ue_m, bs_m)
     if distance_m.min() < ON_TOP_OF_BS_M:
-        raise InputError(f"the UE is on top of the BS at {bs_m[distance_m.argmin()].tolist()}")
+        raise PlaceError(f"the UE is on top of the BS at {bs_m[distance_m.argmin()].tolist()}")
     extent = principal_extents(bs_m)
     is_collinear = extent[1] <= FLAT_RATIO * extent[0]
     region_picks_a_side = dims == 2 and has_region

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbcpp.base.checks import MAX_GRID_POINTS, Floats, InputError, check_limit, whole
+from mbcpp.base.checks import MAX_GRID_POINTS, Floats, InputError, PlaceError, check_limit, whole
 from mbcpp.model.scenario import Scenario, checked_region, checked_scenario
 from mbcpp.positioning.bounds import BoundOptions, compute_bounds
 
@@ -42,7 +42,7 @@ def grid_over(scenario: Scenario, area_m: ArrayLike | None, n_points: int | tupl
     (x_min, y_min), (x_max, y_max) = corners_m
     return np.linspace(x_min, x_max, n_x), np.linspace(y_min, y_max, n_y)
 
-# %% ../../nbs/planning/03_places.ipynb #8b364fd5
+# %% ../../nbs/planning/03_places.ipynb #7b2982d0
 MAP_SAMPLES = 600  # gives the MICRB to a few percent, which is finer than a colour on a map can show
 
 
@@ -58,21 +58,14 @@ class Accuracy(NamedTuple):
 MASKED = Accuracy(np.nan, np.nan, np.nan, np.nan)
 
 
-def _is_about_the_place(error: InputError) -> bool:
-    """Whether the place is at fault, and not the settings. Both raise the same type, so only the text tells."""
-    return "singular" in str(error) or "on top of" in str(error)
-
-
 def accuracy_at(scenario: Scenario, x_m: float, y_m: float, options: BoundOptions, notes: list[str]) -> Accuracy:
     """The accuracy with the UE at this place, which may be outside the region. Adds any warnings to `notes`."""
     ue_m = [x_m, y_m, *scenario.ue_m[2:]]
     anywhere = None if scenario.region_m is None else np.outer([-np.inf, np.inf], np.ones(len(ue_m)))
     try:
         computed = compute_bounds(scenario.replace(ue_m=ue_m, region_m=anywhere), options)
-    except InputError as error:
-        if _is_about_the_place(error):
-            return MASKED
-        raise
+    except PlaceError:
+        return MASKED
     notes += computed.notes
     bounds = computed.bounds
     return Accuracy(bounds.peb_delay_m, bounds.peb_known_m, bounds.peb_mixed_m, bounds.failure_rate)

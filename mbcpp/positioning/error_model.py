@@ -19,11 +19,11 @@ from mbcpp.engine.tables import robust_link_table, stated_los
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.measurements import Measurements
 from mbcpp.multipath.likelihood import ErrorModel
-from mbcpp.positioning.robust import Candidates
+from mbcpp.positioning.robust import ErrorModels
 from mbcpp.positioning.task import Task, evenly
 
-LADDER = Candidates(
-    models=[
+LADDER = ErrorModels(
+    each=[
         ErrorModel(tail_dof=30),
         *(ErrorModel(range_scale=scale, phase_scale=scale) for scale in (1, 3, 9, 27)),
         *(ErrorModel(range_floor_m=5 * cycles, phase_floor_cycles=cycles) for cycles in (0.01, 0.025, 0.06)),
@@ -31,8 +31,8 @@ LADDER = Candidates(
     priors=np.array([0.65] + [0.05] * 7),  # the stated noise is likelier than all the others together
 )
 
-# %% ../../nbs/positioning/08_error_model.ipynb #f65356bf
-_STEP = 0.25  # in the logarithm of a value, or of a share's odds
+# %% ../../nbs/positioning/08_error_model.ipynb #685d8cc7
+_STEP = 0.25  # in the binary logarithm of a value, or the natural one of a share's odds
 
 
 def _values_between(least: float, most: float) -> Floats:
@@ -94,7 +94,7 @@ def _improved(model: ErrorModel, strides: tuple[int, ...], found: Findings, sett
             best = raised if raised is not best else _walk(best, name, -stride, found, settings)
     return best.model
 
-# %% ../../nbs/positioning/08_error_model.ipynb #7adec9cf
+# %% ../../nbs/positioning/08_error_model.ipynb #d5c05a6a
 def _total_evidence(found: Findings) -> float:
     """As a log, over all explanations of all epochs. An epoch that could not be solved does not count."""
     of_epochs = logsumexp(np.c_[found.peaks[Fit.evidence], found.modes[Fit.evidence], found.unlisted], axis=1)
@@ -106,13 +106,13 @@ def fit_error_model(task: Task, epochs: Ints, per_band: bool) -> ErrorModel:
         table = robust_link_table(task.links, evenly(epochs, n_epochs), per_band)
         return search_robustly(table, stated_los(task.links, table.rows), task.settings, model)
 
-    model = max(LADDER.models, key=lambda rung: _total_evidence(search(_FIRST_LOOK_EPOCHS, rung)))
+    model = max(LADDER.each, key=lambda rung: _total_evidence(search(_FIRST_LOOK_EPOCHS, rung)))
     for strides in _ROUNDS_OF_STRIDES:
         model = _improved(model, strides, search(_SAMPLE_EPOCHS, model), task.settings)
     return model
 
 
-_SAME_NOISE = 1.25  # a standard deviation within one step of the lists is the stated one, as far as they can tell
+_SAME_NOISE = 1.25  # a little over one step of the lists, which is as well as they can tell a standard deviation
 _FEW_LINKS = 0.1  # the share that may be noisier all the same, since a floor always outweighs the most precise links
 
 

@@ -98,7 +98,7 @@ class Fixes(Tabular):
 
         return draw_residuals(self.links, figure)
 
-# %% ../../nbs/positioning/20_fixes.ipynb #436fd0ba
+# %% ../../nbs/positioning/20_fixes.ipynb #64f1ecf5
 def _excluded(solution: Solution) -> Array:
     m = solution.links
     texts = np.full(len(m.epochs), "", dtype=object)
@@ -117,8 +117,11 @@ def _reasons(solution: Solution, verdicts: Verdicts) -> Array:
     texts = verdicts.wording
     n_stations = solution.epochs[Solved.n_stations]
     n_needed = solution.settings.n_free + 1
-    for e in np.flatnonzero(verdicts.have(Reason.TOO_FEW) & (n_stations < n_needed)):
-        texts[e] = f"too few BSs: {n_stations[e]}, and {n_needed} are needed"
+    for e in np.flatnonzero(verdicts.have(Reason.TOO_FEW)):
+        if n_stations[e] < n_needed:
+            texts[e] += f": {n_stations[e]}, and {n_needed} are needed"
+        else:
+            texts[e] += " for a range bias on each band"
     return texts
 
 

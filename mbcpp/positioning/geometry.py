@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/04_geometry.ipynb #bdac51f0
+# %% ../../nbs/positioning/04_geometry.ipynb #f97e5397
 import numpy as np
 
 from mbcpp.base.checks import Floats
@@ -15,9 +15,7 @@ from mbcpp.positioning.solution import Solved
 from mbcpp.search.places import outer, trace
 
 _BLIND_OVER_NOISE = 300  # a usable geometry magnifies a phase's noise by one to some tens
-_BLIND_OVER_SPREAD = (
-    0.01  # over this share of the site, curvature changes the weak direction's slope by as much as it is
-)
+_BLIND_OVER_SPREAD = 0.01  # a choice. It spares satellites, whose geometry is sound though they are very far apart
 
 
 def _check_blindness(solved: Records[Solved], epochs: Records[Epoch], std_m: Floats) -> None:
@@ -45,7 +43,7 @@ def _check_mirror_image(solved: Records[Solved], epochs: Records[Epoch], setting
 
 
 def check_geometry(solved: Records[Solved], epochs: Records[Epoch], settings: Settings) -> None:
-    """Add the three findings to `solved`, and widen its covariances to match."""
+    """Add the three findings to `solved`, and widen its covariances to match. It is a solver's last step."""
     std_m = np.sqrt(np.abs(trace(solved[Solved.covariance])))
     _check_blindness(solved, epochs, std_m)
     _check_mirror_image(solved, epochs, settings)

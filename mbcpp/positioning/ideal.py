@@ -118,7 +118,7 @@ def _is_unlucky(solved: Records[Solved], block: Block) -> Bools:
     nearly_fits = np.where(was_searched, peak_nearly_fits, _fits(block.delays, _BAD_LUCK))
     return np.asarray(solved[Solved.misfit] & nearly_fits)
 
-# %% ../../nbs/positioning/05_ideal.ipynb #8cfa663c
+# %% ../../nbs/positioning/05_ideal.ipynb #f8567a07
 _OPEN_OVER_SPREAD = 3  # ranges that leave the position uncertain by this many times the site's size have not located it
 
 
@@ -150,7 +150,7 @@ def _summarise(block: Block, settings: Settings, method: str) -> Records[Solved]
 
     is_open = trace(block.delays[Estimate.covariance]) > (_OPEN_OVER_SPREAD * block.epochs[Epoch.spread]) ** 2
     lost_its_way = solved[Solved.misfit] & ~solved[Solved.delay_misfit] & is_open
-    solved[Solved.blind] = lost_its_way
+    solved[Solved.blind] |= lost_its_way
     solved[Solved.misfit] &= ~lost_its_way
     solved[Solved.failure_probability][lost_its_way] = 1.0
     solved[Solved.ideal_misfit] = solved[Solved.misfit]

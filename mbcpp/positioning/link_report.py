@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/14_link_report.ipynb #69c0e105
+# %% ../../nbs/positioning/14_link_report.ipynb #30fe106b
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ _LEFT_OUT_SHARE = 1e-9  # of its weight. It is not zero, so that a group whose l
 
 
 class LinkFit(NamedTuple):
-    """One entry for each row of the table that was solved. The first seven are the columns of `fixes.links`."""
+    """One entry for each row of the table that was solved."""
 
     integer: Floats
     range_residual_m: Floats
@@ -38,7 +38,7 @@ class LinkFit(NamedTuple):
     phase_std_cycles: Floats
     los_probability: Floats
     used: Bools
-    range_weight: Floats  # in least squares: an inverse variance in metres, lowered by doubt
+    range_weight: Floats  # in least squares: the inverse variance in metres, or next to nothing if it was left out
     phase_weight: Floats
     clock_group: Ints  # rows with the same number share a clock
     offset_group: Ints
@@ -57,7 +57,7 @@ def _offset_groups(m: Measurements, epoch: Ints) -> Ints:
     is_alone = np.bincount(groups)[groups] == 1
     return joint_codes(epoch, m.offset_group, np.where(is_alone, 0, m.carrier_hz))
 
-# %% ../../nbs/positioning/14_link_report.ipynb #20d1e4ab
+# %% ../../nbs/positioning/14_link_report.ipynb #17def8f5
 def fit_links(solution: Solution, verdicts: Verdicts) -> LinkFit:
     m = solution.links
     epoch = epoch_numbers(m)
@@ -104,7 +104,15 @@ def link_report(given: Measurements, solution: Solution, verdicts: Verdicts) -> 
     rows = np.arange(len(given)) if given is solution.links else match_links(given, solution.links, 0)
     was_solved = rows >= 0
     table = pd.DataFrame({"epoch": given.epoch, "bs": given.bs, "carrier_hz": given.carrier_hz})
-    for name in LinkFit._fields[: LinkFit._fields.index("used")]:
-        table[name] = np.where(was_solved, getattr(fit, name)[rows], np.nan)
+    numbers = {
+        "integer": fit.integer,
+        "range_residual_m": fit.range_residual_m,
+        "phase_residual_cycles": fit.phase_residual_cycles,
+        "range_std_m": fit.range_std_m,
+        "phase_std_cycles": fit.phase_std_cycles,
+        "los_probability": fit.los_probability,
+    }
+    for name, values in numbers.items():
+        table[name] = np.where(was_solved, values[rows], np.nan)
     table["used"] = was_solved & fit.used[rows]
     return table.astype({"integer": "Int64"})

@@ -57,10 +57,10 @@ def _explanations(searches: list[Findings], priors: Floats) -> Explanations:
     clock = stacked(Fit.nuisance)[np.arange(len(first_clock)), :, :, first_clock]
     return Explanations(evidence, weight, stacked(Fit.position), stacked(Fit.covariance), clock)
 
-# %% ../../nbs/positioning/06_robust.ipynb #15d07d7f
-_MISFIT_WEIGHT = (
-    0.25  # if "the phases say nothing" has this much weight, the doubt is about them and not their integers
-)
+# %% ../../nbs/positioning/06_robust.ipynb #74f91acd
+# A choice, which only words the reason. With this much weight on the modes, or on peaks too many to list, the phases
+# have not singled out even a few places.
+_MISFIT_WEIGHT = 0.25
 
 
 def _agree_with_winner(found: Explanations, winner: Ints) -> Bools:
@@ -132,29 +132,29 @@ def _summarise(searches: list[Findings], priors: Floats, task: Task) -> tuple[Re
     check_geometry(solved, first.epochs, task.settings)
     return solved, beliefs
 
-# %% ../../nbs/positioning/06_robust.ipynb #5a3e753a
+# %% ../../nbs/positioning/06_robust.ipynb #b7811a5f
 _BLOCK_EPOCHS = 25  # each costs a millisecond or more, so small blocks are enough to hide the Python
 
 
-class Candidates(NamedTuple):
+class ErrorModels(NamedTuple):
     """The error models to search under."""
 
-    models: Sequence[ErrorModel]
+    each: Sequence[ErrorModel]
     priors: Floats
 
 
 def solve_on_real_links(
-    task: Task, epochs: Ints, per_band: bool, candidates: Candidates, out: Records[Solved], beliefs: Records[Belief]
+    task: Task, epochs: Ints, per_band: bool, models: ErrorModels, out: Records[Solved], beliefs: Records[Belief]
 ) -> None:
     """Solve these epochs of the task, and write them to their places in `out` and `beliefs`."""
 
     def work(some: Ints) -> None:
         table = robust_link_table(task.links, some, per_band)
         los = stated_los(task.links, table.rows)
-        searches = [search_robustly(table, los, task.settings, model) for model in candidates.models]
-        solved, beliefs[table.rows] = _summarise(searches, candidates.priors, task)
+        searches = [search_robustly(table, los, task.settings, model) for model in models.each]
+        solved, beliefs[table.rows] = _summarise(searches, models.priors, task)
         solved[Solved.per_band] = per_band
-        for finding in (Solved.ideal_misfit, Solved.delay_misfit):
+        for finding in (Solved.ideal_misfit, Solved.delay_misfit, Solved.unlucky):
             solved[finding] = out[finding][some]
         out[some] = solved
 

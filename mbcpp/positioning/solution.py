@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/03_solution.ipynb #fdb78177
+# %% ../../nbs/positioning/03_solution.ipynb #e7d44c57
 from typing import NamedTuple
 
 from mbcpp.base.checks import Bools, Floats
@@ -26,7 +26,7 @@ class Solved(Record):
     # The findings that decide the status.
     outcome: Whole  # how far the search got: an `Outcome`
     trusted: Flag  # the best integers pass the solver's tests
-    misfit: Flag  # the measurements do not fit the model that gave the estimate
+    misfit: Flag  # the model that gave the estimate does not explain the measurements. The tracker does not test this
     bias_denied: Flag  # the carriers' ranges differ by a bias that the user has ruled out
     two_roots: Flag  # two positions that lie far apart fit equally well
     blind: Flag  # the geometry leaves one coordinate open
@@ -36,7 +36,7 @@ class Solved(Record):
     mirror: Flag  # the mirror image in the BSs' plane fits as well, and the region allows it
     singular: Flag  # no finite estimate was found
 
-    # What the ideal model made of the epoch, even if another solver took over. Learning and advice read these.
+    # What the ideal model made of the epoch. They stay if the solver of real links takes over.
     ideal_misfit: Flag
     delay_misfit: Flag  # the ranges alone do not fit it
     unlucky: Flag  # the misfit is no worse than chance gives now and then

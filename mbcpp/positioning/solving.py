@@ -16,7 +16,7 @@ from mbcpp.model.measurements import Measurements
 from mbcpp.positioning.error_model import LADDER
 from mbcpp.positioning.learning import Assumptions, learn
 from mbcpp.positioning.options import Options
-from mbcpp.positioning.robust import Candidates, solve_on_real_links
+from mbcpp.positioning.robust import ErrorModels, solve_on_real_links
 from mbcpp.positioning.solution import Solution, Solved
 from mbcpp.positioning.task import Task, new_task
 from mbcpp.positioning.verdicts import Verdicts, judge
@@ -30,11 +30,11 @@ def solve(task: Task, assumptions: Assumptions) -> Solution:
         return ideal._replace(epochs=solved, error_model=model)
 
     task = task._replace(links=ideal.links)  # without the ranges that could not be used
-    candidates = LADDER if model is None else Candidates([model], np.ones(1))
+    models = LADDER if model is None else ErrorModels([model], np.ones(1))
     beliefs = new_records(Belief, len(task.links))
     for per_band in (False, True):
         epochs = np.flatnonzero(assumptions.needs_real_links & (assumptions.per_band == per_band))
-        solve_on_real_links(task, epochs, per_band, candidates, solved, beliefs)
+        solve_on_real_links(task, epochs, per_band, models, solved, beliefs)
     solved[Solved.bias_denied] = assumptions.bias_denied
     return Solution(task.links, task.settings, solved, beliefs, model)
 

@@ -50,7 +50,7 @@ class Reason(IntEnum):
 _FIRST_FAILURE = Reason.SINGULAR
 NAME_THEIR_CAUSE = (Reason.MIRROR, Reason.TWO_ROOTS, Reason.BLIND)  # the user can mend these with one option
 
-# %% ../../nbs/positioning/07_verdicts.ipynb #5bf978e1
+# %% ../../nbs/positioning/07_verdicts.ipynb #3ec22c89
 WORDING = {
     Reason.NONE: "",
     Reason.AMBIGUOUS: "other integers are too likely",
@@ -71,7 +71,7 @@ WORDING = {
     Reason.SINGULAR: "the geometry is singular",
     Reason.TOO_MANY: f"too many unknowns: over {MAX_AMBIGUITIES} ambiguities, or {MAX_NUISANCE} clocks and offsets",
     Reason.COLLINEAR: "the BSs are collinear",
-    Reason.TOO_FEW: "too few BSs for a range bias on each band",
+    Reason.TOO_FEW: "too few BSs",
 }
 
 
@@ -86,7 +86,7 @@ class Verdicts:
         self._reasons[where & (self._reasons < reason)] = reason
 
     def have(self, *reasons: Reason) -> Bools:
-        """The epochs whose highest reason is one of these."""
+        """The epochs whose highest reason is one of these. A lower one that they also have does not show."""
         return np.asarray(np.logical_or.reduce([self._reasons == reason for reason in reasons]))
 
     @property
