@@ -74,7 +74,7 @@ def in_a_poor_network(links, survey_m, delay_s=0.0, phase_cycles=0.0, seed=0):
     delay = rng.standard_normal((bs.max() + 1, band.max() + 1))
     phase = rng.random(delay.shape)
     return links.replace(
-        bs_m=links.bs_m + shift_m[bs],
+        bs_m=links.bs_m + shift_m[bs, : links.bs_m.shape[1]],
         range_m=links.range_m + C * delay_s * delay[bs, band],
         phase_cycles=links.phase_cycles + phase_cycles * phase[bs, band],
     )

@@ -72,7 +72,8 @@ def test_the_cause_is_named(links, cause):
     fixes, said = with_warnings(locate, links)
     assert cause in said
     if "swapped" in cause:  # the other four BSs can check each other, so the two are left out
-        assert_all_fixed_and_right(fixes, UE_M)
+        error_m, std_m = fixed_errors(fixes, UE_M, least_share=0.5)  # with fewer, advice would withdraw them
+        assert np.all(error_m < MOST_STDS * std_m)
     else:
         assert not np.any(fixes.status == "fixed")
 

@@ -73,11 +73,10 @@ def forget_peaks(sums: PeakSums, limit: float) -> None:
     sums.rivals = 0.0
     sums.twins = 0.0
 
-# %% ../../nbs/engine/13_peaks.ipynb #b6b1f2d4
+# %% ../../nbs/engine/13_peaks.ipynb #9bcf4423
 _TWIN_SLOPE = 0.05  # a twin moves the position by less than this share of its clock's move. Other peaks move both alike
-_NEGLIGIBLE_BESIDE_SECOND = (
-    10.0  # a peak that costs this much more than the second adds under 1% to its pull on the mean
-)
+# A peak that costs this much more than the second adds under 1% to its pull on the mean.
+_NEGLIGIBLE_BESIDE_SECOND = 10.0
 
 
 @compiled_step

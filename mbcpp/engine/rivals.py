@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/14_rivals.ipynb #41b60dad
+# %% ../../nbs/engine/14_rivals.ipynb #f4dd79a7
 import numpy as np
 
 from mbcpp.base.compiled import compiled, compiled_step
@@ -26,9 +26,8 @@ from mbcpp.search.places import SAME_MINIMUM_STDS
 
 _HOPELESS = 2000  # integer vectors that fit about equally well. The best of so many has no chance to be trusted
 _LEAST_RADIUS = 18.0  # squared. It takes in the rivals that can forbid a fix, which lie within 14 at the usual limit
-_RADIUS_ABOVE_MEAN = (
-    10.0  # with k integers, the true vector's squared distance is k on average. This is a margin on that
-)
+# With k integers, the true vector's squared distance is k on average. This is a margin on that.
+_RADIUS_ABOVE_MEAN = 10.0
 
 
 @compiled

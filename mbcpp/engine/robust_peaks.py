@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/23_robust_peaks.ipynb #db262109
+# %% ../../nbs/engine/23_robust_peaks.ipynb #0dae5d6d
 from typing import NamedTuple
 
 import numpy as np
@@ -28,9 +28,8 @@ MAX_PEAKS = 16  # that are climbed from one mode. If more matter, none can be tr
 NARROW_BEAM = 200  # hypotheses. It is enough for most epochs, and fast
 WIDE_BEAM = 4000  # it is tried if the narrow one overflows and finds no fix
 BLOCKED_BELOW = 1e-3  # a BS with a smaller chance of being direct is not worth the hypotheses that its phases cost
-_CAUTION = (
-    2.0  # hypotheses are Gaussian, so they get the variance of the usual t distribution, which is twice its scale's
-)
+# Hypotheses are Gaussian, so they get the variance of the usual t distribution, which is twice its scale's.
+_CAUTION = 2.0
 _LEAST_IGNORED = 0.02  # about the chance that such a t distribution errs by more than that Gaussian ever would
 _EQUALLY_DIRECT = 1e-3  # BSs whose chances differ by less keep the table's order, so rounding cannot change it
 

@@ -124,10 +124,9 @@ def descend(problem: Problem, x: Point, mode: Mode, hopeless: float) -> tuple[Po
         damping = max(least_damping, damping / _DAMPING_FALL)
     return best, best_cost
 
-# %% ../../nbs/engine/08_steps.ipynb #a062fc2e
-_LEAST_LEFT = (
-    1e-3  # a row that the fit absorbs almost wholly has a residual of rounding errors, which must not be magnified
-)
+# %% ../../nbs/engine/08_steps.ipynb #f907859a
+# A row that the fit absorbs almost wholly has a residual of rounding errors, which must not be magnified.
+_LEAST_LEFT = 1e-3
 SAFE_PRODUCT = 1e100  # a running product is moved into its logarithm beyond this, long before it overflows
 
 

@@ -89,10 +89,9 @@ def range_guesses() -> Iterator[Guess]:
         ]:
             yield Guess(Mistake.RANGE_CONVENTION, _scaling(**factors, phase_cycles=sign), wording + also)
 
-# %% ../../nbs/positioning/16_mistakes.ipynb #45464524
-_MOST_SUSPECTS = (
-    12  # that makes 66 pairs to try. Among more BSs, the others fix without the two, and show which they are
-)
+# %% ../../nbs/positioning/16_mistakes.ipynb #a7efecd7
+# That makes 66 pairs to try. Among more BSs, the others fix without the two, and show which they are.
+_MOST_SUSPECTS = 12
 
 
 def _swapping(a: object, b: object) -> Undo:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/17_stale.ipynb #93cea298
+# %% ../../nbs/positioning/17_stale.ipynb #f60dad8f
 import numpy as np
 
 from mbcpp.base.checks import Bools, Ints, listing
@@ -21,9 +21,8 @@ from mbcpp.positioning.verdicts import Reason, Verdicts
 
 _LEAST_EPOCHS = 5  # to judge a link's phases by. Two bad ones cannot move their median
 _GAUSSIAN_MEDIAN = 0.67  # of a residual's size, in standard deviations
-_STALE_RATIO = (
-    2.5  # of a link's median residual to the usual one. Echoes alone make some links twice as noisy as others
-)
+# Of a link's median residual to the usual one. Echoes alone make some links twice as noisy as others.
+_STALE_RATIO = 2.5
 _RATIO_SCATTER = 6  # over the root of the count: five standard errors of such a ratio
 _OFF_STDS = 4  # a sound range is this far off once in 15,000 times
 _NEARLY_ALWAYS = 0.9  # a BS that is only often blocked stays below this
