@@ -345,3 +345,23 @@ def test_a_long_bad_file_gets_the_same_message(value, message):
     lines[20_000] = f"{lines[20_000].rpartition(',')[0]},{value}"
     with pytest.raises(mbcpp.InputError, match=f"line 20001.*{message}"):
         read("\n".join(lines))
+
+
+def test_a_range_that_loses_its_bandwidth_is_not_dropped_in_silence():
+    table = TABLE.drop(columns=["range_std_m", "phase_std_cycles"]).assign(snr_db=30.0, bandwidth_hz=18e6)
+    table.loc[4, "bandwidth_hz"] = np.nan
+    with pytest.warns(mbcpp.InputWarning, match="line 6.*a value is missing"):
+        links = read(table)
+    assert np.flatnonzero(np.isnan(links.range_m)).tolist() == [4]
+
+
+@pytest.mark.parametrize("changes", [{"bs": None}, {"epoch": None}, {"bs": [[1, 2], [3]]}])
+def test_labels_that_are_none_or_ragged_are_named(changes):
+    with pytest.raises(mbcpp.InputError, match=next(iter(changes))):
+        LINKS.replace(**changes)
+
+
+@pytest.mark.parametrize("impairments", [0, {}])
+def test_impairments_of_another_type_are_named(impairments):
+    with pytest.raises(mbcpp.InputError, match="must be an Impairments"):
+        mbcpp.simulate(SCENARIO, impairments=impairments)

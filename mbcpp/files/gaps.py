@@ -48,7 +48,7 @@ def _blank_without_std(measured: Quantity, std: Quantity) -> Bools:
         measured.values = np.where(is_lost, np.nan, measured.values)
     return is_lost
 
-# %% ../../nbs/files/07_gaps.ipynb #c2c97d90
+# %% ../../nbs/files/07_gaps.ipynb #687eb5d7
 def usable_rows(table: Table, found: Quantities, bs_m: Floats) -> Usable:
     """This changes `found`: the ranges and phases that cannot be used become NaN."""
     ranges = found["range_m"]
@@ -61,7 +61,8 @@ def usable_rows(table: Table, found: Quantities, bs_m: Floats) -> Usable:
     gaps = _gaps_that_cost_the_link(table, found, bs_m)
     is_described = ~np.any(list(gaps.values()), axis=0)
     gaps[range_std.label] = _blank_without_std(ranges, range_std)
-    gaps[phase_std.label] = _blank_without_std(phases, phase_std)
+    phase_is_lost = _blank_without_std(phases, phase_std)
+    gaps[phase_std.label] = phase_is_lost | gaps.get(phase_std.label, False)  # both may come from one column, the SNR
     if not range_is_empty.all():
         gaps[ranges.label] = range_is_empty & (phase_is_empty | ~np.isnan(range_std.values))
     is_measured = ~np.isnan(ranges.values) | ~np.isnan(phases.values)

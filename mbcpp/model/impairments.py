@@ -110,7 +110,7 @@ def _draw_network(scenario: Scenario, n_networks: int, errors: Impairments, rng:
     initial_cycles = rng.uniform(-1, 1, (n_networks, n_links)) * errors.initial_phase_cycles
     return _Network(survey_m, cable_m, initial_cycles)
 
-# %% ../../nbs/2_model/09_impairments.ipynb #93ce0b1d
+# %% ../../nbs/2_model/09_impairments.ipynb #7ce36388
 _DETOUR_STD_DECADES = 0.4  # a factor of 2.5
 
 
@@ -124,7 +124,7 @@ class Faults(NamedTuple):
 
 
 def draw_faults(scenario: Scenario, ue_m: Floats, impairments: Impairments | None, seed: int) -> Faults:
-    errors = impairments or Impairments()
+    errors = Impairments() if impairments is None else impairments
     if not isinstance(errors, Impairments):
         raise InputError(f"impairments must be an Impairments; got a {type(impairments).__name__}")
     n_epochs = len(ue_m)

@@ -39,14 +39,17 @@ class RowError(InputError):
         places = " and ".join(f"row {row}" for row in self.rows)
         return f"{places}, {self.column}: {self.problem}"
 
-# %% ../../nbs/2_model/03_measurements.ipynb #4cc00acf
+# %% ../../nbs/2_model/03_measurements.ipynb #6e8dff5a
 MAX_LABEL = 100  # characters: more than a name or a timestamp needs. NumPy gives every row the room of the longest
 _EXACT_INTEGERS = 2**53  # a float64 holds every whole number below this
 
 
 def as_labels(name: str, values: ArrayLike) -> Array:
     """The labels as whole numbers if they are such, and otherwise as floats or text."""
-    labels = np.array(values)
+    try:
+        labels = np.array(values)
+    except ValueError:
+        raise InputError(f"{name} must hold one label for each row; got {values!r:.60}") from None
     if labels.dtype.kind in "fM" and np.isnan(labels).any():  # floats and dates
         raise InputError(f"{name} has a label that is NaN")
     if labels.dtype.kind == "f" and np.all((labels == np.rint(labels)) & (np.abs(labels) < _EXACT_INTEGERS)):
@@ -164,7 +167,7 @@ class Measurements(Tabular):
         """The columns of the measurement file. Optional columns appear only when they say something."""
         return _as_frame(self)
 
-# %% ../../nbs/2_model/03_measurements.ipynb #a3aebc8a
+# %% ../../nbs/2_model/03_measurements.ipynb #02a8aa13
 _LABELS = ("epoch", "bs", "offset_group", "clock_group")
 _OPTIONAL = ("offset_group", "clock_group", "los_probability", "time_s", "slip")
 _MAY_BE_NAN = ("range_m", "range_std_m", "phase_cycles", "phase_std_cycles", "los_probability")
@@ -192,6 +195,8 @@ def _columns(given: dict[str, Any]) -> dict[str, Array | None]:
     n_rows = len(positions)
     arrays = {}
     for name, value in given.items():
+        if value is None and name in ("epoch", "bs"):
+            raise InputError(f"{name} must hold labels; got None")
         is_absent = value is None and (name in _OPTIONAL or name in _LABELS)
         if name == "bs_m" or is_absent:
             continue
