@@ -125,7 +125,7 @@ class _Timetable:
         self._wait *= 2
         return True
 
-# %% ../../nbs/tracking/07_watching.ipynb #21d2d78c
+# %% ../../nbs/tracking/07_watching.ipynb #5151fdfe
 class Watch:
     """What a live run keeps in order to diagnose itself."""
 
@@ -136,6 +136,7 @@ class Watch:
         self._opinion = _NO_OBJECTION
         self._was_locked = False
         self._has_fixed = False
+        self._has_blamed_table = False  # for the present trouble, with a note that is about no BS in particular
         self._said: set[tuple[type[Enum], str, str]] = set()
 
     def diagnose(self, prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Diagnosis:
@@ -160,12 +161,17 @@ class Watch:
         elif is_due:
             self._opinion = _second_opinion(joined_preparations([epoch.prepared for epoch in last]))
         diagnosis = _applied(self._opinion, is_locked, solution, verdicts)
-        notes = diagnosis.notes if is_due and is_long_enough else []
-        return diagnosis._replace(notes=notes or self._stale_notes(prepared))
+        if not self._opinion.notes:
+            self._has_blamed_table = False
+            return diagnosis._replace(notes=self._stale_notes(prepared))
+        if not (is_due and is_long_enough) or self._has_blamed_table:
+            return diagnosis._replace(notes=[])
+        self._has_blamed_table = any(not note.stations for note in diagnosis.notes)
+        return diagnosis
 
     def _stale_notes(self, prepared: Prepared) -> list[Note]:
         is_due = self._n_epochs >= _WINDOW_EPOCHS and self._n_epochs % _STALE_CHECK_EVERY == 0
-        if prepared.asked.calibration is None or self._opinion.notes or not is_due:
+        if prepared.asked.calibration is None or not is_due:
             return []
         solution = joined_solutions([epoch.solution for epoch in self._recent])
         return _own_stale_notes(prepared, solution, judge(solution))
