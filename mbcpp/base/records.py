@@ -51,7 +51,7 @@ class Record:
         for name in hints:
             setattr(cls, name, name)
 
-# %% ../../nbs/base/07_records.ipynb #5b58d40d
+# %% ../../nbs/base/07_records.ipynb #c4cf46d8
 class Records(Protocol[Kind]):
     @overload
     def __getitem__(self, index: int) -> Kind: ...
@@ -81,6 +81,11 @@ class RecordGrid(Protocol[Kind]):
 def new_records(kind: type[Kind], count: int) -> Records[Kind]:
     """Records whose fields are all zero."""
     return cast(Records[Kind], np.zeros(count, kind.dtype))
+
+
+def room_for_records(kind: type[Kind], count: int) -> Records[Kind]:
+    """Records that are not cleared, for a large array of which little is used."""
+    return cast(Records[Kind], np.empty(count, kind.dtype))
 
 
 def joined_records(parts: Sequence[Records[Kind]]) -> Records[Kind]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/15_cell_search.ipynb #f31c105a
+# %% ../../nbs/engine/15_cell_search.ipynb #ded64a9f
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ import numpy as np
 from mbcpp.base.checks import Floats, Ints
 from mbcpp.base.compiled import compiled, compiled_step
 from mbcpp.base.heap import heap_pop, heap_push
-from mbcpp.base.records import Records, new_records
+from mbcpp.base.records import Records, room_for_records
 from mbcpp.engine.cells import Cell, cut, delay_floor, first_cell
 from mbcpp.engine.first_stage import has_few_stations
 from mbcpp.engine.geometry import dot, point, squared_gap
@@ -36,7 +36,7 @@ class Queue(NamedTuple):
 
 def new_queue(max_cells: int) -> Queue:
     size = max_cells + _SPARE_CELLS
-    return Queue(new_records(Cell, size), np.empty((size, 2)), np.empty(size, dtype=np.int64))
+    return Queue(room_for_records(Cell, size), np.empty((size, 2)), np.empty(size, dtype=np.int64))
 
 
 @compiled

@@ -99,7 +99,7 @@ def _biased_epochs(m: Measurements, doubts: _Doubts) -> Bools:
     biased[judged] = has_range_bias(m, judged, pooled=doubts.of_model)
     return biased if biased.all() else biased & doubts.of_epochs
 
-# %% ../../nbs/positioning/10_learning.ipynb #834a9690
+# %% ../../nbs/positioning/10_learning.ipynb #60ae41c1
 LEAST_EPOCHS = 8  # with fewer, ten numbers would be fitted to too few links, and the ladder is safer
 
 
@@ -116,6 +116,9 @@ def learn(task: Task) -> Assumptions:
         return Assumptions(None, per_band, no_epoch, no_epoch, ideal)
 
     doubts = _doubts(task, ideal.epochs)
+    if not doubts.of_epochs.any() and options.error_model is None:
+        return Assumptions(None, per_band, no_epoch, no_epoch, ideal)
+
     bias_denied = no_epoch
     if doubts.of_epochs.any() and options.range_bias == "none":
         bias_denied = _biased_epochs(m, doubts)

@@ -50,7 +50,7 @@ class Reason(IntEnum):
 _FIRST_FAILURE = Reason.SINGULAR
 NAME_THEIR_CAUSE = (Reason.MIRROR, Reason.TWO_ROOTS, Reason.BLIND)  # the user can mend these with one option
 
-# %% ../../nbs/positioning/07_verdicts.ipynb #3ec22c89
+# %% ../../nbs/positioning/07_verdicts.ipynb #cae7f52b
 WORDING = {
     Reason.NONE: "",
     Reason.AMBIGUOUS: "other integers are too likely",
@@ -79,33 +79,35 @@ class Verdicts:
     """The status of each epoch. `demote` is the only way to change one."""
 
     def __init__(self, n_epochs: int) -> None:
-        self._reasons = np.full(n_epochs, Reason.NONE, dtype=np.int64)
+        self._reasons = np.full(n_epochs, Reason.NONE.value)
 
     def demote(self, where: Bools, reason: Reason) -> None:
         """Give these epochs this reason, unless they have one that outranks it."""
-        self._reasons[where & (self._reasons < reason)] = reason
+        np.maximum(self._reasons, reason.value, out=self._reasons, where=where)
 
     def have(self, *reasons: Reason) -> Bools:
         """The epochs whose highest reason is one of these. A lower one that they also have does not show."""
-        return np.asarray(np.logical_or.reduce([self._reasons == reason for reason in reasons]))
+        is_meant = np.zeros(len(Reason), bool)
+        is_meant[[reason.value for reason in reasons]] = True
+        return is_meant[self._reasons]
 
     @property
     def fixed(self) -> Bools:
-        return self.have(Reason.NONE)
+        return np.asarray(self._reasons == Reason.NONE.value)
 
     @property
     def has_position(self) -> Bools:
-        return np.asarray(self._reasons < _FIRST_FAILURE)
+        return np.asarray(self._reasons < _FIRST_FAILURE.value)
 
     @property
     def status(self) -> Array:
-        return np.select([self.fixed, self.has_position], ["fixed", "float"], "failed")
+        return np.where(self.fixed, "fixed", np.where(self.has_position, "float", "failed"))
 
     @property
     def wording(self) -> Array:
         return np.array([WORDING[reason] for reason in Reason], dtype=object)[self._reasons]
 
-# %% ../../nbs/positioning/07_verdicts.ipynb #8eec3f31
+# %% ../../nbs/positioning/07_verdicts.ipynb #57dfa28f
 _REASON_OF_OUTCOME = {
     Outcome.TOO_WEAK: Reason.TOO_WEAK,
     Outcome.CUT_SHORT: Reason.CUT_SHORT,
@@ -133,7 +135,7 @@ def judge(solution: Solution) -> Verdicts:
     verdicts = Verdicts(len(solved))
     verdicts.demote(~solved[Solved.trusted], Reason.AMBIGUOUS)
     for outcome, reason in _REASON_OF_OUTCOME.items():
-        verdicts.demote(solved[Solved.outcome] == outcome, reason)
+        verdicts.demote(solved[Solved.outcome] == outcome.value, reason)
     for finding, reason in _REASON_OF_FINDING.items():
         verdicts.demote(solved[finding], reason)
     return verdicts
