@@ -50,7 +50,7 @@ class Reason(IntEnum):
 _FIRST_FAILURE = Reason.SINGULAR
 NAME_THEIR_CAUSE = (Reason.MIRROR, Reason.TWO_ROOTS, Reason.BLIND)  # the user can mend these with one option
 
-# %% ../../nbs/positioning/07_verdicts.ipynb #cae7f52b
+# %% ../../nbs/positioning/07_verdicts.ipynb #cb96c1d2
 WORDING = {
     Reason.NONE: "",
     Reason.AMBIGUOUS: "other integers are too likely",
@@ -89,7 +89,7 @@ class Verdicts:
         """The epochs whose highest reason is one of these. A lower one that they also have does not show."""
         is_meant = np.zeros(len(Reason), bool)
         is_meant[[reason.value for reason in reasons]] = True
-        return is_meant[self._reasons]
+        return np.asarray(is_meant[self._reasons])
 
     @property
     def fixed(self) -> Bools:
@@ -105,7 +105,8 @@ class Verdicts:
 
     @property
     def wording(self) -> Array:
-        return np.array([WORDING[reason] for reason in Reason], dtype=object)[self._reasons]
+        texts = np.array([WORDING[reason] for reason in Reason], dtype=object)
+        return np.asarray(texts[self._reasons])
 
 # %% ../../nbs/positioning/07_verdicts.ipynb #57dfa28f
 _REASON_OF_OUTCOME = {
