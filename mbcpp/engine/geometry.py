@@ -5,13 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/03_geometry.ipynb #0eee6120
+# %% ../../nbs/engine/03_geometry.ipynb #73a71aed
 import numpy as np
 
 from mbcpp.base.checks import Floats
 from mbcpp.base.compiled import compiled
 from mbcpp.engine.records import AtStation, Link
-from mbcpp.model.geometry import LEAST_DISTANCE_M
 
 Point = tuple[float, float, float]  # a 2-D problem has z = 0
 ZERO: Point = (0.0, 0.0, 0.0)
@@ -61,10 +60,13 @@ def trace(covariance: Floats) -> float:
     """The sum of the three coordinates' variances."""
     return float(covariance[0, 0] + covariance[1, 1] + covariance[2, 2])
 
-# %% ../../nbs/engine/03_geometry.ipynb #72c73976
+# %% ../../nbs/engine/03_geometry.ipynb #6df15e8b
+_LEAST_DISTANCE = 1e-12  # as on the plain page: a UE on top of a BS gets a direction of zero
+
+
 @compiled
 def distance(link: AtStation, x: Point) -> float:
-    return max(float(np.sqrt(squared_gap(x, (link.x, link.y, link.z)))), LEAST_DISTANCE_M)
+    return max(float(np.sqrt(squared_gap(x, (link.x, link.y, link.z)))), _LEAST_DISTANCE)
 
 
 @compiled

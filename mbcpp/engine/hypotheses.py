@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/21_hypotheses.ipynb #e5ede14a
+# %% ../../nbs/engine/21_hypotheses.ipynb #e24f9cae
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +44,7 @@ class _Forecast(Record):
     log_ignored: Real
     merged: Flag  # the child that ignores it is merged into that of the nearest integer
 
-
+# %% ../../nbs/engine/21_hypotheses.ipynb #720aa55a
 class Hypotheses(NamedTuple):
     log_weight: Floats
     origin: Ints  # which of the first hypotheses each descends from

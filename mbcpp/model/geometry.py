@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/2_model/13_geometry.ipynb #ccc1e4dd
+# %% ../../nbs/2_model/13_geometry.ipynb #a6ef1973
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ import numpy as np
 from mbcpp.base.checks import Floats
 from mbcpp.base.groups import wrapped
 
-# This is read by @compiled code too, and saying so ties its cache to this file.
 LEAST_DISTANCE_M = 1e-12  # a UE on top of a BS has no direction from it, and this makes that direction zero
 
 
