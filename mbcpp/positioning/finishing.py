@@ -53,11 +53,10 @@ def _widen_to_site(solution: Solution, where: Bools) -> None:
     is_unknown = np.arange(3) < solution.settings.n_free
     solution.epochs[Solved.covariance][where] += np.diag(np.where(is_unknown, half_site_m**2, 0))
 
-# %% ../../nbs/positioning/21_finishing.ipynb #0f081da3
-def _empty_delays_note(emptiness: Emptiness) -> Note:
-    text = f"{WORDING[Reason.NO_GEOMETRY]} ({emptiness.no_geometry.sum()} epochs)"
-    if emptiness.at_zero.any():
-        text += ". In Sionna, set normalize_delays=False"
+# %% ../../nbs/positioning/21_finishing.ipynb #d9322c2c
+def _zero_delays_note(emptiness: Emptiness) -> Note:
+    n_epochs = emptiness.no_geometry.sum()
+    text = f"{WORDING[Reason.NO_GEOMETRY]} ({n_epochs} epochs). In Sionna, set normalize_delays=False"
     return Note(Reason.NO_GEOMETRY, text)
 
 
@@ -107,7 +106,7 @@ def _in_users_coordinates(fixes: Fixes, prepared: Prepared) -> Fixes:
         geodetic=np.where(has_position, to_geodetic(position_m, crs), np.nan),
     )
 
-# %% ../../nbs/positioning/21_finishing.ipynb #b729a69d
+# %% ../../nbs/positioning/21_finishing.ipynb #382a0ff2
 class Finished(NamedTuple):
     fixes: Fixes
     notes: list[Note]
@@ -118,9 +117,8 @@ def finish(prepared: Prepared, solution: Solution, verdicts: Verdicts, diagnose:
     notes = list(prepared.notes)
     emptiness = without_geometry(solution.links, each_alone=not prepared.task.options.learn)
     _withdraw(prepared, solution, verdicts, emptiness.no_geometry & verdicts.has_position, Reason.NO_GEOMETRY)
-    if emptiness.no_geometry.any():
-        notes.append(_empty_delays_note(emptiness))
-    if emptiness.at_zero.any():
+    if emptiness.at_zero.any():  # other equal ranges may be a simulation with no noise, and their reason says enough
+        notes.append(_zero_delays_note(emptiness))
         _widen_to_site(solution, emptiness.no_geometry)
     if not most(emptiness.at_zero):  # otherwise the cause is known
         diagnosis = diagnose(prepared, solution, verdicts)
