@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/base/00_interface.ipynb #27e0b7ec
+# %% ../nbs/base/00_interface.ipynb #bbb443cf
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
@@ -53,6 +53,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from mbcpp.waveform.paths import Paths as Paths, estimate_paths as estimate_paths
     from mbcpp.waveform.signal import Channels as Channels, simulate_channels as simulate_channels
 
+# %% ../nbs/base/00_interface.ipynb #6ccbfa0b
 _HOMES = {
     "base.checks": ["InputError", "InputWarning"],
     "model.bands": ["Band"],

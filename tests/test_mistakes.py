@@ -104,6 +104,13 @@ def test_one_epoch_of_zeros_does_not_hide_a_flipped_sign():
     assert "opposite sign" in said and "normalize_delays" in said
 
 
+def test_a_lone_range_is_not_taken_for_equal_ranges():
+    is_first_link = (LINKS.bs == 0) & (LINKS.carrier_hz == 3.5e9)
+    links = LINKS.replace(range_m=np.where(is_first_link, LINKS.range_m, np.nan)).select(LINKS.epoch < 2)
+    fixes = locate(links, region_m=[[4.5, 9.5], [5.5, 10.5]])
+    assert_all_fixed_and_right(fixes, UE_M[:2])
+
+
 def test_a_missing_range_does_not_keep_a_withdrawn_fix_precise():
     links = links_at(np.array([[0, 0], [40, 0], [40, 30], [0, 30.0]]), UE_M)
     is_empty = links.epoch == 0

@@ -5,17 +5,28 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/integer/07_batches.ipynb #ca7afe0c
+# %% ../../nbs/integer/07_batches.ipynb #56e16019
 from typing import NamedTuple
 
 import numpy as np
 
 from mbcpp.base.checks import Bools, Floats, Ints
-from mbcpp.base.compiled import compiled, compiled_sums
+from mbcpp.base.compiled import compiled, compiled_step, compiled_sums
 from mbcpp.integer.reduction import Lattice, centred_copy, factorise, one_of_each_pair, reduce, unit_triangle, whiten
 from mbcpp.integer.search import aim, restore, search
 
 SOLVED, NOT_DEFINITE, OUT_OF_STEPS, OVERFLOW = range(4)  # the outcomes
+
+
+@compiled_step
+def _search_outcome(lattice: Lattice, n: int, n_best: int, max_steps: int) -> int:
+    """Search for the lattice's target, which leaves the candidates in `lattice`."""
+    count, steps = search(lattice, n, n_best, np.inf, np.inf, max_steps)
+    if steps > max_steps:
+        return OUT_OF_STEPS
+    if count < n_best:
+        return OVERFLOW
+    return SOLVED
 
 
 @compiled
@@ -31,11 +42,9 @@ def solve_each(
             return NOT_DEFINITE, problem
         aim(lattice, floats[problem], lattice.transform)  # so far Z is a permutation, whose inverse is its transpose
         reduce(lattice, n)  # this carries the target along
-        count, steps = search(lattice, n, n_best, np.inf, np.inf, max_steps)
-        if steps > max_steps:
-            return OUT_OF_STEPS, problem
-        if count < n_best:
-            return OVERFLOW, problem
+        outcome = _search_outcome(lattice, n, n_best, max_steps)
+        if outcome != SOLVED:
+            return outcome, problem
         for rank in range(n_best):
             restore(lattice, n, rank, offset)
             sq_norms[problem, rank] = lattice.keys[lattice.order[rank], 0]
@@ -141,7 +150,7 @@ def _try_neighbours(
             for i in range(n):
                 found[problem, 1, i] = rounded[problem, i] + second_sign * vectors[second, i]
 
-# %% ../../nbs/integer/07_batches.ipynb #04b7fdf7
+# %% ../../nbs/integer/07_batches.ipynb #e0937933
 @compiled
 def _search_rest(
     targets: Floats, settled: Bools, lattice: Lattice, max_steps: int, found: Floats, sq_norms: Floats
@@ -154,11 +163,9 @@ def _search_rest(
             continue
         for i in range(n):
             lattice.mu[n, i] = targets[i, problem]
-        count, steps = search(lattice, n, n_best, np.inf, np.inf, max_steps)
-        if steps > max_steps:
-            return OUT_OF_STEPS, problem
-        if count < n_best:
-            return OVERFLOW, problem
+        outcome = _search_outcome(lattice, n, n_best, max_steps)
+        if outcome != SOLVED:
+            return outcome, problem
         for rank in range(n_best):
             slot = lattice.order[rank]
             sq_norms[problem, rank] = lattice.keys[slot, 0]

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/13_preparing.ipynb #5009e7e7
+# %% ../../nbs/positioning/13_preparing.ipynb #8cc46fe3
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from mbcpp.model.calibration import apply_calibration, check_survey
 from mbcpp.model.geography import Frame
 from mbcpp.model.measurements import Measurements, epoch_numbers, index_of
 from mbcpp.model.reference import reference_units, subtract_reference
+from mbcpp.model.scenario import MAX_BS_POSITION_STD_M
 from mbcpp.positioning.frames import (
     Mapping,
     crs_of,
@@ -27,8 +28,6 @@ from mbcpp.positioning.frames import (
 )
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.task import Task, new_task
-
-_MOST_SURVEY_ERROR_M = 100  # as for the table's own column
 
 
 class Note(NamedTuple):
@@ -104,7 +103,7 @@ _MAP_NOTE = Note(
     "that, and few will fix. Give the crs (--crs EPSG:...), or 'local' if they are true Cartesian metres",
 )
 
-# %% ../../nbs/positioning/13_preparing.ipynb #c4ea1df9
+# %% ../../nbs/positioning/13_preparing.ipynb #4d11bdde
 def prepare(given: Measurements, asked: Options, frame: Frame | None = None) -> Prepared:
     """`frame` is that of earlier epochs of the same run, if there were any."""
     index_of(given)
@@ -115,7 +114,7 @@ def prepare(given: Measurements, asked: Options, frame: Frame | None = None) -> 
     crs = crs_of(m, asked)
     references = _references_of(asked)
     if asked.bs_position_std_m is not None:
-        m = m.replace(bs_position_std_m=number("bs_position_std_m", asked.bs_position_std_m, 0, _MOST_SURVEY_ERROR_M))
+        m = m.replace(bs_position_std_m=number("bs_position_std_m", asked.bs_position_std_m, 0, MAX_BS_POSITION_STD_M))
     if asked.calibration is not None:
         check_survey(asked.calibration, m)
 

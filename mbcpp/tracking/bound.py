@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['tracking_bound']
 
-# %% ../../nbs/tracking/02_bound.ipynb #1fed73d6
+# %% ../../nbs/tracking/02_bound.ipynb #afbfda55
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -22,6 +22,10 @@ START_SPEED_M_S = 10.0  # the standard deviation of each component of an unknown
 _ACCELERATION_LIMITS_M_S2 = (1e-6, 1e4)  # from practically none to a thousand times gravity
 
 
+def checked_acceleration(acceleration_std_m_s2: float) -> float:
+    return number("acceleration_std_m_s2", acceleration_std_m_s2, *_ACCELERATION_LIMITS_M_S2)
+
+
 def _known_covariance(scenario: Scenario, ue_m: Floats, known_height: bool) -> Floats:
     """The known-integer covariance of the position, for one epoch at `ue_m`."""
     region_m = None
@@ -31,7 +35,7 @@ def _known_covariance(scenario: Scenario, ue_m: Floats, known_height: bool) -> F
     position = slice(model.n_coordinates)
     return covariance_from(triangle(model, model.jacobian))[position, position]
 
-# %% ../../nbs/tracking/02_bound.ipynb #3a9386aa
+# %% ../../nbs/tracking/02_bound.ipynb #cf918c80
 def tracking_bound(
     scenario: Scenario,
     trajectory_m: ArrayLike,
@@ -46,7 +50,7 @@ def tracking_bound(
     One row for each epoch: `time_s`, the bound `peb_known_m` of that epoch alone, and `peb_tracking_m`.
     """
     path_m = ue_positions(scenario, 1, trajectory_m)
-    acceleration = number("acceleration_std_m_s2", acceleration_std_m_s2, *_ACCELERATION_LIMITS_M_S2)
+    acceleration = checked_acceleration(acceleration_std_m_s2)
     times = epoch_times(len(path_m), time_s, interval_s)
     if times is None or np.any(np.diff(times) <= 0):
         raise InputError("the trajectory needs times that rise: give time_s or interval_s")

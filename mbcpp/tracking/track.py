@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['track', 'Tracker']
 
-# %% ../../nbs/tracking/03_track.ipynb #40437284
+# %% ../../nbs/tracking/03_track.ipynb #8c19fe28
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,12 +21,12 @@ from mbcpp.positioning.preparing import Prepared, prepare
 from mbcpp.positioning.solution import Solution
 from mbcpp.positioning.task import Task
 from mbcpp.positioning.verdicts import judge
+from mbcpp.tracking.bound import checked_acceleration
 from mbcpp.tracking.filter import Filter, Schedule, slips_of
 from mbcpp.tracking.smoothing import backwards, smoothed
 from mbcpp.tracking.time import times_of
 from mbcpp.tracking.watching import Watch, diagnose_recording
 
-_ACCELERATIONS_M_S2 = (1e-6, 1e4)  # from a building that settles to far beyond any vehicle
 _ONLY_FOR_LOCATE = (
     "method",
     "learn",
@@ -59,7 +59,7 @@ def _solve_recording(task: Task, schedule: Schedule, acceleration_std_m_s2: floa
         backward = Filter(task, acceleration_std_m_s2).solve(task, reverse, lambda done: report(n_epochs + done))
     return smoothed(forward, backward)
 
-# %% ../../nbs/tracking/03_track.ipynb #a7b5e109
+# %% ../../nbs/tracking/03_track.ipynb #c680ea12
 def track(
     measurements: Measurements,
     *,
@@ -78,7 +78,7 @@ def track(
             `max_failure_rate` and `progress`.
     """
     asked = _tracking_options(options)
-    acceleration = number("acceleration_std_m_s2", acceleration_std_m_s2, *_ACCELERATIONS_M_S2)
+    acceleration = checked_acceleration(acceleration_std_m_s2)
     time_s, order = times_of(measurements, interval_s)
     prepared = prepare(measurements, asked)
     schedule = Schedule(order, time_s, slips_of(prepared.task.links))
@@ -100,7 +100,7 @@ class _Run:
                 "this epoch differs from the first one in its number of coordinates, or in having a slip column"
             )
 
-# %% ../../nbs/tracking/03_track.ipynb #916a303f
+# %% ../../nbs/tracking/03_track.ipynb #9b43d710
 class Tracker:
     """`track` for live use. The arguments are the same, without `smooth`. It names each cause once."""
 
@@ -108,7 +108,7 @@ class Tracker:
         self, *, acceleration_std_m_s2: float = ACCELERATION_STD_M_S2, interval_s: float | None = None, **options: Any
     ) -> None:
         self._options = _tracking_options(options)
-        self._acceleration = number("acceleration_std_m_s2", acceleration_std_m_s2, *_ACCELERATIONS_M_S2)
+        self._acceleration = checked_acceleration(acceleration_std_m_s2)
         self._interval_s = interval_s
         self._last_s = -np.inf
         self._run: _Run | None = None
