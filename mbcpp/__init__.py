@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/base/00_interface.ipynb #bbb443cf
+# %% ../nbs/base/00_interface.ipynb #aa3618ef
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:  # for editors and type checkers
-    from mbcpp import integer as integer
+    from mbcpp import datasets as datasets, integer as integer
     from mbcpp.assignment.patterns import pattern_scenario as pattern_scenario
     from mbcpp.base.checks import InputError as InputError, InputWarning as InputWarning
     from mbcpp.bounds.summary import Bounds as Bounds
@@ -53,7 +53,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from mbcpp.waveform.paths import Paths as Paths, estimate_paths as estimate_paths
     from mbcpp.waveform.signal import Channels as Channels, simulate_channels as simulate_channels
 
-# %% ../nbs/base/00_interface.ipynb #6ccbfa0b
+# %% ../nbs/base/00_interface.ipynb #67a1a737
 _HOMES = {
     "base.checks": ["InputError", "InputWarning"],
     "model.bands": ["Band"],
@@ -90,12 +90,13 @@ _HOMES = {
     "planning.maps": ["AccuracyMap", "accuracy_map"],
     "planning.carriers": ["plan"],
 }
-__all__ = ["integer", *(name for names in _HOMES.values() for name in names)]
+_PACKAGES = ["datasets", "integer"]
+__all__ = [*_PACKAGES, *(name for names in _HOMES.values() for name in names)]
 
 
 def __getattr__(name: str) -> object:
-    if name == "integer":
-        return _import_module("mbcpp.integer")
+    if name in _PACKAGES:
+        return _import_module(f"mbcpp.{name}")
     for module, names in _HOMES.items():
         if name in names:
             return getattr(_import_module(f"mbcpp.{module}"), name)

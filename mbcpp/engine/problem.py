@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/07_problem.ipynb #bbac2a76
+# %% ../../nbs/engine/07_problem.ipynb #0a3be76c
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -49,10 +49,11 @@ class Outcome(IntEnum):
     CUT_SHORT = 2  # it stopped before its end
     NOT_SEARCHED = 3  # it has integers, and no search has been asked for
     NEEDS_CELLS = 4  # it waits for the cell search
-    NO_PHASES = 5  # there are no integers to search for
-    TOO_FEW = 6  # from this value up, the epoch cannot be solved
-    COLLINEAR = 7
-    TOO_MANY = 8
+    NEEDS_GRID = 5  # it waits for the matched filter
+    NO_PHASES = 6  # there are no integers to search for
+    TOO_FEW = 7  # from this value up, the epoch cannot be solved
+    COLLINEAR = 8
+    TOO_MANY = 9
 
 
 class Epoch(Record):
@@ -69,6 +70,10 @@ class Epoch(Record):
     size: Real
     has_lone_phase: Flag  # a phase shares its offset with no other, and so tells nothing
     finest_noise: Real  # the standard deviation of its most precise phase
+
+    # Filled in by the search among real links.
+    has_ranges: Flag  # enough of them for a position
+    is_weak: Flag  # most of its phases are weak under the error model
 
 # %% ../../nbs/engine/07_problem.ipynb #86208f57
 @compiled

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/20_robust_fit.ipynb #79085f05
+# %% ../../nbs/engine/20_robust_fit.ipynb #0dcd82ed
 import numpy as np
 
 from mbcpp.base.checks import Floats
 from mbcpp.base.compiled import compiled, compiled_step
 from mbcpp.base.records import Records
-from mbcpp.engine.geometry import ZERO, Point, along, geometry, minus, point, scaled, store
+from mbcpp.engine.geometry import ZERO, Point, along, dot, geometry, minus, point, scaled, store
 from mbcpp.engine.places import within_ellipse
 from mbcpp.engine.problem import Problem
 from mbcpp.engine.records import ends_station
@@ -54,7 +54,28 @@ def _start_with_priors(problem: Problem) -> float:
         system.mu[k, k] = 2 * np.pi / (_POSITION_WIDTH * site.size) ** 2
     return log_volume
 
-# %% ../../nbs/engine/20_robust_fit.ipynb #b5f0cb01
+# %% ../../nbs/engine/20_robust_fit.ipynb #e54ffc0d
+_REACH_SPREADS = 2.0  # the corners of an evenly filled rectangle lie at 1.7 times its spread
+
+
+@compiled
+def _position_prior(problem: Problem, x: Point) -> tuple[float, float, Point]:
+    """Its logarithm, its weight in least squares, and the way to the site's centre."""
+    _, shape, _, site = problem
+    is_bounded = True
+    for k in range(shape.n_free):
+        is_bounded = is_bounded and np.isfinite(site.high[k] - site.low[k])
+    if is_bounded:
+        return 0.0, 0.0, ZERO
+    inward = minus(site.centre, x)
+    if shape.n_free == 2:
+        inward = (inward[0], inward[1], 0.0)
+    squared = dot(inward, inward)
+    reach = _REACH_SPREADS * site.spread
+    power = shape.n_free + 2
+    return -power / 4 * np.log1p(squared**2 / reach**4), power * squared / (reach**4 + squared**2), inward
+
+# %% ../../nbs/engine/20_robust_fit.ipynb #6bdc46b7
 @compiled
 def _normal_equations(robust: RobustProblem, x: Point) -> float:
     """Fill the problem's system from the beliefs. Returns the log of the nuisance priors' volume."""
@@ -63,6 +84,11 @@ def _normal_equations(robust: RobustProblem, x: Point) -> float:
     n = shape.n_real
     matrix = system.mu
     log_volume = _start_with_priors(problem)
+    _, prior_weight, inward = _position_prior(problem, x)
+    for k in range(shape.n_free):
+        matrix[shape.n_nuisance + k, shape.n_nuisance + k] += prior_weight
+        matrix[n, shape.n_nuisance + k] += prior_weight * inward[k]
+
     efficiency = (noise.tail_dof + 1) / (noise.tail_dof + 3)
     row = system.solution  # of the Jacobian
     bs_row = system.row_weight  # the weighted sum of the current BS's rows
@@ -77,7 +103,10 @@ def _normal_equations(robust: RobustProblem, x: Point) -> float:
         for k in range(shape.n_free):
             row[shape.n_nuisance + k] = direction[k]
         of_range = shape.n_offsets + link.clock, efficiency * belief.range_weight, belief.range_pull
-        of_phase = link.offset, efficiency * belief.phase_weight, belief.phase_pull
+        phase_information = efficiency * belief.phase_weight
+        if belief.is_weak and belief.phase_fitted:
+            phase_information = belief.weak_information
+        of_phase = link.offset, phase_information, belief.phase_pull
         for column, weight, pull in (of_range, of_phase):
             if weight > 0 and belief.direct > _SURELY_BLOCKED:
                 row[column] = 1.0
@@ -109,7 +138,7 @@ def _triangular_form(system: System, n: int) -> None:
                 mu[i, j] -= ratio * mu[j, k]
             mu[i, k] = ratio
 
-# %% ../../nbs/engine/20_robust_fit.ipynb #d5a40b34
+# %% ../../nbs/engine/20_robust_fit.ipynb #637e1932
 _MOST_STEPS = 40  # a handful is usual. A fit that needs more has no clear peak
 _SETTLED_GAIN = 1e-4  # a step of a hundredth of a standard deviation. With inflated noise a rough end is enough
 _ROUGHNESS_POWER = 6  # so a threefold inflation stops at a step of a quarter of a standard deviation
@@ -127,7 +156,8 @@ def climb(robust: RobustProblem, fit: Fit, scope: Scope) -> None:
     fit.evidence = -np.inf
     for _ in range(_MOST_STEPS):
         x = point(fit.position)
-        log_likelihood = evaluate(robust, fit, scope)
+        log_prior, _, _ = _position_prior(robust.problem, x)
+        log_likelihood = evaluate(robust, fit, scope) + log_prior
         has_risen = log_likelihood >= highest - _TOLERATED_FALL
         if has_risen:
             highest = log_likelihood

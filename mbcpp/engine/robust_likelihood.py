@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/19_robust_likelihood.ipynb #2d1628e1
+# %% ../../nbs/engine/19_robust_likelihood.ipynb #b954f7d4
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -20,9 +20,11 @@ from mbcpp.engine.system import TINY
 from mbcpp.multipath.likelihood import (
     FAULT_WIDTH_M,
     FAULT_WIDTH_STDS,
+    HALF_CYCLE_POINTS,
     LEAST_DOUBT,
     LOGISTIC_SLOPE,
     USELESS_PHASE_CYCLES,
+    WEAK_PHASE_CYCLES,
     ErrorModel,
     student,
 )
@@ -36,9 +38,12 @@ class Belief(Record):
     # Filled in by `apply_noise`.
     has_range: Flag
     has_phase: Flag  # one that is precise enough to use, and shares its offset
+    is_weak: Flag  # it has a phase, whose bell reaches round the cycle
     range_std: Real
     phase_std: Real  # in metres
     uniform: Real  # the part of the phase's density that is the same all round the cycle
+    weak_area: Real  # of a weak phase's bell round the circle, before it is scaled to 1
+    weak_information: Real  # what it tells of its distance on average, as an inverse variance
     bs_variance: Real
     prior: Real  # the chance that the BS is direct, before its measurements are seen
 
@@ -97,7 +102,7 @@ class RobustProblem(NamedTuple):
     beliefs: Records[Belief]
     noise: Noise
 
-# %% ../../nbs/engine/19_robust_likelihood.ipynb #6faec25f
+# %% ../../nbs/engine/19_robust_likelihood.ipynb #de1a9f59
 @compiled_inline
 def _student(error: float, std: float, noise: Noise) -> float:
     return float(noise.height / std * (1 + (error / std) ** 2 / noise.tail_dof) ** (-0.5 * (noise.tail_dof + 1)))
@@ -107,6 +112,43 @@ def _student(error: float, std: float, noise: Noise) -> float:
 def _faulty_range(error: float, std: float) -> float:
     width = max(FAULT_WIDTH_M, FAULT_WIDTH_STDS * std)
     return width / (np.pi * (width**2 + error**2))
+
+
+@compiled_inline
+def _weight(sound: float, error: float, std: float, noise: Noise) -> float:
+    return sound * (noise.tail_dof + 1) / (noise.tail_dof * std**2 + error**2)
+
+
+@compiled_inline
+def _weigh_phase(belief: Belief, error: float, wavelength: float, noise: Noise) -> float:
+    """The density of a wrapped residual. It writes the phase's weight and pull to `belief`."""
+    size = error
+    size_slope = 1.0
+    scale = (1 - noise.fault_share) * wavelength
+    if belief.is_weak:
+        size = wavelength / np.pi * np.sin(np.pi * error / wavelength)
+        size_slope = np.cos(np.pi * error / wavelength)
+        scale /= belief.weak_area
+    bell = scale * _student(size, belief.phase_std, noise)
+    belief.phase_weight = _weight(bell / (bell + belief.uniform), size, belief.phase_std, noise)
+    belief.phase_pull = belief.phase_weight * size * size_slope
+    return bell + belief.uniform
+
+# %% ../../nbs/engine/19_robust_likelihood.ipynb #548f804d
+_HALF_CYCLE = (np.arange(HALF_CYCLE_POINTS) + 0.5) / (2 * HALF_CYCLE_POINTS)
+_CHORDS = np.sin(np.pi * _HALF_CYCLE) / np.pi
+
+
+@compiled_step
+def _survey_weak_bell(belief: Belief, wavelength: float, noise: Noise) -> None:
+    """Write its area and its information to `belief`."""
+    belief.weak_area = 0.0
+    for chord in _CHORDS:
+        belief.weak_area += _student(chord, belief.phase_std / wavelength, noise) / HALF_CYCLE_POINTS
+    belief.weak_information = 0.0
+    for cycles in _HALF_CYCLE:
+        density = _weigh_phase(belief, cycles * wavelength, wavelength, noise)
+        belief.weak_information += density * belief.phase_pull**2 / HALF_CYCLE_POINTS
 
 
 @compiled_step
@@ -145,18 +187,17 @@ def apply_noise(links: Records[Link], beliefs: Records[Belief], noise: Noise) ->
             belief.phase_std = 0.0
             belief.uniform = noise.fault_share
             belief.has_phase = link.offset != NO_COLUMN and std_cycles < USELESS_PHASE_CYCLES
+            belief.is_weak = belief.has_phase and std_cycles >= WEAK_PHASE_CYCLES
             if belief.has_phase:
                 belief.phase_std = std_cycles * link.wavelength
+            if belief.is_weak:
+                _survey_weak_bell(belief, link.wavelength, noise)
+            elif belief.has_phase:
                 beyond_half_cycle = _student(0.5, std_cycles, noise) * (1 / noise.tail_dof + 4 * std_cycles**2)
                 belief.uniform += (1 - noise.fault_share) * beyond_half_cycle
         start = stop
 
-# %% ../../nbs/engine/19_robust_likelihood.ipynb #0ea5c0ce
-@compiled_inline
-def _weight(sound: float, error: float, std: float, noise: Noise) -> float:
-    return sound * (noise.tail_dof + 1) / (noise.tail_dof * std**2 + error**2)
-
-
+# %% ../../nbs/engine/19_robust_likelihood.ipynb #a1f462ef
 @compiled
 def _direct_at(
     links: Records[Link], beliefs: Records[Belief], noise: Noise, shared: float, scope: Scope
@@ -184,11 +225,7 @@ def _direct_at(
         belief.phase_fitted = belief.has_phase and scope.with_phases
         if belief.phase_fitted:
             wavelength = links[i].wavelength
-            error = wrapped(belief.phase_error - shared, wavelength)
-            bell = (1 - noise.fault_share) * wavelength * _student(error, belief.phase_std, noise)
-            density *= bell + belief.uniform
-            belief.phase_weight = _weight(bell / (bell + belief.uniform), error, belief.phase_std, noise)
-            belief.phase_pull = belief.phase_weight * error
+            density *= _weigh_phase(belief, wrapped(belief.phase_error - shared, wavelength), wavelength, noise)
 
         log_density += np.log(density)
         weight = weight + belief.range_weight + belief.phase_weight

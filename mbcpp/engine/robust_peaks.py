@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/23_robust_peaks.ipynb #0dae5d6d
+# %% ../../nbs/engine/23_robust_peaks.ipynb #2d1a9a28
 from typing import NamedTuple
 
 import numpy as np
@@ -17,17 +17,18 @@ from mbcpp.engine.geometry import point, store
 from mbcpp.engine.hypotheses import Beam, Row, absorb, new_beam
 from mbcpp.engine.modes import MATTERS
 from mbcpp.engine.places import within_ellipse
-from mbcpp.engine.problem import Outcome, Problem, Settings
-from mbcpp.engine.records import station_end
+from mbcpp.engine.problem import Problem, Settings
+from mbcpp.engine.records import Link, station_end
 from mbcpp.engine.robust_fit import climb, insert_fit
-from mbcpp.engine.robust_likelihood import RANGES, WHOLE, Fit, RobustProblem, evaluate
+from mbcpp.engine.robust_likelihood import RANGES, WHOLE, Belief, Fit, RobustProblem, evaluate
 from mbcpp.engine.site import near_region, on_proper_side
 from mbcpp.search.places import SAME_PEAK_STDS
 
 MAX_PEAKS = 16  # that are climbed from one mode. If more matter, none can be trusted, and their sum is enough
 NARROW_BEAM = 200  # hypotheses. It is enough for most epochs, and fast
 WIDE_BEAM = 4000  # it is tried if the narrow one overflows and finds no fix
-BLOCKED_BELOW = 1e-3  # a BS with a smaller chance of being direct is not worth the hypotheses that its phases cost
+_BLOCKED_BELOW = 1e-3  # a BS with a smaller chance of being direct is not worth the hypotheses that its phases cost
+_WIDEST_CYCLES = 0.2  # nor is a noisier phase, which hardly favours one integer over the next
 # Hypotheses are Gaussian, so they get the variance of the usual t distribution, which is twice its scale's.
 _CAUTION = 2.0
 _LEAST_IGNORED = 0.02  # about the chance that such a t distribution errs by more than that Gaussian ever would
@@ -40,7 +41,6 @@ class PeakScratch(NamedTuple):
     beam: Beam
     none_held: Floats  # a single epoch holds no integers, so this table has no lines
     trial: Records[Fit]  # just one
-    tile: Records[Fit]  # just one
 
 
 def new_peak_scratch(most_links: int, most_offsets: int) -> PeakScratch:
@@ -50,10 +50,14 @@ def new_peak_scratch(most_links: int, most_offsets: int) -> PeakScratch:
         beam=new_beam(WIDE_BEAM, 3 + most_offsets + 1),
         none_held=np.zeros((0, 0)),
         trial=new_records(Fit, 1),
-        tile=new_records(Fit, 1),
     )
 
-# %% ../../nbs/engine/23_robust_peaks.ipynb #e8974dd1
+# %% ../../nbs/engine/23_robust_peaks.ipynb #ce82ae2d
+@compiled
+def is_worth_branching(link: Link, belief: Belief) -> bool:
+    return belief.has_phase and belief.direct > _BLOCKED_BELOW and belief.phase_std < _WIDEST_CYCLES * link.wavelength
+
+
 @compiled_step
 def _surest_link(robust: RobustProblem, is_taken: Bools) -> int:
     """The first link of the BS that is most surely direct, of those that have not had their turn."""
@@ -80,7 +84,7 @@ def _phase_rows(robust: RobustProblem, scratch: PeakScratch) -> int:
             scratch.is_taken[i] = True
             link = links[i]
             belief = robust.beliefs[i]
-            if not (belief.has_phase and belief.direct > BLOCKED_BELOW):
+            if not is_worth_branching(link, belief):
                 continue
             row = scratch.rows[count]
             row.x, row.y, row.z = link.x, link.y, link.z
@@ -190,48 +194,3 @@ def search_modes(
                 break
         unlisted = np.logaddexp(unlisted, rest)
     return float(unlisted)
-
-# %% ../../nbs/engine/23_robust_peaks.ipynb #a005f7cd
-_MOST_TILE_WAVELENGTHS = 8  # a tile then holds some tens of peaks in 2-D, which a narrow beam has room for
-
-
-@compiled_step
-def search_tiles(
-    robust: RobustProblem, scratch: PeakScratch, settings: Settings, whole: Fit, peaks: Records[Fit]
-) -> tuple[Outcome, float]:
-    """Fill `peaks`, and make `whole` the mode that stands for the region. Returns the unlisted evidence too."""
-    links, _, _, site = robust.problem
-    side = np.inf
-    for link in links:
-        side = min(side, _MOST_TILE_WAVELENGTHS * link.wavelength, np.sqrt(link.wavelength * site.spread))
-    whole.evidence = 0.0
-    whole.position[2] = settings.height
-    n_tiles = 1.0
-    for k in range(settings.n_free):
-        width = site.high[k] - site.low[k]
-        whole.position[k] = site.low[k] + width / 2
-        whole.covariance[k, k] = width**2 / 12  # the variance of a uniform distribution
-        whole.evidence += np.log(width)
-        n_tiles *= np.ceil(width / side)
-    if n_tiles > settings.max_cells:
-        return Outcome.CUT_SHORT, -np.inf
-
-    evaluate(robust, whole, RANGES)
-    n_rows = _phase_rows(robust, scratch)
-    capacity = NARROW_BEAM * settings.n_free**2 // 2
-    scratch.tile[0] = whole
-    tile = scratch.tile[0]
-    top = -np.inf
-    unlisted = -np.inf
-    for number in range(int(n_tiles)):
-        digits = number  # one for each axis
-        for k in range(settings.n_free):
-            width = site.high[k] - site.low[k]
-            n_along = int(np.ceil(width / side))
-            tile.position[k] = site.low[k] + (digits % n_along + 0.5) * width / n_along
-            tile.covariance[k, k] = (width / n_along) ** 2 / 12
-            digits //= n_along
-        found = _run_beam(robust.problem, scratch, tile, n_rows, capacity)
-        top = max(top, found.top)
-        unlisted = np.logaddexp(unlisted, _climb_from(robust, scratch, tile, found, top - MATTERS, peaks))
-    return Outcome.COMPLETE, float(unlisted)

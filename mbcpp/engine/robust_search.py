@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/24_robust_search.ipynb #01590930
+# %% ../../nbs/engine/24_robust_search.ipynb #b68abc12
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,8 @@ from mbcpp.engine.robust_likelihood import (
     evaluate,
     noise_of,
 )
-from mbcpp.engine.robust_peaks import MAX_PEAKS, PeakScratch, new_peak_scratch, search_modes, search_tiles
+from mbcpp.engine.robust_peaks import MAX_PEAKS, PeakScratch, new_peak_scratch, search_modes
+from mbcpp.engine.summits import areas_of, climb_from_starts, count_cells, mode_of_region, starts_in
 from mbcpp.engine.system import System
 from mbcpp.engine.tables import LinkTable
 from mbcpp.multipath.likelihood import ErrorModel
@@ -70,7 +72,16 @@ def _best_fit(found: Findings, e: int) -> tuple[Fit, Scope]:
         return found.peaks[e][0], WHOLE
     return found.modes[e][0], RANGES
 
-# %% ../../nbs/engine/24_robust_search.ipynb #b0a67b3f
+# %% ../../nbs/engine/24_robust_search.ipynb #8e28bdd1
+@compiled_step
+def _mostly_weak(beliefs: Records[Belief]) -> bool:
+    lead = 0
+    for belief in beliefs:
+        if belief.has_phase:
+            lead += 1 if belief.is_weak else -1
+    return lead > 0
+
+
 @compiled
 def _search_epochs(
     found: Findings, settings: Settings, noise: Noise, system: System, for_modes: ModeScratch, for_peaks: PeakScratch
@@ -83,17 +94,58 @@ def _search_epochs(
         robust = _open(found, e, settings, noise, system)
         if not is_solvable(epoch):
             continue
-        if average_bands(robust.problem.links, for_modes.stations) > settings.n_free:
+        epoch.has_ranges = average_bands(robust.problem.links, for_modes.stations) > settings.n_free
+        epoch.is_weak = _mostly_weak(robust.beliefs)
+        if epoch.has_ranges:
             find_modes(robust, for_modes, settings.height, modes)
-            if epoch.outcome != Outcome.NO_PHASES:
-                found.unlisted[e] = search_modes(robust, for_peaks, settings, modes, peaks)
-                epoch.outcome = Outcome.COMPLETE
         else:
-            epoch.outcome, found.unlisted[e] = search_tiles(robust, for_peaks, settings, modes[0], peaks)
+            mode_of_region(settings, modes[0])
+
+        if epoch.is_weak or not epoch.has_ranges:
+            epoch.outcome = Outcome.NEEDS_GRID
+        elif epoch.outcome != Outcome.NO_PHASES:
+            found.unlisted[e] = search_modes(robust, for_peaks, settings, modes, peaks)
+            epoch.outcome = Outcome.COMPLETE
         best, scope = _best_fit(found, e)
         evaluate(robust, best, scope)
 
+# %% ../../nbs/engine/24_robust_search.ipynb #00d5a76d
+_BLUR_CYCLES = 0.05  # an eighth of a cycle is then two and a half standard deviations, which still pulls
+_MOST_SUMMITS = 1000  # of precise phases. It bounds the time
 
+
+@compiled
+def _climb_epoch(
+    found: Findings, e: int, settings: Settings, noise: Noise, system: System, starts: Records[Fit], peaks: Records[Fit]
+) -> None:
+    """Fill `peaks` from the `starts`, which are used up. The beliefs become those of the epoch's best fit."""
+    robust = _open(found, e, settings, noise, system)
+    climb_from_starts(robust, found.epochs[e].is_weak, starts, peaks)
+    best, scope = _best_fit(found, e)
+    evaluate(robust, best, scope)
+
+
+def _search_grid(found: Findings, e: int, settings: Settings, model: ErrorModel, system: System) -> Outcome:
+    """Fill in the peaks and the beliefs of epoch `e`."""
+    own = slice(found.starts[e], found.starts[e + 1])
+    links = found.links[own]
+    beliefs = found.beliefs[own]
+    areas = areas_of(links, beliefs, found.modes[e], found.epochs[Epoch.has_ranges][e], settings)
+    if sum(count_cells(area.grid) for area in areas) > settings.max_cells:
+        return Outcome.CUT_SHORT
+
+    if found.epochs[Epoch.is_weak][e]:
+        starts = starts_in(areas, links, beliefs, MAX_PEAKS)
+    else:
+        blurred = dataclasses.replace(model, phase_floor_cycles=max(model.phase_floor_cycles, _BLUR_CYCLES))
+        summits = starts_in(areas, links, beliefs, _MOST_SUMMITS)
+        starts = found.peaks[e].copy()
+        _climb_epoch(found, e, settings, noise_of(blurred), system, summits, starts)
+        starts = starts[np.isfinite(starts[Fit.evidence])]
+    _climb_epoch(found, e, settings, noise_of(model), system, starts, found.peaks[e])
+    return Outcome.COMPLETE
+
+# %% ../../nbs/engine/24_robust_search.ipynb #f0adf015
 def search_robustly(table: LinkTable, stated_los: Floats, settings: Settings, model: ErrorModel) -> Findings:
     """Search the epochs of a `robust_link_table`. It numbers the columns of the table's links."""
     n = len(table.starts) - 1
@@ -115,12 +167,23 @@ def search_robustly(table: LinkTable, stated_los: Floats, settings: Settings, mo
     _, system = new_lattice_and_system(most_links, 1)
     for_peaks = new_peak_scratch(most_links, most_offsets)
     _search_epochs(found, settings, noise_of(model), system, new_mode_scratch(most_links), for_peaks)
+    outcome = found.epochs[Epoch.outcome]
+    for e in np.flatnonzero(outcome == Outcome.NEEDS_GRID).tolist():
+        outcome[e] = _search_grid(found, e, settings, model, system)
     return found
 
-# %% ../../nbs/engine/24_robust_search.ipynb #a8121ad2
+# %% ../../nbs/engine/24_robust_search.ipynb #cc4fb3ca
+@compiled_step
+def _uses_most_phases(beliefs: Records[Belief]) -> bool:
+    lead = 0
+    for belief in beliefs:
+        lead += 1 if belief.has_phase else -1
+    return lead > 0
+
+
 @compiled
 def _refit_epochs(
-    found: Findings, settings: Settings, noise: Noise, system: System, scratch: ModeScratch, evidence: Floats
+    found: Findings, settings: Settings, noise: Noise, system: System, trial: Records[Fit], evidence: Floats
 ) -> None:
     """Fill in `evidence`. It changes the epochs and the beliefs of `found`."""
     for e in range(len(found.epochs)):
@@ -128,11 +191,16 @@ def _refit_epochs(
         if not is_solvable(found.epochs[e]):
             continue
         best, scope = _best_fit(found, e)
-        has_ranges = average_bands(robust.problem.links, scratch.stations) > settings.n_free
-        if has_ranges or scope.with_phases:
-            scratch.trial[0] = best
-            climb(robust, scratch.trial[0], scope)
-            evidence[e] = scratch.trial[0].evidence
+        trial[0] = best
+        if found.epochs[e].has_ranges:
+            climb(robust, trial[0], scope)
+            evidence[e] = trial[0].evidence
+            continue
+        evidence[e] = found.modes[e][0].evidence  # the region's, which no model changes
+        trial[0] = found.peaks[e][0]
+        if np.isfinite(trial[0].evidence) and _uses_most_phases(robust.beliefs):
+            climb(robust, trial[0], WHOLE)
+            evidence[e] = np.logaddexp(evidence[e], trial[0].evidence)
 
 
 def refit(found: Findings, settings: Settings, model: ErrorModel) -> Floats:
@@ -141,5 +209,5 @@ def refit(found: Findings, settings: Settings, model: ErrorModel) -> Floats:
     _, system = new_lattice_and_system(most_links, 1)
     copy = found._replace(epochs=found.epochs.copy(), beliefs=found.beliefs.copy())
     evidence = np.zeros(len(found.epochs))
-    _refit_epochs(copy, settings, noise_of(model), system, new_mode_scratch(most_links), evidence)
+    _refit_epochs(copy, settings, noise_of(model), system, new_records(Fit, 1), evidence)
     return evidence

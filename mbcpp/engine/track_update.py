@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/26_track_update.ipynb #a03bb747
+# %% ../../nbs/engine/26_track_update.ipynb #649fc44d
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from mbcpp.engine.geometry import distance, point, range_residual, squared_gap
 from mbcpp.engine.hypotheses import Beam, Hypotheses, Row
 from mbcpp.engine.records import Link, station_end
 from mbcpp.engine.robust_likelihood import RobustProblem
-from mbcpp.engine.robust_peaks import BLOCKED_BELOW
+from mbcpp.engine.robust_peaks import is_worth_branching
 from mbcpp.engine.site import nearest_in_region
 from mbcpp.engine.system import System
 from mbcpp.engine.track_memory import KEPT, MAX_HYPOTHESES, MOTION, Memory, are_alike, blend, copy_hypothesis, spread_at
@@ -118,7 +118,7 @@ def range_rows(
         start, n_agreeing = stop, n_agreeing + (odds > 1)
     return count, n_agreeing
 
-# %% ../../nbs/engine/26_track_update.ipynb #6991dbe2
+# %% ../../nbs/engine/26_track_update.ipynb #d6e637db
 @compiled
 def phase_rows(
     case: RobustProblem, tracked: Records[Tracked], memory: Memory, work: Workspace, n_predicted: int
@@ -134,7 +134,7 @@ def phase_rows(
                     and not tracked[i].slip
                     and not np.isnan(memory.integers[memory.state[0].best, tracked[i].slot])
                 )
-                if not b.has_phase or b.direct < BLOCKED_BELOW or can_hold != holding or (b.direct > 0.9) != sure:
+                if not is_worth_branching(link, b) or can_hold != holding or (b.direct > 0.9) != sure:
                     continue
                 _fill_row(row, link, link.phase * link.wavelength, b.phase_std**2, link.offset)
                 row.is_phase = True

@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/2_model/13_geometry.ipynb #a6ef1973
+# %% ../../nbs/2_model/13_geometry.ipynb #0ed552e9
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from mbcpp.base.checks import Floats
 from mbcpp.base.groups import wrapped
@@ -23,6 +24,11 @@ class Geometry(NamedTuple):
 
 def link_distance_m(ue_m: Floats, bs_m: Floats) -> Floats:
     return np.asarray(np.linalg.norm(ue_m - bs_m, axis=-1))
+
+
+def distance_table_m(points_m: Floats, bs_m: Floats) -> Floats:
+    """(points, BSs) the distances of all pairs. For a large grid this is several times faster than broadcasting."""
+    return np.asarray(cdist(points_m, bs_m), dtype=float)
 
 
 def link_geometry(ue_m: Floats, bs_m: Floats) -> Geometry:

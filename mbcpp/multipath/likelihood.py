@@ -61,12 +61,14 @@ class ErrorModel(Tabular):
 
         return pd.DataFrame([vars(self)])
 
-# %% ../../nbs/multipath/01_likelihood.ipynb #071d340d
-# These four are read by @compiled code, and saying so ties its cache to this file.
+# %% ../../nbs/multipath/01_likelihood.ipynb #3533e603
+# These six are read by @compiled code, and saying so ties its cache to this file.
 # A faulty range errs by about the larger of the first two. They are choices, which only need to be far above its noise.
 FAULT_WIDTH_M = 10.0
 FAULT_WIDTH_STDS = 20.0
-USELESS_PHASE_CYCLES = 0.2  # a noisier phase says next to nothing: a random one has a standard deviation of 0.29
+WEAK_PHASE_CYCLES = 0.08  # from here, a t distribution with 4 degrees of freedom is on the wrong cycle 3 times in 1000
+USELESS_PHASE_CYCLES = 0.5  # a wider bell is flat round the circle to within a tenth
+HALF_CYCLE_POINTS = 8  # they lie closer than the narrowest weak bell is wide, so their mean is its area to a thousandth
 LEAST_DOUBT = 0.02  # a stated line-of-sight probability is kept this far from 0 and 1, so that the data can overrule it
 
 
@@ -84,12 +86,22 @@ def direct_range(error_m: Floats, std_m: Floats, model: ErrorModel) -> Floats:
     return (1 - model.fault_share) * sound + model.fault_share * faulty_range(error_m, std_m)
 
 
+def precise_bell(error_cycles: Floats, std_cycles: Floats, dof: float) -> Floats:
+    beyond = student(np.array(0.5), std_cycles, dof) * (1 / dof + 4 * std_cycles**2)  # the area, by Mills' ratio
+    return student(wrapped(error_cycles), std_cycles, dof) + beyond
+
+
+def weak_bell(error_cycles: Floats, std_cycles: Floats, dof: float) -> Floats:
+    half_cycle = (np.arange(HALF_CYCLE_POINTS) + 0.5) / (2 * HALF_CYCLE_POINTS)
+    area = student(np.sin(np.pi * half_cycle) / np.pi, std_cycles[..., None], dof).mean(axis=-1)
+    return np.asarray(student(np.sin(np.pi * error_cycles) / np.pi, std_cycles, dof) / area)
+
+
 def direct_phase(error_cycles: Floats, std_cycles: Floats, model: ErrorModel) -> Floats:
-    dof = model.tail_dof
-    bell = student(wrapped(error_cycles), std_cycles, dof)
-    # The bell's tails beyond half a cycle wrap round. Their area, by Mills' ratio, is spread over the cycle.
-    beyond = student(np.array(0.5), std_cycles, dof) * (1 / dof + 4 * std_cycles**2)
-    return (1 - model.fault_share) * (bell + beyond) + model.fault_share
+    precise = precise_bell(error_cycles, std_cycles, model.tail_dof)
+    weak = weak_bell(error_cycles, np.maximum(std_cycles, WEAK_PHASE_CYCLES), model.tail_dof)
+    bell = np.where(std_cycles < WEAK_PHASE_CYCLES, precise, weak)
+    return (1 - model.fault_share) * bell + model.fault_share
 
 # %% ../../nbs/multipath/01_likelihood.ipynb #a77a1b6e
 LOGISTIC_SLOPE = 1.7  # with this slope, the logistic function is within 0.01 of the normal distribution function

@@ -176,7 +176,7 @@ def _stale_advice(sample: Sample) -> Advice | None:
     text = f"most would without the phases of {names}. The calibration seems stale for it: calibrate again"
     return Advice(Mistake.STALE_CALIBRATION, text, True, tuple(suspects))
 
-# %% ../../nbs/positioning/18_advice.ipynb #d5552dee
+# %% ../../nbs/positioning/18_advice.ipynb #5751dc06
 _LIKELIEST_PHASE_GUESSES = 5  # the sign, and the first unit with both signs and both standard deviations
 
 
@@ -213,7 +213,9 @@ def advise(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Advice
     if advice is None and symptoms.many_misfit and symptoms.few_fix and prepared.asked.calibration is not None:
         advice = _stale_advice(sample)
     if advice is None and symptoms.few_fix and solution.beliefs is not None:
-        likeliest = [*itertools.islice(phase_guesses(sample.links), _LIKELIEST_PHASE_GUESSES), *range_guesses()]
+        likeliest = list(itertools.islice(phase_guesses(sample.links), _LIKELIEST_PHASE_GUESSES))
+        if not np.isnan(sample.links.range_m).all():
+            likeliest += range_guesses()
         advice = _first_that_works(sample, likeliest, in_a_hall=True)
     if advice is None and symptoms.many_misfit and sample.references:
         advice = _reference_advice(prepared, symptoms)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/19_diagnosis.ipynb #5b7376ae
+# %% ../../nbs/positioning/19_diagnosis.ipynb #902c8f34
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ from mbcpp.positioning.preparing import Note, Prepared
 from mbcpp.positioning.solution import Solution, Solved
 from mbcpp.positioning.stale import stale_note
 from mbcpp.positioning.verdicts import Reason, Verdicts
+from mbcpp.search.trust import LIKELY_PEAK
 
 _LEAST_RANGES = 3  # two may be equal because they belong to one BS
 _ZERO_STDS = 5  # noise takes no range this far from zero
@@ -55,10 +56,7 @@ def without_geometry(m: Measurements, each_alone: bool) -> Emptiness:
     at_zero = only_noise | (all_equal & (np.abs(highest_m) < _EXACTLY_ZERO_M))
     return Emptiness(all_equal | at_zero, at_zero)
 
-# %% ../../nbs/positioning/19_diagnosis.ipynb #0d3e6156
-_LEANS_ON_INTEGERS = 0.9  # below this chance of failure, the best integers have a tenth of the weight or more
-
-
+# %% ../../nbs/positioning/19_diagnosis.ipynb #e95c3c50
 class Diagnosis(NamedTuple):
     notes: list[Note]
     withdrawn: Bools  # for each epoch
@@ -69,7 +67,7 @@ Diagnose = Callable[[Prepared, Solution, Verdicts], Diagnosis]
 
 
 def leans_on_integers(solution: Solution, verdicts: Verdicts) -> Bools:
-    return np.asarray(verdicts.has_position & (solution.epochs[Solved.failure_probability] < _LEANS_ON_INTEGERS))
+    return np.asarray(verdicts.has_position & (solution.epochs[Solved.failure_probability] < 1 - LIKELY_PEAK))
 
 
 def diagnose(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Diagnosis:

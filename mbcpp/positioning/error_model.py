@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/08_error_model.ipynb #d67a9ae7
+# %% ../../nbs/positioning/08_error_model.ipynb #4086a3a6
 import dataclasses
 
 import numpy as np
@@ -13,6 +13,7 @@ from scipy.special import expit, logsumexp
 
 from mbcpp.base.checks import Floats, Ints
 from mbcpp.engine.problem import Settings
+from mbcpp.engine.records import Link
 from mbcpp.engine.robust_likelihood import Fit
 from mbcpp.engine.robust_search import Findings, refit, search_robustly
 from mbcpp.engine.tables import robust_link_table, stated_los
@@ -26,12 +27,12 @@ LADDER = ErrorModels(
     each=[
         ErrorModel(tail_dof=30),
         *(ErrorModel(range_scale=scale, phase_scale=scale) for scale in (1, 3, 9, 27)),
-        *(ErrorModel(range_floor_m=5 * cycles, phase_floor_cycles=cycles) for cycles in (0.01, 0.025, 0.06)),
+        *(ErrorModel(range_floor_m=5 * cycles, phase_floor_cycles=cycles) for cycles in (0.01, 0.025, 0.06, 0.15)),
     ],
-    priors=np.array([0.65] + [0.05] * 7),  # the stated noise is likelier than all the others together
+    priors=np.array([0.6] + [0.05] * 8),  # the stated noise is likelier than all the others together
 )
 
-# %% ../../nbs/positioning/08_error_model.ipynb #685d8cc7
+# %% ../../nbs/positioning/08_error_model.ipynb #7a164784
 _STEP = 0.25  # in the binary logarithm of a value, or the natural one of a share's odds
 
 
@@ -43,7 +44,7 @@ _SHARES = expit(np.arange(-6, 2.1, _STEP))  # from 0.25% to 88%
 _COMMON_SHARES = _SHARES[6:]  # from 1%
 _VALUES = {
     "phase_scale": _values_between(0.25, 100),
-    "phase_floor_cycles": np.append(0.0, _values_between(0.001, 0.15)),
+    "phase_floor_cycles": np.append(0.0, _values_between(0.001, 0.3)),
     "bs_std_m": np.append(0.0, _values_between(0.0005, 0.1)),
     "range_scale": _values_between(0.25, 100),
     "range_floor_m": np.append(0.0, _values_between(0.01, 30)),
@@ -54,7 +55,7 @@ _VALUES = {
     "early_share": _COMMON_SHARES,
 }
 
-# %% ../../nbs/positioning/08_error_model.ipynb #48bafdd3
+# %% ../../nbs/positioning/08_error_model.ipynb #9fb730b9
 _WORTH_IT = 1.0  # fitting one needless number raises the log evidence by a half on average, and this is twice that
 _FIRST_LOOK_EPOCHS = 8  # enough to choose among rungs that differ threefold
 _SAMPLE_EPOCHS = 48  # some hundreds of links, which give a noise to a few per cent, and a share to about a tenth of it
@@ -86,8 +87,22 @@ def _walk(best: _Rated, name: str, stride: int, found: Findings, settings: Setti
         place = next_place
 
 
+def _with_floor_for_scale(model: ErrorModel, found: Findings) -> ErrorModel:
+    """The model that gives the usual phase the same noise, by a floor and not by a scale."""
+    links = found.links[found.links[Link.phase_inverse_std] > 0]
+    if not len(links):
+        return model
+    stated_cycles = 1 / np.median(links[Link.phase_inverse_std] * links[Link.wavelength])
+    usual_cycles = np.hypot(model.phase_scale * stated_cycles, model.phase_floor_cycles)
+    floor_cycles = np.sqrt(max(usual_cycles**2 - stated_cycles**2, 0))
+    return dataclasses.replace(model, phase_scale=min(model.phase_scale, 1), phase_floor_cycles=float(floor_cycles))
+
+
 def _improved(model: ErrorModel, strides: tuple[int, ...], found: Findings, settings: Settings) -> ErrorModel:
     best = _rate(model, found, settings)
+    traded = _rate(_with_floor_for_scale(model, found), found, settings)
+    if traded.evidence > best.evidence + _WORTH_IT:
+        best = traded
     for stride in strides:
         for name in _VALUES:
             raised = _walk(best, name, stride, found, settings)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/21_finishing.ipynb #8a75b839
+# %% ../../nbs/positioning/21_finishing.ipynb #458b0397
 import dataclasses
 from collections import Counter
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from mbcpp.model.geography import is_geocentric, to_geodetic
 from mbcpp.positioning.calibrated import calibration_covariance
 from mbcpp.positioning.diagnosis import Diagnose, Emptiness, without_geometry
 from mbcpp.positioning.fixes import Fixes, fixes_of
+from mbcpp.positioning.geometry import confine
 from mbcpp.positioning.learning import most
 from mbcpp.positioning.preparing import Caution, Note, Prepared
 from mbcpp.positioning.solution import Solution, Solved
@@ -106,7 +107,7 @@ def _in_users_coordinates(fixes: Fixes, prepared: Prepared) -> Fixes:
         geodetic=np.where(has_position, to_geodetic(position_m, crs), np.nan),
     )
 
-# %% ../../nbs/positioning/21_finishing.ipynb #382a0ff2
+# %% ../../nbs/positioning/21_finishing.ipynb #8c59f616
 class Finished(NamedTuple):
     fixes: Fixes
     notes: list[Note]
@@ -129,6 +130,7 @@ def finish(prepared: Prepared, solution: Solution, verdicts: Verdicts, diagnose:
     if calibration is not None:
         solution.epochs[Solved.covariance] += calibration_covariance(calibration, solution, verdicts)
 
+    confine(solution.epochs, verdicts.has_position & ~verdicts.fixed, solution.settings)
     notes += cautions(solution, verdicts, prepared.asked.method)
     fixes = fixes_of(prepared.given, solution, verdicts)
     return Finished(_in_users_coordinates(fixes, prepared), notes)

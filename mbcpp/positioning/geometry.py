@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/04_geometry.ipynb #f97e5397
+# %% ../../nbs/positioning/04_geometry.ipynb #b0ee2c81
 import numpy as np
 
-from mbcpp.base.checks import Floats
+from mbcpp.base.checks import Bools, Floats
 from mbcpp.base.records import Records
 from mbcpp.engine.problem import Epoch, Outcome, Settings
 from mbcpp.positioning.solution import Solved
@@ -48,3 +48,20 @@ def check_geometry(solved: Records[Solved], epochs: Records[Epoch], settings: Se
     _check_blindness(solved, epochs, std_m)
     _check_mirror_image(solved, epochs, settings)
     solved[Solved.singular] |= ~np.isfinite(solved[Solved.position].sum(axis=1) + std_m)
+
+# %% ../../nbs/positioning/04_geometry.ipynb #89934219
+def confine(solved: Records[Solved], where: Bools, settings: Settings) -> None:
+    """Change the estimates of these epochs in `solved`, so that they keep to the region."""
+    for k in range(settings.n_free):
+        low_m = settings.low[k]
+        high_m = settings.high[k]
+        if np.isinf(low_m) and np.isinf(high_m):
+            continue
+        coordinate_m = np.clip(solved[Solved.position][where, k], low_m, high_m)
+        solved[Solved.position][where, k] = coordinate_m
+        if np.isinf(high_m - low_m):
+            continue
+        most_m2 = (high_m - low_m) ** 2 / 12 + (coordinate_m - (low_m + high_m) / 2) ** 2
+        factor = np.sqrt(most_m2 / np.maximum(solved[Solved.covariance][where, k, k], most_m2))
+        solved[Solved.covariance][where, k, :] *= factor[:, None]
+        solved[Solved.covariance][where, :, k] *= factor[:, None]

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = ['locate']
 
-# %% ../../nbs/positioning/22_locate.ipynb #e536de04
+# %% ../../nbs/positioning/22_locate.ipynb #7c25dca8
 from typing import Any
 
 from mbcpp.model.measurements import Measurements
 from mbcpp.positioning.diagnosis import diagnose
 from mbcpp.positioning.finishing import Finished, announce, cautions, finish
 from mbcpp.positioning.fixes import Fixes, fixes_of
+from mbcpp.positioning.geometry import confine
 from mbcpp.positioning.learning import learn
 from mbcpp.positioning.options import Options, takes_options
 from mbcpp.positioning.preparing import prepare
@@ -31,8 +32,9 @@ def locate(measurements: Measurements, **options: Any) -> Fixes:
     verdicts = judge(solution)
     return announce(finish(prepared, solution, verdicts, diagnose))
 
-# %% ../../nbs/positioning/22_locate.ipynb #0124bc99
+# %% ../../nbs/positioning/22_locate.ipynb #de0267d3
 def locate_quietly(links: Measurements, options: Options) -> Finished:
     """The fixes of a trial solution. Its notes are returned, and not given as warnings."""
     solution, verdicts = trial(links, options)
+    confine(solution.epochs, verdicts.has_position & ~verdicts.fixed, solution.settings)
     return Finished(fixes_of(links, solution, verdicts), cautions(solution, verdicts, options.method))

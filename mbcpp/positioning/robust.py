@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/06_robust.ipynb #9c6e4b7e
+# %% ../../nbs/positioning/06_robust.ipynb #1505bc4e
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -25,6 +25,7 @@ from mbcpp.positioning.geometry import check_geometry
 from mbcpp.positioning.solution import Solved, left_out, new_solved
 from mbcpp.positioning.task import OUTSIDE_SHARE, Task, in_blocks
 from mbcpp.search.places import SAME_PEAK_STDS, outer, same_place, trace
+from mbcpp.search.trust import LIKELY_PEAK
 
 # Among the explanations of one model, the peaks come first and then the modes, each with the best first.
 _BEST_PEAK = 0
@@ -57,27 +58,28 @@ def _explanations(searches: list[Findings], priors: Floats) -> Explanations:
     clock = stacked(Fit.nuisance)[np.arange(len(first_clock)), :, :, first_clock]
     return Explanations(evidence, weight, stacked(Fit.position), stacked(Fit.covariance), clock)
 
-# %% ../../nbs/positioning/06_robust.ipynb #74f91acd
+# %% ../../nbs/positioning/06_robust.ipynb #6ea5d9d2
 # A choice, which only words the reason. With this much weight on the modes, or on peaks too many to list, the phases
 # have not singled out even a few places.
 _MISFIT_WEIGHT = 0.25
 
 
-def _agree_with_winner(found: Explanations, winner: Ints) -> Bools:
-    """(epochs, models) whether each model's best peak lies at the winner's. Being very vague does not help it."""
-    e = np.arange(len(winner))
+def _weight_at_best_peak(found: Explanations) -> Floats:
+    """The weights of the explanations that agree with the leading peak. Being very vague does not help one."""
+    leader = found.weight[..., _BEST_PEAK].argmax(axis=1)
+    e = np.arange(len(leader))
     position_m = found.position[:, :, _BEST_PEAK]
     variance_m2 = trace(found.covariance[:, :, _BEST_PEAK])
-    variance_m2 = np.minimum(variance_m2, SAME_PEAK_STDS**2 * variance_m2[e, winner, None])
-    return same_place(position_m, position_m[e, winner, None], variance_m2, SAME_PEAK_STDS)
+    variance_m2 = np.minimum(variance_m2, SAME_PEAK_STDS**2 * variance_m2[e, leader, None])
+    agrees = same_place(position_m, position_m[e, leader, None], variance_m2, SAME_PEAK_STDS)
+    weight = np.zeros_like(found.weight)
+    weight[..., _BEST_PEAK] = np.where(agrees, found.weight[..., _BEST_PEAK], 0)
+    return weight
 
 
-def _estimate(solved: Records[Solved], found: Explanations, winner: Ints, settings: Settings) -> None:
-    """Write the estimate to `solved`, and whether it can be trusted."""
-    e = np.arange(len(winner))
-    agreeing = np.zeros_like(found.weight)
-    agreeing[..., _BEST_PEAK] = np.where(_agree_with_winner(found, winner), found.weight[..., _BEST_PEAK], 0)
-    against = np.abs(1 - agreeing[..., _BEST_PEAK].sum(axis=1))
+def _test(solved: Records[Solved], found: Explanations, at_peak: Floats, settings: Settings) -> None:
+    """Write to `solved` whether the leading peak can be trusted."""
+    against = np.abs(1 - at_peak[..., _BEST_PEAK].sum(axis=1))
     solved[Solved.failure_probability] = np.minimum(against + OUTSIDE_SHARE * settings.max_failure_rate, 1)
     is_alone = solved[Solved.failure_probability] <= settings.max_failure_rate
     was_searched = solved[Solved.outcome] == Outcome.COMPLETE
@@ -86,16 +88,33 @@ def _estimate(solved: Records[Solved], found: Explanations, winner: Ints, settin
     solved[Solved.misfit] = was_searched & ~is_alone & phases_say_nothing
     solved[Solved.singular] = ~np.any(found.evidence > _NO_EVIDENCE, axis=(1, 2))
 
-    weight = np.where(is_alone[:, None, None], agreeing, found.weight)
-    weight /= weight.sum(axis=(1, 2), keepdims=True)
-    position_m = np.einsum("emk,emki->ei", weight, np.nan_to_num(found.position))
-    around_mean = found.covariance + outer(found.position - position_m[:, None, None])
-    solved[Solved.position] = position_m
-    solved[Solved.covariance] = np.einsum("emk,emkij->eij", weight, np.nan_to_num(around_mean))
-    peak_is_best = found.evidence[e, winner, _BEST_PEAK] > found.evidence[e, winner, _BEST_MODE]
-    solved[Solved.clock] = found.clock[e, winner, np.where(peak_is_best, _BEST_PEAK, _BEST_MODE)]
+# %% ../../nbs/positioning/06_robust.ipynb #4bd0442e
+def _weight_at_best_mode(found: Explanations) -> Floats:
+    """One for the heaviest mode of each epoch, and zero for its other explanations."""
+    of_modes = np.where(np.arange(found.weight.shape[2]) >= _BEST_MODE, found.weight, -1)
+    heaviest = of_modes.reshape(len(of_modes), -1).argmax(axis=1)
+    weight = np.zeros((len(heaviest), of_modes[0].size))
+    weight[np.arange(len(heaviest)), heaviest] = 1
+    return weight.reshape(of_modes.shape)
 
-# %% ../../nbs/positioning/06_robust.ipynb #799574a1
+
+def _normalised(weight: Floats) -> Floats:
+    return np.asarray(weight / weight.sum(axis=(1, 2), keepdims=True))
+
+
+def _estimate(solved: Records[Solved], found: Explanations, at_peak: Floats, has_ranges: Bools) -> None:
+    """Write the estimate to `solved`, which has been tested."""
+    is_likely = at_peak.sum(axis=(1, 2)) > np.where(has_ranges, LIKELY_PEAK, 0)
+    chosen = _normalised(np.where(is_likely[:, None, None], at_peak, _weight_at_best_mode(found)))
+    position_m = np.einsum("emk,emki->ei", chosen, np.nan_to_num(found.position))
+    solved[Solved.position] = position_m
+    solved[Solved.clock] = np.einsum("emk,emk->e", chosen, np.nan_to_num(found.clock))
+
+    possible = np.where(solved[Solved.trusted][:, None, None], chosen, found.weight)
+    around_position = found.covariance + outer(found.position - position_m[:, None, None])
+    solved[Solved.covariance] = np.einsum("emk,emkij->eij", possible, np.nan_to_num(around_position))
+
+# %% ../../nbs/positioning/06_robust.ipynb #4e17ab6b
 def _count_sound_stations(links: Records[Link], epoch: Ints, is_sound: Bools, n_epochs: int) -> Ints:
     stations = np.unique(np.c_[epoch, links[Link.station]][is_sound], axis=0)
     return np.bincount(stations[:, 0], minlength=n_epochs)
@@ -110,7 +129,11 @@ def _summarise(searches: list[Findings], priors: Floats, task: Task) -> tuple[Re
     winner = np.maximum(found.weight[..., _BEST_PEAK], found.weight[..., _BEST_MODE]).argmax(axis=1)
     solved = new_solved(first.epochs)
     solved[Solved.has_beliefs] = True
-    _estimate(solved, found, winner, task.settings)
+    at_peak = _weight_at_best_peak(found)
+    _test(solved, found, at_peak, task.settings)
+    _estimate(solved, found, at_peak, first.epochs[Epoch.has_ranges])
+    is_weak = np.transpose([search.epochs[Epoch.is_weak] for search in searches])
+    solved[Solved.weak_phases] = is_weak[np.arange(n_epochs), winner]
 
     epoch = np.repeat(np.arange(n_epochs), np.diff(first.starts))
     beliefs = first.beliefs.copy()

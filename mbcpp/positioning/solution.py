@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/03_solution.ipynb #e7d44c57
+# %% ../../nbs/positioning/03_solution.ipynb #0b646c3c
 from typing import NamedTuple
 
 from mbcpp.base.checks import Bools, Floats
@@ -27,6 +27,7 @@ class Solved(Record):
     outcome: Whole  # how far the search got: an `Outcome`
     trusted: Flag  # the best integers pass the solver's tests
     misfit: Flag  # the model that gave the estimate does not explain the measurements. The tracker does not test this
+    weak_phases: Flag  # most phases are too noisy to have an integer worth choosing
     bias_denied: Flag  # the carriers' ranges differ by a bias that the user has ruled out
     two_roots: Flag  # two positions that lie far apart fit equally well
     blind: Flag  # the geometry leaves one coordinate open

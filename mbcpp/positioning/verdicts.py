@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/07_verdicts.ipynb #4c053db9
+# %% ../../nbs/positioning/07_verdicts.ipynb #65ee444d
 from enum import IntEnum, auto
 
 import numpy as np
@@ -28,6 +28,7 @@ class Reason(IntEnum):
     DELAYS_ONLY = auto()
     NO_PHASES = auto()
     MISFIT = auto()
+    WEAK_PHASES = auto()
     # or because even the right integers would give no position to trust,
     BIASED = auto()
     TWO_ROOTS = auto()
@@ -50,7 +51,7 @@ class Reason(IntEnum):
 _FIRST_FAILURE = Reason.SINGULAR
 NAME_THEIR_CAUSE = (Reason.MIRROR, Reason.TWO_ROOTS, Reason.BLIND)  # the user can mend these with one option
 
-# %% ../../nbs/positioning/07_verdicts.ipynb #cb96c1d2
+# %% ../../nbs/positioning/07_verdicts.ipynb #9bf11027
 WORDING = {
     Reason.NONE: "",
     Reason.AMBIGUOUS: "other integers are too likely",
@@ -59,6 +60,7 @@ WORDING = {
     Reason.DELAYS_ONLY: "the method uses delays only",
     Reason.NO_PHASES: "there are no phases, or no two share an offset",
     Reason.MISFIT: "the residuals do not fit the model",
+    Reason.WEAK_PHASES: "the phases are too noisy for their integers to be trusted",
     Reason.BIASED: "the carriers' ranges differ by a bias, and range_bias is 'none'",
     Reason.TWO_ROOTS: "two positions fit equally well: give the height or a region",
     Reason.BLIND: "the geometry cannot give one coordinate, such as the height: give the height, or add a BS",
@@ -108,7 +110,7 @@ class Verdicts:
         texts = np.array([WORDING[reason] for reason in Reason], dtype=object)
         return np.asarray(texts[self._reasons])
 
-# %% ../../nbs/positioning/07_verdicts.ipynb #57dfa28f
+# %% ../../nbs/positioning/07_verdicts.ipynb #136ff659
 _REASON_OF_OUTCOME = {
     Outcome.TOO_WEAK: Reason.TOO_WEAK,
     Outcome.CUT_SHORT: Reason.CUT_SHORT,
@@ -120,6 +122,7 @@ _REASON_OF_OUTCOME = {
 }
 _REASON_OF_FINDING = {
     Solved.misfit: Reason.MISFIT,
+    Solved.weak_phases: Reason.WEAK_PHASES,
     Solved.bias_denied: Reason.BIASED,
     Solved.two_roots: Reason.TWO_ROOTS,
     Solved.blind: Reason.BLIND,

@@ -5,12 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/search/02_trust.ipynb #3d55383f
+# %% ../../nbs/search/02_trust.ipynb #650216c2
 import numpy as np
 from scipy.special import softmax
 
 from mbcpp.base.checks import Floats
 from mbcpp.search.cells import Peaks
+
+LIKELY_PEAK = 0.05  # a peak with less probability is not worth reporting; the text derives it
 
 
 def peak_probabilities(peaks: Peaks) -> Floats:
