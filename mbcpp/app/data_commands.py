@@ -178,12 +178,13 @@ def track(
     """Follow one moving device through the epochs."""
     _solve(mbcpp.track, dict(locals()))
 
-# %% ../../nbs/app/09_data_commands.ipynb #f862528e
+# %% ../../nbs/app/09_data_commands.ipynb #aae1edf8
 def calibrate(
     links: flags.LinkFile,
     output: flags.Output = "-",
     plot: flags.PlotFile = None,
     known: Annotated[str | None, Option(help="A table of epoch, x_m, y_m and z_m: spots that are known.")] = None,
+    known_std_m: Annotated[float | None, Option(help="The error of the spots that have no std_m.")] = None,
     height_m: flags.Height = None,
     region: flags.Region = None,
     bs_position_std_m: flags.Survey = None,
@@ -202,6 +203,7 @@ def calibrate(
     result = mbcpp.calibrate(
         _read_links(links, given),
         known=None if known is None else mbcpp.read_spots(known, encoding=encoding),
+        known_std_m=known_std_m,
         height_m=height_m,
         region_m=flags.corners_in(region, "--region"),
         bs_position_std_m=bs_position_std_m,

@@ -5,17 +5,19 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/02_adjustment.ipynb #444eea92
+# %% ../../nbs/calibration/02_adjustment.ipynb #0f17c950
 import functools
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
+from scipy.spatial import KDTree
 
 from mbcpp.base.checks import Bools, Floats, Ints
 from mbcpp.base.groups import group_mean
 from mbcpp.calibration.signals import Network, Phases, Ranges, Signals, directions_of, residuals_of
+from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.calibration import UNKNOWN_DELAY_M
 from mbcpp.multipath.likelihood import faulty_range, student
 
@@ -53,45 +55,78 @@ def _update_direct(network: Network, ranges: Ranges, sound: Floats) -> None:
     mean = group_mean(network.path[ranges.rows], sound, np.ones(len(sound)))
     network.direct[ranges.rows] = np.clip(mean, *_DIRECT_LIMITS)
 
-# %% ../../nbs/calibration/02_adjustment.ipynb #1e91b2a3
+# %% ../../nbs/calibration/02_adjustment.ipynb #8516e8b0
+_SAME_ECHOES_WAVELENGTHS = 0.25
+
+
+def looks_of(network: Network) -> Floats:
+    """The share of a look that each epoch is. It is zero for one that has no position."""
+    radius_m = _SAME_ECHOES_WAVELENGTHS * SPEED_OF_LIGHT / network.links.carrier_hz.min()
+    position_m = network.position_m[network.located]
+    looks = np.zeros(len(network.position_m))
+    looks[network.located] = 1 / KDTree(position_m).query_ball_point(position_m, radius_m, return_length=True)
+    return looks
+
+# %% ../../nbs/calibration/02_adjustment.ipynb #4febca6d
 _MEDIAN_OF_T = 0.741  # the median size of Student's t with 4 degrees of freedom
 _LIKELY_SOUND = 0.5  # more likely sound than not
 _FADED_FLOOR = 0.3  # a floor of this share of the noise widens it by only 4%, so the residuals show the noise itself
-_LEAST_SCALE = 0.1  # a guard: a fit that absorbs all of the noise must not get infinite weights
-_LEAST_REDUNDANCY = 0.1  # a guard as well, for a table with hardly more measurements than unknowns
+_LEAST_SCALE = 0.1  # a guard: measurements without any noise must not get infinite weights
+_STATED_COUNT = 4  # a stated noise is seldom known better than from so few measurements
 
 
-def _update_scale(signals: Signals, error_m: Floats, sound: Floats, redundancy: float) -> None:
+class _Counts(NamedTuple):
+    measurements: float
+    spare: float  # those beyond the unknowns
+
+
+def _has_faded(signals: Signals) -> bool:
+    return bool(signals.floor_m < _FADED_FLOOR * signals.scale * np.median(signals.std_m))
+
+
+def _update_scale(signals: Signals, error_m: Floats, sound: Floats, counts: _Counts) -> None:
     """Set `signals.scale`, once the error of the estimates has faded."""
     usual = ~np.isnan(error_m) & (sound > _LIKELY_SOUND)
-    has_faded = signals.floor_m < _FADED_FLOOR * signals.scale * np.median(signals.std_m)
-    if usual.any() and has_faded:
-        median = float(np.median(np.abs(error_m / signals.std_m)[usual]))
-        signals.scale = max(median / _MEDIAN_OF_T / np.sqrt(redundancy), _LEAST_SCALE)
+    if usual.any() and _has_faded(signals):
+        size = np.median(np.abs(error_m / signals.std_m)[usual]) / _MEDIAN_OF_T
+        variance = (counts.measurements * size**2 + _STATED_COUNT) / (counts.spare + _STATED_COUNT)
+        signals.scale = max(float(np.sqrt(variance)), _LEAST_SCALE)
 
 
-def _redundancy(network: Network, signals: Signals, n_sets: int) -> float:
-    """The redundancy of one of the sets. Phases are far more precise than ranges, so they pay for the coordinates."""
-    located = network.located
-    n_coordinates = network.free[located].sum() + network.shift_m.size
-    if n_sets == 1:
-        own_coordinates = n_coordinates
-    elif isinstance(signals, Phases):
-        own_coordinates = n_coordinates / (n_sets - 1)
-    else:
-        own_coordinates = 0
-    n_unknowns = own_coordinates + located.sum() + len(signals.bias_m)
-    n_direct = network.direct[signals.rows][network.is_located(signals.rows)].sum()
-    return float(max(1 - n_unknowns / max(n_direct, 1), _LEAST_REDUNDANCY))
+def _information(signals: Signals) -> float:
+    return float(len(signals.rows) / np.median(signals.width_m) ** 2)
 
 
-def reweigh(network: Network, signals: Signals, error_m: Floats, redundancy: float) -> Floats:
-    """The weights for these residuals. This also updates `signals.scale`, and for ranges `network.direct`."""
-    width_m = signals.width_m
-    sound = _chance_of_sound(network, signals, error_m, width_m)
+def _counts(network: Network, signals: Signals, looks: Floats, share: float) -> _Counts:
+    """For one of the sets, which pays for this share of the coordinates."""
+    own_coordinates = share * (network.n_free * looks.sum() + network.shift_m.size)
+    n_unknowns = own_coordinates + looks.sum() + len(signals.bias_m)
+    n_direct = float(network.direct[signals.rows] @ looks[network.epoch[signals.rows]])
+    return _Counts(n_direct, max(n_direct - n_unknowns, 0))
+
+# %% ../../nbs/calibration/02_adjustment.ipynb #c388932f
+def _pool_scales(sets: list[Signals]) -> None:
+    """Change the scales of the sets of phases whose floor has faded."""
+    settled = [signals for signals in sets if isinstance(signals, Phases) and _has_faded(signals)]
+    if settled:
+        common = np.exp(np.mean([np.log(phases.scale) for phases in settled]))
+        for phases in settled:
+            phases.scale = float(np.sqrt(phases.scale * common))
+
+
+def judge_links(network: Network, signals: Signals, error_m: Floats) -> Floats:
+    """The chance that each measurement is sound. For ranges this also updates `network.direct`."""
+    sound = _chance_of_sound(network, signals, error_m, signals.width_m)
     if isinstance(signals, Ranges):
         _update_direct(network, signals, sound)
-    _update_scale(signals, error_m, sound, redundancy)
+    return sound
+
+
+def _reweigh(network: Network, signals: Signals, error_m: Floats, counts: _Counts) -> Floats:
+    """The weights for these residuals. This also updates `signals.scale`, and for ranges `network.direct`."""
+    width_m = signals.width_m
+    sound = judge_links(network, signals, error_m)
+    _update_scale(signals, error_m, sound, counts)
     return np.asarray(np.nan_to_num(sound * (TAIL_DOF + 1) / (TAIL_DOF * width_m**2 + error_m**2)))
 
 # %% ../../nbs/calibration/02_adjustment.ipynb #567914a9
@@ -127,7 +162,7 @@ def _jacobian(slopes: Floats, point: Ints, bias_column: Ints, weights: Floats, n
     row_starts = np.arange(n_rows + 1) * (dims + 1)
     return sparse.csr_array((values.ravel(), columns.ravel(), row_starts), (n_rows, n_columns))
 
-# %% ../../nbs/calibration/02_adjustment.ipynb #400b098a
+# %% ../../nbs/calibration/02_adjustment.ipynb #6faea9c9
 class _NormalEquations(NamedTuple):
     n_aa: sparse.csc_array
     n_ab: sparse.csc_array
@@ -145,28 +180,42 @@ class _NormalEquations(NamedTuple):
         )
 
 
+_CURVATURE_VARIES = 0.42  # its variance over its squared mean, for a t distribution with 4 degrees of freedom
+
+
+def _efficiency(counts: _Counts) -> float:
+    absorbed = 1 - counts.spare / max(counts.measurements, 1)
+    return (TAIL_DOF + 1) / (TAIL_DOF + 3) / (1 + _CURVATURE_VARIES * absorbed) ** 2
+
+
 def _normal_equations(
     network: Network, sets: list[Signals], layout_a: _Layout, layout_b: _Layout
 ) -> tuple[_NormalEquations, list[Floats]]:
-    """The equations, and each set's weights. Weighing changes the network and the sets, as `reweigh` says."""
+    """The equations, and each set's weights. Weighing changes the network and the sets, as `_reweigh` says."""
+    is_free = np.arange(network.dims) < network.n_free
+    looks = looks_of(network)
+    information = sum(_information(signals) for signals in sets)
     terms = []
     weights_by_set = []
     for signals, offsets, biases in zip(sets, layout_a.of_set, layout_b.of_set, strict=True):
         error_m = residuals_of(network, signals)
-        weights = reweigh(network, signals, error_m, _redundancy(network, signals, len(sets)))
+        counts = _counts(network, signals, looks, share=_information(signals) / information)
+        weights = _reweigh(network, signals, error_m, counts)
         weights_by_set.append(weights)
 
         epoch = network.epoch[signals.rows]
         station = network.station[signals.rows]
+        weights = _efficiency(counts) * looks[epoch] * weights
         direction = np.nan_to_num(directions_of(network, signals.rows))
-        free_direction = np.where(network.free[epoch], direction, 0)
-        a = _jacobian(free_direction, epoch, offsets.start + signals.group, weights, layout_a.size)
+        free_direction = np.where(is_free, direction, 0)
+        a = _jacobian(free_direction, network.place[epoch], offsets.start + signals.group, weights, layout_a.size)
         b = _jacobian(-direction, station, biases.start + signals.link, weights, layout_b.size)
         y = np.sqrt(weights) * np.nan_to_num(error_m)
         terms.append(_NormalEquations(n_aa=a.T @ a, n_ab=a.T @ b, n_bb=b.T @ b, g_a=a.T @ y, g_b=b.T @ y))
+    _pool_scales(sets)
     return functools.reduce(_NormalEquations.plus, terms), weights_by_set
 
-# %% ../../nbs/calibration/02_adjustment.ipynb #e98e604d
+# %% ../../nbs/calibration/02_adjustment.ipynb #247cca9e
 class _Prior(NamedTuple):
     weight: Floats  # the inverse variance of each of the network's unknowns
     excess_m: Floats  # how far its estimate lies above the prior's centre
@@ -179,14 +228,34 @@ def _prior(network: Network, sets: list[Signals]) -> _Prior:
         n_biases = len(signals.bias_m)
         if isinstance(signals, Ranges):
             stds_m.append(np.full(n_biases, UNKNOWN_DELAY_M))
-            excesses_m.append(signals.bias_m)
+            excesses_m.append(signals.bias_m - signals.expected_m)
         else:
             stds_m.append(np.full(n_biases, min(signals.wavelength_m, UNKNOWN_DELAY_M)))
             excesses_m.append(np.zeros(n_biases))
     return _Prior(np.concatenate(stds_m) ** -2.0, np.concatenate(excesses_m))
 
-# %% ../../nbs/calibration/02_adjustment.ipynb #053df49b
+
 _DAMPING = 1e-4  # per m^2, as from a prior of 100 m. It keeps N_aa regular where an unknown has no measurements
+
+
+def _device_prior(network: Network, layout: _Layout) -> _Prior:
+    is_first = network.place == np.arange(len(network.place))
+    spot_weight = np.where(network.known & is_first, network.spot_std_m**-2.0, 0)
+    prior = _Prior(np.full(layout.size, _DAMPING), np.zeros(layout.size))
+    prior.weight[layout.coordinates] += np.repeat(spot_weight, network.dims)
+    prior.excess_m[layout.coordinates] = np.nan_to_num(network.position_m - network.spot_m).ravel()
+    return prior
+
+# %% ../../nbs/calibration/02_adjustment.ipynb #c243398c
+def _own_covariance(devices: SuperLU, network: Network) -> Floats:
+    """No two devices share an unknown, so one solution gives a column of every device's block at once."""
+    n_epochs, dims = network.position_m.shape
+    units = np.zeros((devices.shape[0], dims))
+    units[: n_epochs * dims] = np.tile(np.eye(dims), (n_epochs, 1))
+    blocks = devices.solve(units)[: n_epochs * dims].reshape(n_epochs, dims, dims)
+    return np.asarray(blocks[network.place])
+
+# %% ../../nbs/calibration/02_adjustment.ipynb #a3b556c2
 _FLOOR_DECAY = 0.7  # in each step. It trades the number of steps against dropping links before the fit has reached them
 _USUAL_PERCENTILE = 80  # of the devices' moves; not the largest, so that a few that wander do not keep the fit going
 
@@ -194,7 +263,8 @@ _USUAL_PERCENTILE = 80  # of the devices' moves; not the largest, so that a few 
 class Step(NamedTuple):
     covariance: Floats  # of the shifts, and then of each set's biases
     drift: Floats  # (epochs, dims, unknowns of the network) how each position moves with them
-    weights: list[Floats]  # for each set
+    own_covariance: Floats  # (epochs, dims, dims) of each position, if the network were exact
+    weights: list[Floats]  # for each set, before the looks are counted
     usual_move_m: float  # most devices have moved by less
 
 
@@ -207,14 +277,15 @@ def step(network: Network, sets: list[Signals]) -> Step:
     n_aa, n_ab, n_bb, g_a, g_b = equations
     prior = _prior(network, sets)
 
-    devices = splu(sparse.csc_array(n_aa + _DAMPING * sparse.eye_array(layout_a.size)))
+    of_spots = _device_prior(network, layout_a)
+    devices = splu(sparse.csc_array(n_aa + sparse.diags_array(of_spots.weight)))
     response = devices.solve(n_ab.toarray())
-    step_alone = devices.solve(g_a)  # the devices' step if the network stood still
+    step_alone = devices.solve(g_a - of_spots.weight * of_spots.excess_m)  # if the network stood still
     covariance = np.linalg.inv(n_bb.toarray() - n_ab.T @ response + np.diag(prior.weight))
     step_b = covariance @ (g_b - prior.weight * prior.excess_m - n_ab.T @ step_alone)
     step_a = step_alone - response @ step_b
 
-    moves_m = step_a[layout_a.coordinates].reshape(network.position_m.shape)
+    moves_m = step_a[layout_a.coordinates].reshape(network.position_m.shape)[network.place]
     network.position_m += moves_m
     network.shift_m += step_b[layout_b.coordinates].reshape(network.shift_m.shape)
     for signals, offsets, biases in zip(sets, layout_a.of_set, layout_b.of_set, strict=True):
@@ -222,9 +293,9 @@ def step(network: Network, sets: list[Signals]) -> Step:
         signals.bias_m = signals.bias_m + step_b[biases]
         signals.floor_m *= _FLOOR_DECAY
 
-    drift = -response[layout_a.coordinates].reshape(*moves_m.shape, layout_b.size)
+    drift = -response[layout_a.coordinates].reshape(*moves_m.shape, layout_b.size)[network.place]
     usual_move_m = np.percentile(np.linalg.norm(moves_m[located], axis=1), _USUAL_PERCENTILE)
-    return Step(covariance, drift, weights, float(usual_move_m))
+    return Step(covariance, drift, _own_covariance(devices, network), weights, float(usual_move_m))
 
 # %% ../../nbs/calibration/02_adjustment.ipynb #ff3abb05
 _MOST_STEPS = 25  # in which a floor shrinks 7,000 times, as from metres to under a millimetre

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['calibrate']
 
-# %% ../../nbs/calibration/03_calibrate.ipynb #a2e1d3c1
+# %% ../../nbs/calibration/03_calibrate.ipynb #e822417e
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,19 +13,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from mbcpp.base.checks import warn
-from mbcpp.calibration.checks import check_devices
+from mbcpp.calibration.causes import explained_fit
+from mbcpp.calibration.checks import control_notes
 from mbcpp.calibration.corrections import calibration_of
 from mbcpp.calibration.problem import check_problem, problem_of
-from mbcpp.calibration.stages import fit_network
 from mbcpp.model.calibration import Calibration
 from mbcpp.model.measurements import Measurements
 from mbcpp.positioning.options import Options
 
-# %% ../../nbs/calibration/03_calibrate.ipynb #d43e5230
+# %% ../../nbs/calibration/03_calibrate.ipynb #0cfd07b6
 def calibrate(
     measurements: Measurements,
     *,
     known: "Mapping[Any, ArrayLike] | pd.DataFrame | None" = None,
+    known_std_m: float | None = None,
     height_m: float | None = None,
     region_m: ArrayLike | None = None,
     bs_position_std_m: float | None = None,
@@ -33,19 +34,21 @@ def calibrate(
 ) -> Calibration:
     """Estimate each BS's position, and its constant delay and phase on each carrier, from devices at unknown places.
 
-    Each epoch is one device. Delays may be off by 10 ns, phases by anything, and positions by 5 cm.
+    Each epoch is one device, and many at one place count as one. Delays may be off by 1 µs, phases by anything, and
+    positions by 5 cm. A BS or a spot that is far off is named in a warning, and does not pull the others.
 
     Args:
-        known: The true positions of some epochs, by label, or a table with `epoch`, `x_m`, `y_m` and `z_m`. They are
-            taken as exact, and tie the frame down. Without delays they are needed.
+        known: The true positions of some epochs, by label, or a table with `epoch`, `x_m`, `y_m` and `z_m`, and
+            perhaps `std_m`. They tie the frame down. Without delays they are needed.
+        known_std_m: The error on each axis of the spots that state none. By default their digits and their misfit
+            tell it.
         height_m: The devices' height, if it is known. `region_m` and `workers` are as in `locate` too.
         bs_position_std_m: The survey's error on each axis. By default it is the table's column, or else 5 cm.
     """
     asked = Options(height_m=height_m, region_m=region_m, bs_position_std_m=bs_position_std_m, workers=workers)
-    problem = problem_of(measurements, known, asked)
+    problem = problem_of(measurements, known, known_std_m, asked)
     check_problem(problem)
-    fit = fit_network(problem)
-    check_devices(fit.network, fit.sets, fit.last)
-    for note in problem.notes:
+    fit = explained_fit(problem)
+    for note in [*problem.notes, *control_notes(fit.network, fit.sets, fit.last, fit.findings)]:
         warn(note)
     return calibration_of(fit, measurements.bs_m)

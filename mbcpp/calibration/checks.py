@@ -5,19 +5,21 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/07_checks.ipynb #c1ecb437
+# %% ../../nbs/calibration/07_checks.ipynb #0c53362b
 import numpy as np
 
-from mbcpp.base.checks import Floats, InputError, listing, warn
-from mbcpp.calibration.adjustment import Step, was_used
+from mbcpp.base.checks import Bools, Floats, InputError, Ints, listing, warn
+from mbcpp.base.display import length
+from mbcpp.calibration.adjustment import Step, looks_of, was_used
+from mbcpp.calibration.controls import Fault, Finding
 from mbcpp.calibration.problem import LEAST_DEVICES
-from mbcpp.calibration.signals import Network, Phases, Signals, has_ranges
+from mbcpp.calibration.signals import Network, Phases, Signals, residuals_of
 from mbcpp.model.bands import SPEED_OF_LIGHT
 
-# %% ../../nbs/calibration/07_checks.ipynb #5146e007
+# %% ../../nbs/calibration/07_checks.ipynb #b7389f91
 # The positions may inherit the larger of these two. Both are choices, which need to lie above the survey's own error
 # and well below the metres that unknown delays leave.
-_MOST_DOUBT_M = 0.15
+_MOST_DOUBT_M = 0.25
 _MOST_DOUBT_IN_SURVEY_STDS = 2
 _ONE_PLACE = 0.02  # of the site's size: such devices see a BS at that distance from within about a degree
 
@@ -41,49 +43,91 @@ def check_spread(network: Network, last: Step) -> None:
             "The calibration holds only near it"
         )
 
-# %% ../../nbs/calibration/07_checks.ipynb #9611496f
-_LEAST_FIXED_SHARE = 0.3  # a choice between wrong phases, with which hardly any device fixes, and a hall's losses
-_LEAST_FITTING_SHARE = 0.6  # of a spot's direct links; a choice between all of them and the few that fit by chance
-_LEAST_FITTING = 3  # an offset makes one measurement fit at any spot, and a second may fit by chance
+# %% ../../nbs/calibration/07_checks.ipynb #c046b32e
+_LEAST_SHARE = 0.3  # a choice between wrong phases, with which hardly any device succeeds, and a hall's losses
 
 
-def _check_enough_fixed(network: Network) -> None:
+def check_devices(network: Network, has_peak: Bools) -> None:
     located = network.located
-    too_few = located.sum() < LEAST_DEVICES and not network.known.any()
-    if located.mean() < _LEAST_FIXED_SHARE or too_few:
+    if network.known.any():
+        is_enough = np.mean(located | has_peak) >= _LEAST_SHARE
+    else:
+        is_enough = located.mean() >= _LEAST_SHARE and located.sum() >= LEAST_DEVICES
+    if not is_enough:
         raise InputError(
             f"the BSs' phases cannot be determined: only {located.sum()} of {len(located)} devices fix "
             "with the best values found. Add devices, known spots, or a second carrier close to the first"
         )
 
+# %% ../../nbs/calibration/07_checks.ipynb #3fcc9876
+_LEAST_FITTING_SHARE = 0.6  # of a spot's direct links; a choice between all of them and the few that fit by chance
+_LEAST_FITTING = 3  # an offset makes one measurement fit at any spot, and a second may fit by chance
 
-def _check_spots(network: Network, signals: Signals, weights: Floats) -> None:
-    epoch = network.epoch[signals.rows]
+
+def _spots_that_misfit(network: Network, signals: Signals, weights: Floats) -> Ints:
+    place = network.place[network.epoch[signals.rows]]
     n_epochs = len(network.position_m)
-    n_fitting = np.bincount(epoch[was_used(signals, weights)], minlength=n_epochs)
-    n_direct = np.bincount(epoch, network.direct[signals.rows], minlength=n_epochs)
+    n_fitting = np.bincount(place[was_used(signals, weights)], minlength=n_epochs)
+    n_direct = np.bincount(place, network.direct[signals.rows], minlength=n_epochs)
     misfits = (n_fitting < _LEAST_FITTING_SHARE * n_direct) | (n_fitting < _LEAST_FITTING)
-    suspect = network.known & misfits
-    if suspect.any():
-        warn(
-            f"the known spots of epochs {listing(network.links.epochs[suspect])} do not fit their measurements. "
-            "Check them: the frame may be off"
+    return np.unique(network.place[network.known & misfits[network.place]])
+
+
+_ECHO_WAVELENGTHS = 0.1  # a spot's own echoes can move it by this much, so a smaller gap is nothing to check
+
+
+def _note_of(network: Network, finding: Finding) -> str | None:
+    if len(finding.stations):
+        _, first_rows = np.unique(network.station, return_index=True)
+        gap_m = np.linalg.norm(network.shift_m[finding.stations], axis=1).max()
+        labels = network.links.bs[first_rows][finding.stations]
+    else:
+        gap_m = np.linalg.norm(network.position_m - network.spot_m, axis=1)[finding.spots].max()
+        labels = network.links.epochs[finding.spots]
+    if gap_m < _ECHO_WAVELENGTHS * SPEED_OF_LIGHT / network.links.carrier_hz.min():
+        return None
+    gap = length(gap_m, 2)
+    stations = " or ".join(f"BS {label}" for label in labels)
+    wordings = {
+        Fault.ONE_BS: f"{stations} stands {gap} from its surveyed position",
+        Fault.ALL_BSS: f"the survey is less exact than stated: the BSs stand up to {gap} from it",
+        Fault.ONE_SPOT: f"the known spots of epochs {listing(labels)} do not fit their measurements, by {gap}",
+        Fault.ALL_SPOTS: f"the known spots are less exact than their digits or their std_m say, by up to {gap}",
+    }
+    return f"{wordings[finding.fault]}. The calibration allows for that, but check it"
+
+
+def control_notes(network: Network, sets: list[Signals], last: Step, findings: list[Finding]) -> list[str]:
+    notes = list(filter(None, (_note_of(network, finding) for finding in findings)))
+    misfits = _spots_that_misfit(network, sets[-1], last.weights[-1])  # the last set has the shortest wavelength
+    for finding in findings:
+        misfits = np.setdiff1d(misfits, finding.spots)
+    if len(misfits):
+        labels = listing(network.links.epochs[misfits])
+        notes.append(
+            f"the known spots of epochs {labels} do not fit their measurements. Check them: the frame may be off"
         )
+    return list(dict.fromkeys(notes))
 
-
-def check_devices(network: Network, sets: list[Signals], last: Step) -> None:
-    if has_ranges(sets):  # without ranges, it may be that only the known spots have a position
-        _check_enough_fixed(network)
-    _check_spots(network, sets[-1], last.weights[-1])  # the last set has the shortest wavelength
-
-# %% ../../nbs/calibration/07_checks.ipynb #dfa31deb
+# %% ../../nbs/calibration/07_checks.ipynb #2aad7c1b
 _MOST_NOISE_CYCLES = 0.06  # a choice between a receiver's noise of about 0.01 cycles and the 0.29 of random phases
 _MOST_NOISE_OVER_STATED = 2  # phases that are stated to be noisy may be so, with room for a rough statement
+_NEARLY_RANDOM_CYCLES = 0.12  # from here, random phases can pass for the noise, whatever is stated
+_OVER_RANDOM = 1.25  # that singular value scatters by a tenth in a small matrix, and the fit has a few more unknowns
 
 
-def check_phases_fit(phases: Phases) -> None:
-    most_noise_m = max(_MOST_NOISE_CYCLES * phases.wavelength_m, _MOST_NOISE_OVER_STATED * np.median(phases.std_m))
-    if np.median(phases.noise_m) > most_noise_m:
+def _is_coherent(network: Network, phases: Phases) -> bool:
+    epoch = network.epoch[phases.rows]
+    looks = np.where(network.known, looks_of(network), 0)
+    cosine = np.cos(2 * np.pi * np.nan_to_num(residuals_of(network, phases)) / phases.wavelength_m)
+    by_chance = (np.sqrt(looks.sum()) + np.sqrt(len(phases.bias_m))) ** 2
+    return bool((looks[epoch] @ cosine) ** 2 > _OVER_RANDOM * by_chance * looks[epoch].sum())
+
+
+def check_phases_fit(network: Network, phases: Phases) -> None:
+    allowed_cycles = _MOST_NOISE_OVER_STATED * np.median(phases.std_m) / phases.wavelength_m
+    is_noisy = phases.noise_cycles > np.clip(allowed_cycles, _MOST_NOISE_CYCLES, _NEARLY_RANDOM_CYCLES)
+    if is_noisy and not _is_coherent(network, phases):
         raise InputError(
             f"the BSs' phases at {SPEED_OF_LIGHT / phases.wavelength_m / 1e9:.4g} GHz cannot be determined: "
             "no constant values fit. The ranges may be too rough for this wavelength. "

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/09_corrections.ipynb #15772a96
+# %% ../../nbs/calibration/09_corrections.ipynb #66a21e15
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +13,13 @@ from scipy.linalg import block_diag
 
 from mbcpp.base.checks import Array, Bools, Floats, InputError, Ints, listing, warn
 from mbcpp.base.groups import wrapped
-from mbcpp.calibration.adjustment import was_used
-from mbcpp.calibration.checks import check_phases_fit
-from mbcpp.calibration.signals import Network, Phases, Ranges, Signals
+from mbcpp.calibration.adjustment import looks_of, was_used
+from mbcpp.calibration.phases import NEGLIGIBLE_WEIGHT
+from mbcpp.calibration.signals import Network, Phases, Ranges, Signals, are_weak, residuals_of
 from mbcpp.calibration.stages import Fit
 from mbcpp.model.calibration import Calibration
 from mbcpp.model.measurements import AXES, Measurements
+from mbcpp.multipath.matched_filter import concentration
 
 
 class _Block(NamedTuple):
@@ -98,7 +99,37 @@ def _joined(blocks: list[_Block]) -> _Block:
         transform=block_diag(*(block.transform for block in blocks)),
     )
 
-# %% ../../nbs/calibration/09_corrections.ipynb #0e035775
+# %% ../../nbs/calibration/09_corrections.ipynb #7192420e
+_MEAN_COSINES = (0.05, 0.95)  # limits, so that no link is switched off or taken as exact on the word of a sample
+
+
+def _noise_factors(network: Network, phases: Phases) -> Floats:
+    cosine = np.cos(2 * np.pi * residuals_of(network, phases) / phases.wavelength_m)
+    is_used = ~np.isnan(cosine)
+    cosine = cosine[is_used]
+    stated = concentration(phases.std_m / phases.wavelength_m)[is_used]
+    looks = looks_of(network)[network.epoch[phases.rows]][is_used]
+
+    def sums(values: Floats) -> Floats:
+        return np.bincount(phases.link[is_used], looks * values, minlength=len(phases.bias_m)) + NEGLIGIBLE_WEIGHT
+
+    usual_stated = sums(stated**2) / sums(stated)
+    own = sums(stated * cosine) / sums(stated)
+    by_chance = np.var(cosine) * usual_stated / sums(stated)
+    real = max(np.var(own) - np.median(by_chance), 0)
+    mean_cosine = np.clip(own.mean() + real / (real + by_chance) * (own - own.mean()), *_MEAN_COSINES)
+    found = mean_cosine * (2 - mean_cosine**2) / (1 - mean_cosine**2)
+    return np.asarray(np.sqrt(usual_stated / found))
+
+
+def _noise_block(network: Network, phases: Phases, biases: _Block) -> _Block:
+    """The factors are no unknowns of the adjustment, so they get no covariance."""
+    size = len(biases.row)
+    return biases._replace(
+        quantity=np.full(size, "phase_scale"), correction=_noise_factors(network, phases), transform=np.zeros((size, 0))
+    )
+
+# %% ../../nbs/calibration/09_corrections.ipynb #7ffe6e34
 _MOST_LACKING_SHARE = 0.5  # beyond it, the calibration would switch off more of the network than it corrects
 
 
@@ -117,14 +148,15 @@ def calibration_of(fit: Fit, surveyed_m: Floats) -> Calibration:
     """`surveyed_m` has the position of each row's BS, in the user's coordinates."""
     network = fit.network
     bias_blocks = []
+    noise_blocks = []
     for signals, weights in zip(fit.sets, fit.last.weights, strict=True):
-        if isinstance(signals, Phases):
-            check_phases_fit(signals)
         bias_blocks.append(_bias_block(network, signals, weights))
+        if isinstance(signals, Phases) and are_weak(signals):
+            noise_blocks.append(_noise_block(network, signals, bias_blocks[-1]))
     biases = _joined(bias_blocks)
     _report_lacking(network.links, biases)
 
-    whole = _joined([_shift_block(network, surveyed_m), biases])
+    whole = _joined([_shift_block(network, surveyed_m), biases, *noise_blocks])
     covariance = whole.transform @ fit.last.covariance @ whole.transform.T
     covariance = (covariance + covariance.T) / 2
     kept = whole.determined

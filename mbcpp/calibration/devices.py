@@ -5,12 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/06_devices.ipynb #8326fd0b
+# %% ../../nbs/calibration/06_devices.ipynb #5c792fba
+from typing import NamedTuple
+
 import numpy as np
 
-from mbcpp.base.checks import Floats, InputError, Ints
-from mbcpp.base.groups import group_phase, group_rank, group_sum
-from mbcpp.calibration.adjustment import TAIL_DOF, reweigh
+from mbcpp.base.checks import Bools, Floats, InputError, Ints
+from mbcpp.base.groups import group_mean, group_median, group_phase, group_rank, group_sum
+from mbcpp.calibration.adjustment import TAIL_DOF, judge_links
 from mbcpp.calibration.signals import Network, Phases, Ranges, Signals, has_phases, has_ranges, residuals_of
 from mbcpp.model.measurements import Measurements, epoch_numbers
 from mbcpp.multipath.likelihood import student
@@ -40,17 +42,27 @@ def _corrected_links(network: Network, sets: list[Signals]) -> Measurements:
         epochs=links.epochs,
     )
 
-# %% ../../nbs/calibration/06_devices.ipynb #da797e4d
-def _positions_of(links: Measurements, options: Options, with_phases: bool) -> Floats:
-    """(epochs, dims) each device's position, or NaN if it has none that can be used."""
+# %% ../../nbs/calibration/06_devices.ipynb #9c9e5e06
+_LIKELY_RIGHT = 0.5  # a chance of failure below this
+
+
+class _Found(NamedTuple):
+    """One entry for each epoch."""
+
+    position_m: Floats  # NaN if it has none that can be used
+    has_peak: Bools  # its best integers are more likely right than wrong
+
+
+def _search(links: Measurements, options: Options, with_phases: bool) -> _Found:
     solution, verdicts = trial(links, options)
     if verdicts.have(Reason.MIRROR).any():
         raise InputError(WORDING[Reason.MIRROR])
     is_usable = verdicts.fixed if with_phases else verdicts.have(Reason.NO_PHASES, Reason.MISFIT)
     position_m = solution.epochs[Solved.position][:, : links.bs_m.shape[1]]
-    return np.where(is_usable[:, None], position_m, np.nan)
+    has_peak = verdicts.has_position & (solution.epochs[Solved.failure_probability] < _LIKELY_RIGHT)
+    return _Found(np.where(is_usable[:, None], position_m, np.nan), has_peak)
 
-# %% ../../nbs/calibration/06_devices.ipynb #06fe8fcd
+# %% ../../nbs/calibration/06_devices.ipynb #00c4d2fa
 _CLOCK_QUANTILES = (0.05, 0.15, 0.3, 0.5)  # spread over the earlier half, so that one of them is likely to be direct
 _DIRECT_POWER = 4  # a choice that favours the surest links: one that is direct at even odds counts a sixteenth
 
@@ -78,21 +90,41 @@ def _reset_offsets(network: Network, signals: Signals) -> None:
     error_m = residuals_of(network, signals)
     if isinstance(signals, Ranges):
         signals.offset_m[signals.group] = np.nan_to_num(_clocks_m(signals, error_m))
-        reweigh(network, signals, residuals_of(network, signals), redundancy=1)
+        judge_links(network, signals, residuals_of(network, signals))
     else:
         signals.offset_m[signals.group] = np.nan_to_num(_phase_offsets_m(network, signals, error_m))
 
-# %% ../../nbs/calibration/06_devices.ipynb #bdcdb08e
-def locate_again(network: Network, sets: list[Signals], options: Options) -> None:
-    """Move each unknown device of the network to where the corrections so far say, and reset the sets' offsets."""
+# %% ../../nbs/calibration/06_devices.ipynb #2aa1a828
+_MOST = 0.5
+
+
+def _move_spots(network: Network, found_m: Floats) -> None:
+    """Change the positions and the standard deviations of the network's spots."""
+    is_fixed = ~np.isnan(found_m[:, 0])
+    moves = network.known & (group_mean(network.place, is_fixed, np.ones(len(is_fixed))) > _MOST)
+    for k in range(network.n_free):
+        network.position_m[moves, k] = group_median(network.place, found_m[:, k])[moves]
+    gap_m = np.linalg.norm(network.position_m - network.spot_m, axis=1)
+    network.spot_std_m[moves] = np.maximum(network.spot_std_m, gap_m)[moves]
+
+# %% ../../nbs/calibration/06_devices.ipynb #4bb8a11b
+def locate_again(network: Network, sets: list[Signals], options: Options) -> Bools:
+    """Move the network's devices to where the corrections so far say, and reset the sets' offsets.
+
+    Returns which epochs have a likely peak.
+    """
     unknown = ~network.known
-    links = _corrected_links(network, sets)
-    can_search = has_ranges(sets) or options.region_m is not None
-    if unknown.any() and can_search:
-        unknown_links = links.select(unknown[epoch_numbers(links)]).replace(epochs=links.epochs)
-        network.position_m[unknown] = _positions_of(unknown_links, options, has_phases(sets))[unknown]
+    is_sought = unknown | (has_ranges(sets) and has_phases(sets))
+    has_peak = np.zeros(len(unknown), bool)
+    if is_sought.any() and (has_ranges(sets) or options.region_m is not None):
+        links = _corrected_links(network, sets)
+        sought_links = links.select(is_sought[epoch_numbers(links)]).replace(epochs=links.epochs)
+        found_m, has_peak = _search(sought_links, options, has_phases(sets))
+        network.position_m[unknown] = found_m[unknown]
+        _move_spots(network, found_m)
     if not network.located.any():
         biases = "phases" if has_phases(sets) else "delays"
         raise InputError(f"the BSs' {biases} cannot be determined, because no device can be located with them")
     for signals in sets:
         _reset_offsets(network, signals)
+    return has_peak

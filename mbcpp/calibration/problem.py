@@ -5,19 +5,18 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/05_problem.ipynb #ba5dc45e
-from collections.abc import Mapping
+# %% ../../nbs/calibration/05_problem.ipynb #fe3eaf76
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbcpp.base.checks import Bools, Floats, InputError, Ints, check_limit, listing, numbers
-from mbcpp.calibration.signals import Network, new_network
+from mbcpp.base.checks import Bools, Floats, InputError, Ints, check_limit
+from mbcpp.calibration.signals import Given, Network, new_network
+from mbcpp.calibration.spots import digits_std_m, given_spots
 from mbcpp.model.calibration import MAX_CORRECTIONS
-from mbcpp.model.matching import match_epochs
-from mbcpp.model.measurements import AXES, Measurements, as_labels, epoch_numbers, index_of
+from mbcpp.model.geography import is_site_crs
+from mbcpp.model.measurements import Measurements, epoch_numbers, index_of
 from mbcpp.model.reports import joint_codes
-from mbcpp.positioning.fixes import GEODETIC
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.preparing import prepare
 
@@ -27,6 +26,8 @@ class Problem(NamedTuple):
     options: Options  # for locating the devices, in the same frame
     n_free: int  # how many of a device's coordinates are unknown
     spots_m: Floats  # (epochs, dims) the known positions, and NaN for the other epochs
+    stated_std_m: Floats  # (epochs,) of those positions, and NaN where none is stated
+    digits_std_m: float  # what the spots' digits say
     survey_std_m: Floats  # for each row
     notes: list[str]  # warnings to give with the result
 
@@ -35,37 +36,7 @@ class Problem(NamedTuple):
         """Which epochs are known spots."""
         return np.asarray(~np.isnan(self.spots_m[:, 0]))
 
-# %% ../../nbs/calibration/05_problem.ipynb #44a82977
-def _as_mapping(known: Any, dims: int) -> Mapping[Any, Any]:
-    is_table = hasattr(known, "columns") and "epoch" in known
-    if is_table:
-        names = [name for name in (*AXES, *GEODETIC) if name in known]
-        points = known[names[:dims]].to_numpy()
-        known = dict(zip(known["epoch"], points, strict=True))
-    if not isinstance(known, Mapping) or not known:
-        raise InputError("known must map at least one epoch's label to its position. read_spots reads that from a file")
-    return known
-
-
-def _known_spots(known: Any, links: Measurements, height_m: float | None) -> tuple[Ints, Floats]:
-    """The numbers of the known epochs, and their positions in the user's coordinates."""
-    dims = links.bs_m.shape[1]
-    by_label = _as_mapping(known, dims)
-    points = numbers("known", list(by_label.values()))
-    epochs = match_epochs(as_labels("known", list(by_label)), links.epochs)
-    lacks_height = points.shape[1:] == (dims - 1,)
-    if lacks_height and height_m is not None:
-        points = np.c_[points, np.full(len(points), height_m)]
-    if points.shape[1:] != (dims,):
-        raise InputError(
-            f"the known spots need {dims} coordinates each, or x and y with height_m; got shape {points.shape}"
-        )
-    unmatched = np.array(list(by_label))[epochs < 0]
-    if len(unmatched):
-        raise InputError(f"the known spots name epochs that the measurements lack: {listing(unmatched)}")
-    return epochs, points
-
-# %% ../../nbs/calibration/05_problem.ipynb #61375c38
+# %% ../../nbs/calibration/05_problem.ipynb #975c98e3
 _DEFAULT_SURVEY_STD_M = 0.05  # the survey error that `calibrate` promises to cope with
 
 
@@ -76,13 +47,21 @@ def _survey_std_m(links: Measurements, asked: Options) -> Floats:
     return np.full(len(links), _DEFAULT_SURVEY_STD_M)
 
 
-def problem_of(measurements: Measurements, known: Any, asked: Options) -> Problem:
+def problem_of(measurements: Measurements, known: Any, known_std_m: float | None, asked: Options) -> Problem:
     prepared = prepare(measurements, asked)
     links, options, settings = prepared.task
     dims = links.bs_m.shape[1]
     spots_m = np.full((len(links.epochs), dims), np.nan)
+    stated_std_m = np.full(len(links.epochs), np.nan)
+    by_digits_m = 0.0
+    if known is None and known_std_m is not None:
+        raise InputError("known_std_m belongs to known spots, and none are given")
     if known is not None:
-        epochs, points = _known_spots(known, links, asked.height_m)
+        epochs, points, std_m = given_spots(known, known_std_m, links, asked.height_m)
+        stated_std_m[epochs] = std_m
+        by_digits_m = digits_std_m(
+            points, in_degrees=prepared.mapping is not None and is_site_crs(prepared.mapping.crs)
+        )
         if prepared.mapping is not None:
             points = prepared.mapping.inward(points)
         spots_m[epochs] = points
@@ -92,11 +71,13 @@ def problem_of(measurements: Measurements, known: Any, asked: Options) -> Proble
         options=options,
         n_free=settings.n_free,
         spots_m=spots_m,
+        stated_std_m=stated_std_m,
+        digits_std_m=by_digits_m,
         survey_std_m=_survey_std_m(links, asked),
         notes=[note.text for note in prepared.notes],
     )
 
-# %% ../../nbs/calibration/05_problem.ipynb #7af4c990
+# %% ../../nbs/calibration/05_problem.ipynb #064e217e
 LEAST_DEVICES = 6  # a choice, well below the dozens that are needed, so that it refuses only what is hopeless
 
 
@@ -121,7 +102,10 @@ def network_of(problem: Problem, epochs: Ints) -> Network:
     epoch = epoch_numbers(problem.links)
     rows = np.isin(epoch, epochs)
     present = np.unique(epoch[rows])
-    network = new_network(problem.links.select(rows), problem.n_free, problem.survey_std_m[rows])
-    network.position_m = problem.spots_m[present]
-    network.free[problem.known[present]] = False
-    return network
+    links = problem.links.select(rows)
+    station = index_of(links).station
+    survey_std_m = np.zeros(station.max() + 1)
+    survey_std_m[station] = problem.survey_std_m[rows]
+    is_by_digits = np.isnan(problem.stated_std_m[present])
+    spot_std_m = np.where(is_by_digits, problem.digits_std_m, problem.stated_std_m[present])
+    return new_network(links, problem.n_free, problem.spots_m[present], Given(survey_std_m, spot_std_m, is_by_digits))

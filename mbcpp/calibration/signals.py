@@ -5,10 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/04_signals.ipynb #6490b79a
+# %% ../../nbs/calibration/04_signals.ipynb #d2c3a460
+import copy
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +19,18 @@ from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.geometry import link_distance_m, link_geometry, residual_m
 from mbcpp.model.measurements import Measurements, epoch_numbers, index_of
 from mbcpp.model.reports import joint_codes
+from mbcpp.multipath.likelihood import WEAK_PHASE_CYCLES
 
-_LEAST_SURVEY_STD_M = 1e-6  # far below any noise, so that an exact survey gets a large weight and not an infinite one
+LEAST_STD_M = 1e-6  # far below any noise, so that an exact point gets a large weight and not an infinite one
 _FIRST_DIRECT = 0.9  # as in `ErrorModel`, which by default takes one BS in ten to be blocked
+
+
+class Given(NamedTuple):
+    """How well the user knows the BSs and the spots."""
+
+    survey_std_m: Floats  # (stations,)
+    spot_std_m: Floats  # (epochs,)
+    is_by_digits: Bools  # (epochs,) the spot states no standard deviation
 
 
 @dataclass(kw_only=True, eq=False)
@@ -30,10 +41,17 @@ class Network:
     epoch: Ints  # for each row, the number of its device
     station: Ints  # for each row, the number of its BS
     position_m: Floats  # (epochs, dims); NaN for a device that has no position, and so is left out
-    free: Bools  # (epochs, dims) which coordinates are unknown
+    n_free: int  # how many of a device's coordinates are unknown
     shift_m: Floats  # (stations, dims) from the surveyed position to the estimated one
-    survey_std_m: Floats  # (stations,)
     direct: Floats  # for each row, the chance of a direct path
+    spot_m: Floats  # (epochs, dims) where the user says that the device stood, or NaN
+    place: Ints  # (epochs,) the first epoch at the same known spot, or else the epoch itself
+    given: Given
+    survey_std_m: Floats  # these two are what the fit uses in place of the given ones
+    spot_std_m: Floats
+
+    def copy(self) -> "Network":
+        return copy.deepcopy(self, {id(self.links): self.links})  # the table never changes, so both can share it
 
     @property
     def dims(self) -> int:
@@ -47,7 +65,7 @@ class Network:
     @property
     def known(self) -> Bools:
         """Which devices stand at known spots."""
-        return np.asarray(~self.free.any(axis=1))
+        return np.asarray(~np.isnan(self.spot_m[:, 0]))
 
     @property
     def path(self) -> Ints:
@@ -58,27 +76,38 @@ class Network:
         """Whether the device of each of these rows has a position."""
         return self.located[self.epoch[rows]]
 
-# %% ../../nbs/calibration/04_signals.ipynb #5dd10592
-def new_network(links: Measurements, n_free: int, survey_std_m: Floats) -> Network:
-    """The first `n_free` coordinates of each device are unknown. `survey_std_m` has an entry for each row."""
-    station = index_of(links).station
-    n_stations = station.max() + 1
-    n_epochs = len(links.epochs)
-    dims = links.bs_m.shape[1]
-    station_std_m = np.zeros(n_stations)
-    station_std_m[station] = survey_std_m
+# %% ../../nbs/calibration/04_signals.ipynb #2aa5ec91
+_LOOSE_SPOT_STD_M = 0.02  # far above the error of a fix, so that a spot's own phases place it
+
+
+def _places(spot_m: Floats) -> Ints:
+    place = np.arange(len(spot_m))
+    known = np.flatnonzero(~np.isnan(spot_m[:, 0]))
+    _, first, spot = np.unique(spot_m[known], axis=0, return_index=True, return_inverse=True)
+    place[known] = known[first][spot.ravel()]
+    return place
+
+
+def new_network(links: Measurements, n_free: int, spot_m: Floats, given: Given) -> Network:
+    given = given._replace(
+        survey_std_m=np.maximum(given.survey_std_m, LEAST_STD_M), spot_std_m=np.maximum(given.spot_std_m, LEAST_STD_M)
+    )
     return Network(
         links=links,
         epoch=epoch_numbers(links),
-        station=station,
-        position_m=np.full((n_epochs, dims), np.nan),
-        free=np.tile(np.arange(dims) < n_free, (n_epochs, 1)),
-        shift_m=np.zeros((n_stations, dims)),
-        survey_std_m=np.maximum(station_std_m, _LEAST_SURVEY_STD_M),
+        station=index_of(links).station,
+        position_m=spot_m.copy(),
+        n_free=n_free,
+        shift_m=np.zeros((len(given.survey_std_m), links.bs_m.shape[1])),
         direct=np.full(len(links), _FIRST_DIRECT),
+        spot_m=spot_m,
+        place=_places(spot_m),
+        given=given,
+        survey_std_m=given.survey_std_m.copy(),
+        spot_std_m=np.maximum(given.spot_std_m, _LOOSE_SPOT_STD_M),
     )
 
-# %% ../../nbs/calibration/04_signals.ipynb #d8e57220
+# %% ../../nbs/calibration/04_signals.ipynb #d7470e73
 @dataclass(kw_only=True, eq=False)
 class _SignalSet:
     rows: Ints  # of the table
@@ -109,6 +138,8 @@ class _SignalSet:
 class Ranges(_SignalSet):
     """The ranges of all carriers. An offset is a device's clock, and a bias is a BS's delay."""
 
+    expected_m: Floats | float = 0.0  # the centre of the delays' prior
+
 
 @dataclass(kw_only=True, eq=False)
 class Phases(_SignalSet):
@@ -116,12 +147,21 @@ class Phases(_SignalSet):
 
     wavelength_m: float
 
+    @property
+    def noise_cycles(self) -> float:
+        """That of the usual phase."""
+        return float(np.median(self.noise_m) / self.wavelength_m)
+
 
 Signals = Ranges | Phases
 
 
 def has_ranges(sets: Sequence[Signals]) -> bool:
     return any(isinstance(signals, Ranges) for signals in sets)
+
+
+def are_weak(signals: Signals) -> bool:
+    return isinstance(signals, Phases) and signals.noise_cycles >= WEAK_PHASE_CYCLES
 
 
 def has_phases(sets: Sequence[Signals]) -> bool:

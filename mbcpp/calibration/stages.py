@@ -5,14 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/08_stages.ipynb #82e50f65
+# %% ../../nbs/calibration/08_stages.ipynb #07fb3661
 from typing import NamedTuple
 
 import numpy as np
 
-from mbcpp.base.checks import Ints
+from mbcpp.base.checks import Bools, Ints
 from mbcpp.calibration.adjustment import Step, adjust
 from mbcpp.calibration.checks import check_spread
+from mbcpp.calibration.controls import Finding, release_blunders, weigh_controls
+from mbcpp.calibration.delays import fit_ranges
 from mbcpp.calibration.devices import locate_again
 from mbcpp.calibration.phases import NEGLIGIBLE_WEIGHT, split_phases
 from mbcpp.calibration.problem import Problem, network_of
@@ -21,15 +23,15 @@ from mbcpp.calibration.signals import (
     Phases,
     Ranges,
     Signals,
+    are_weak,
     carrier_sets,
     difference_sets,
     range_sets,
     residuals_of,
 )
-from mbcpp.model.calibration import UNKNOWN_DELAY_M
+from mbcpp.model.matching import match_epochs
 from mbcpp.model.measurements import epoch_numbers, index_of
 from mbcpp.model.reports import joint_codes
-from mbcpp.multipath.likelihood import ErrorModel
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.task import evenly
 
@@ -37,31 +39,25 @@ _SAMPLE_SIZE = 300  # devices. It bounds the time, and is well above the dozens 
 
 
 def _sample_epochs(problem: Problem) -> Ints:
-    """Evenly spaced epochs, the known spots, and the first epoch of each link, so that no bias is missing."""
+    """Evenly spaced epochs and spots, and the first epoch of each link, so that no bias is missing."""
     links = problem.links
     spaced = evenly(np.arange(len(links.epochs)), _SAMPLE_SIZE)
-    spots = np.flatnonzero(problem.known)[:_SAMPLE_SIZE]
+    spots = np.flatnonzero(problem.known)
+    if len(spots):
+        spots = evenly(spots, _SAMPLE_SIZE)
     kind = joint_codes(index_of(links).station, links.carrier_hz, np.isnan(links.range_m), np.isnan(links.phase_cycles))
     _, first_rows = np.unique(kind, return_index=True)
     return np.unique(np.concatenate([spaced, spots, epoch_numbers(links)[first_rows]]))
 
-# %% ../../nbs/calibration/08_stages.ipynb #78f2f531
-# The first floor is about the size of an unknown delay. The others are choices, each a quarter or a fifth of the last.
-_RANGE_FLOORS_M = (0.7 * UNKNOWN_DELAY_M, 0.5, 0.1)
-_BLOCKED_SHARE = 0.3  # a cautious choice, three times the default, for a hall of which nothing is known yet
-
-
-def _fit_ranges(network: Network, ranges: Ranges, options: Options) -> None:
-    """Step 1. This changes the network and the ranges."""
-    for floor_m in _RANGE_FLOORS_M:
-        ranges.floor_m = floor_m
-        model = ErrorModel(range_scale=ranges.scale, range_floor_m=floor_m, blocked_share=_BLOCKED_SHARE)
-        locate_again(network, [ranges], options.replace(error_model=model))
-        last = adjust(network, [ranges])
-    check_spread(network, last)
-
-# %% ../../nbs/calibration/08_stages.ipynb #f7566ba1
+# %% ../../nbs/calibration/08_stages.ipynb #17c8b3e6
 _FIRST_FLOOR_CYCLES = 0.15  # about half the 0.29 of random phases: wide, yet a sound phase still stands out
+
+
+def _without_blunders(network: Network, sets: list[Signals], last: Step) -> Step:
+    """It may adjust again, which changes the network and the sets."""
+    if not are_weak(sets[-1]) and release_blunders(network, last):
+        return adjust(network, sets)
+    return last
 
 
 def _join(network: Network, phases: Phases, earlier: list[Signals]) -> None:
@@ -72,17 +68,19 @@ def _join(network: Network, phases: Phases, earlier: list[Signals]) -> None:
     phases.offset_m = phases.wavelength_m * offset_cycles
     phases.bias_m = phases.wavelength_m * bias_cycles
     phases.floor_m = _FIRST_FLOOR_CYCLES * phases.wavelength_m
-    last = adjust(network, [*earlier, phases])
+    sets = [*earlier, phases]
+    last = _without_blunders(network, sets, adjust(network, sets))
     if not earlier:  # there were no ranges, so this is the first adjustment
         check_spread(network, last)
 
 
-def _fit_sample(network: Network, options: Options) -> list[Signals]:
-    """Steps 1 to 3, which change the network. Returns the ranges and the carriers."""
+def _fit_sample(network: Network, options: Options) -> tuple[Network, list[Signals]]:
+    """Steps 1 to 3, which may change the network. The sets are the ranges and the carriers."""
     sets: list[Signals] = []
-    for ranges in range_sets(network):
-        _fit_ranges(network, ranges, options)
+    for unfitted in range_sets(network):
+        network, ranges, last = fit_ranges(network, unfitted, options)
         sets.append(ranges)
+        check_spread(network, _without_blunders(network, sets, last))
 
     differences: list[Signals] = []
     for difference in difference_sets(network):
@@ -97,10 +95,10 @@ def _fit_sample(network: Network, options: Options) -> list[Signals]:
 
     if carriers:
         locate_again(network, sets, options)
-        adjust(network, sets)
-    return sets
+        _without_blunders(network, sets, adjust(network, sets))
+    return network, sets
 
-# %% ../../nbs/calibration/08_stages.ipynb #46ff1b78
+# %% ../../nbs/calibration/08_stages.ipynb #adc24e46
 _LAST_STEPS = 8  # few, because they start near the answer and each takes the whole table
 
 
@@ -108,18 +106,33 @@ class Fit(NamedTuple):
     network: Network
     sets: list[Signals]  # the ranges if there are any, and then the carriers by falling wavelength
     last: Step
+    has_peak: Bools  # for each epoch, whether the search found a likely peak with these corrections
+    findings: list[Finding]
 
 
-def fit_network(problem: Problem) -> Fit:
-    sample = network_of(problem, _sample_epochs(problem))
-    sample_sets = _fit_sample(sample, problem.options)
-
-    network = network_of(problem, np.arange(len(problem.links.epochs)))
+def _take_over(network: Network, sets: list[Signals], sample: Network, sample_sets: list[Signals]) -> None:
+    """Copy the sample's estimates to the network and its sets."""
     network.shift_m = sample.shift_m
-    sets: list[Signals] = [*range_sets(network), *carrier_sets(network)]
+    network.survey_std_m = sample.survey_std_m
+    spots = network.place[match_epochs(sample.links.epochs, network.links.epochs)][sample.known]
+    network.position_m[spots] = sample.position_m[sample.known]
+    network.spot_std_m[spots] = sample.spot_std_m[sample.place][sample.known]
+    network.position_m = network.position_m[network.place]
     for signals, in_sample in zip(sets, sample_sets, strict=True):
         signals.bias_m = in_sample.bias_m
         signals.scale = in_sample.scale
-    locate_again(network, sets, problem.options)
+        if isinstance(signals, Ranges):
+            signals.expected_m = in_sample.bias_m
+
+
+def fit_network(problem: Problem) -> Fit:
+    sample, sample_sets = _fit_sample(network_of(problem, _sample_epochs(problem)), problem.options)
+    network = network_of(problem, np.arange(len(problem.links.epochs)))
+    sets: list[Signals] = [*range_sets(network), *carrier_sets(network)]
+    _take_over(network, sets, sample, sample_sets)
+
+    has_peak = locate_again(network, sets, problem.options)
+    settled = adjust(network, sets, most_steps=_LAST_STEPS)
+    findings = weigh_controls(network, settled, may_widen=not are_weak(sets[-1]))
     last = adjust(network, sets, most_steps=_LAST_STEPS)
-    return Fit(network, sets, last)
+    return Fit(network, sets, last, has_peak, findings)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_calibration', 'read_spots']
 
-# %% ../../nbs/files/13_calibrations.ipynb #fea768e0
+# %% ../../nbs/files/13_calibrations.ipynb #9e7a1f91
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from mbcpp.base.checks import Array, Bools, Floats, InputError, check_limit
+from mbcpp.calibration.spots import Spots
 from mbcpp.files.columns import Table
 from mbcpp.files.positions import POSITION_NAMES, heights_in
 from mbcpp.files.quantities import all_columns, columns_for, missing_column, quantity
@@ -47,6 +48,9 @@ def _check_corrections(table: Table, carrier_hz: Floats) -> None:
     carrier_is_right = np.where(np.isin(names, AXES), np.isnan(carrier_hz), carrier_hz >= MIN_CARRIER_HZ)
     table.refuse(~carrier_is_right, "a delay or a phase needs its carrier in Hz, and a position has none", "carrier_hz")
     table.refuse(table.columns["std"] < 0, "it is negative", "std")
+    table.refuse(
+        (names == "phase_scale") & (table.columns["correction"] <= 0), "a scale must be above zero", "correction"
+    )
     is_repeated = _is_repeated(table.columns["bs"], names, np.nan_to_num(carrier_hz))
     table.refuse(is_repeated, "this correction is given twice", "bs")
 
@@ -97,11 +101,17 @@ def read_calibration(source: "Source | pd.DataFrame", *, encoding: str | None = 
         surveyed_m=table.columns.get("surveyed_m", blank),
     )
 
-# %% ../../nbs/files/13_calibrations.ipynb #cae1d70f
+# %% ../../nbs/files/13_calibrations.ipynb #c6328236
+_STD_COLUMNS = {"std_mm": 1e-3, "std_cm": 1e-2, "std_m": 1.0}
+
+
 def read_spots(source: "Source | pd.DataFrame", *, encoding: str | None = None) -> dict[Any, Floats]:
-    """Read the known positions of some epochs, for `calibrate`: `epoch`, with `x_m`, `y_m` and `z_m`, or degrees."""
-    rows = open_rows(source, ["epoch", *all_columns(POSITION_NAMES)], encoding)
-    table = read_table(rows, columns_for(rows.header, POSITION_NAMES), ["epoch"], encoding)
+    """Read the known positions of some epochs, for `calibrate`: `epoch`, with `x_m`, `y_m` and `z_m`, or degrees.
+
+    A column `std_m` may give the error of each on each axis, which the result keeps for `calibrate`.
+    """
+    rows = open_rows(source, ["epoch", *all_columns(POSITION_NAMES), *_STD_COLUMNS], encoding)
+    table = read_table(rows, [*columns_for(rows.header, POSITION_NAMES), *_STD_COLUMNS], ["epoch"], encoding)
     names = ("lat_deg", "lon_deg") if quantity(table, "lat_deg").is_given else ("x_m", "y_m")
     coordinates = [quantity(table, name) for name in names]
     height = heights_in(table, geographic=True)
@@ -111,4 +121,9 @@ def read_spots(source: "Source | pd.DataFrame", *, encoding: str | None = None) 
     epochs = table.columns["epoch"]
     table.refuse(_is_repeated(epochs), "this epoch is listed twice", "epoch")
     positions = np.transpose([coordinate.values for coordinate in coordinates])
-    return dict(zip(epochs.tolist(), positions, strict=True))
+    std_m = {}
+    for name, unit_m in _STD_COLUMNS.items():
+        if name in table.columns:
+            table.refuse(table.columns[name] < 0, "it is negative", name)
+            std_m = dict(zip(epochs.tolist(), unit_m * table.columns[name], strict=True))
+    return Spots(dict(zip(epochs.tolist(), positions, strict=True)), std_m)

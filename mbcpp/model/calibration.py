@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Calibration']
 
-# %% ../../nbs/2_model/12_calibration.ipynb #07e64318
+# %% ../../nbs/2_model/12_calibration.ipynb #ad2e2e73
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -21,19 +21,22 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-QUANTITY_NAMES = (*AXES, "range_m", "phase_cycles")
+CORRECTED = (*AXES, "range_m", "phase_cycles")
+QUANTITY_NAMES = (*CORRECTED, "phase_scale")
 MAX_CORRECTIONS = 2000  # the covariance grows with the square, and has four million entries here
 UNKNOWN_DELAY_M = 3.0  # the standard deviation of a delay that was not calibrated: 10 ns
 _LEAST_VARIANCE = 1e-300  # gives a correction with no error the correlation 0, and not 0/0
 
-# %% ../../nbs/2_model/12_calibration.ipynb #17be0782
+# %% ../../nbs/2_model/12_calibration.ipynb #e17829d5
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration(Tabular):
     """Corrections for a network. Each array has one entry for each correction."""
 
     bs: Array  #: the BS's label
     carrier_hz: Floats  #: NaN for a correction of the position
-    quantity: Array  #: "x_m", "y_m" or "z_m", to add to the position; "range_m" or "phase_cycles", to subtract
+    #: "x_m", "y_m" or "z_m", to add to the position; "range_m" or "phase_cycles", to subtract; or "phase_scale", to
+    #: multiply the standard deviation of a weak phase by
+    quantity: Array
     correction: Floats  #: in the quantity's unit. With map coordinates, x, y and z are east, north and up
     covariance: Floats  #: (corrections, corrections)
     surveyed_m: Floats  #: the coordinate that a correction of the position belongs to; otherwise NaN
@@ -61,13 +64,14 @@ class Calibration(Tabular):
 
         return draw_corrections(self._shown())
 
-# %% ../../nbs/2_model/12_calibration.ipynb #2f624962
+# %% ../../nbs/2_model/12_calibration.ipynb #7f2fb3d3
 _RANGE = QUANTITY_NAMES.index("range_m")
 _PHASE = QUANTITY_NAMES.index("phase_cycles")
+_PHASE_SCALE = QUANTITY_NAMES.index("phase_scale")
 
 
 def correction_columns(calibration: Calibration, links: Measurements) -> Ints:
-    """(rows, 5) which correction belongs to each row, for each of `QUANTITY_NAMES`, or `NO_MATCH`."""
+    """(rows, 6) which correction belongs to each row, for each of `QUANTITY_NAMES`, or `NO_MATCH`."""
     carriers_hz = np.rint(np.nan_to_num(calibration.carrier_hz))  # a correction of the position gets 0
     keys = zip(calibration.bs.astype(str).tolist(), carriers_hz.tolist(), calibration.quantity.tolist(), strict=True)
     places = {key: place for place, key in enumerate(keys)}
@@ -114,7 +118,7 @@ def check_survey(calibration: Calibration, links: Measurements) -> None:
             f"the calibration was made with other surveyed positions for BS {names}. Give those, or calibrate again"
         )
 
-# %% ../../nbs/2_model/12_calibration.ipynb #bede3dee
+# %% ../../nbs/2_model/12_calibration.ipynb #7e780e18
 _MOST_ROWS_NAMED = 5000  # the same links come again in every epoch, so the first rows are enough for a message
 
 
@@ -133,11 +137,13 @@ def apply_calibration(calibration: Calibration, links: Measurements) -> Measurem
 
     dims = links.bs_m.shape[1]
     position_is_covered = is_covered[:, 0]
+    phase_scale = _looked_up(calibration.correction, columns[:, _PHASE_SCALE], default=1)
     changes = {
         "bs_m": links.bs_m + corrections[:, :dims],
         "range_m": links.range_m - corrections[:, _RANGE],
         "range_std_m": np.hypot(links.range_std_m, np.where(uncovered_range, UNKNOWN_DELAY_M, 0)),
         "phase_cycles": np.where(uncovered_phase, np.nan, links.phase_cycles - corrections[:, _PHASE]),
+        "phase_std_cycles": phase_scale * links.phase_std_cycles,
         "bs_position_std_m": np.where(position_is_covered, 0, links.bs_position_std_m),
     }
     kept = has_range | ~uncovered_phase

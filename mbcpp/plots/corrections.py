@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/plots/04_corrections.ipynb #ad0c9e9c
+# %% ../../nbs/plots/04_corrections.ipynb #06f6613c
 import itertools
 from typing import NamedTuple
 
@@ -26,6 +26,7 @@ _PANELS = [
     _Panel("Position (mm)", ("x_m", "y_m", "z_m"), 1e3),
     _Panel("Delay (m)", ("range_m",), 1.0),
     _Panel("Phase (cycles)", ("phase_cycles",), 1.0),
+    _Panel("Noise over stated", ("phase_scale",), 1.0),
 ]
 
 

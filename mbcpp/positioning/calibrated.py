@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/15_calibrated.ipynb #8e0b4c4e
+# %% ../../nbs/positioning/15_calibrated.ipynb #0683f0a8
 import itertools
 
 import numpy as np
@@ -14,7 +14,7 @@ from scipy import sparse
 from mbcpp.base.checks import Bools, Floats, Ints
 from mbcpp.base.groups import group_mean
 from mbcpp.model.bands import SPEED_OF_LIGHT
-from mbcpp.model.calibration import Calibration, correction_columns
+from mbcpp.model.calibration import CORRECTED, Calibration, correction_columns
 from mbcpp.model.geometry import link_geometry
 from mbcpp.model.measurements import epoch_numbers
 from mbcpp.model.reports import joint_codes
@@ -55,7 +55,7 @@ def calibration_covariance(calibration: Calibration, solution: Solution, verdict
     gain = _gain(direction[:, :n_free], fit_links(solution, verdicts), by_phase, epoch)
     slopes = _slopes(direction, by_phase, SPEED_OF_LIGHT / m.carrier_hz)
 
-    corrections = correction_columns(calibration, m)
+    corrections = correction_columns(calibration, m)[:, : len(CORRECTED)]
     row, quantity = np.nonzero(corrections >= 0)
     places = epoch[row], corrections[row, quantity]
     shape = len(m.epochs), len(calibration.bs)
