@@ -23,7 +23,7 @@ LAYERS = [
     ["positioning"],
     ["calibration", "tracking"],
     ["files", "sweeps"],
-    ["results", "planning"],
+    ["results", "planning", "datasets"],
     ["app"],
 ]
 
@@ -50,7 +50,7 @@ def test_the_papers_folders_hold_no_compiled_code():
 def test_using_the_core_loads_no_heavy_extras():
     script = "import sys, mbcpp; mbcpp.locate, mbcpp.error_bounds, mbcpp.measure, mbcpp.sweep; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
-    heavy = {"matplotlib", "ipywidgets", "pyproj", "h5py", "dask", "distributed", "nbdev", "fastcore"}
+    heavy = {"matplotlib", "ipywidgets", "pyproj", "h5py", "pooch", "dask", "distributed", "nbdev", "fastcore"}
     assert "numba" in loaded and not heavy & set(loaded)
 
 
@@ -58,8 +58,8 @@ def public_interface():
     """One line for each public name, argument, field, command and flag."""
     for name, command in typer.main.get_command(app).commands.items():
         yield from (f"mbcpp {name} {flag}" for p in command.params for flag in [*p.opts, *p.secondary_opts])
-    for module in (mbcpp, mbcpp.integer):
-        for name in sorted(set(module.__all__) - {"integer"}):
+    for module in (mbcpp, mbcpp.integer, mbcpp.datasets):
+        for name in sorted(set(module.__all__) - {"integer", "datasets"}):
             thing, full = getattr(module, name), f"{module.__name__}.{name}"
             members = {full: thing} if not inspect.isclass(thing) or not issubclass(thing, BaseException) else {}
             yield full

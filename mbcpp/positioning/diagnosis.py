@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/19_diagnosis.ipynb #902c8f34
+# %% ../../nbs/positioning/19_diagnosis.ipynb #a7a3e00c
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from mbcpp.positioning.advice import advise
 from mbcpp.positioning.frames import FIRST_ROWS
 from mbcpp.positioning.learning import most
 from mbcpp.positioning.preparing import Note, Prepared
+from mbcpp.positioning.restarts import find_restart
 from mbcpp.positioning.solution import Solution, Solved
 from mbcpp.positioning.stale import stale_note
 from mbcpp.positioning.verdicts import Reason, Verdicts
@@ -56,11 +57,12 @@ def without_geometry(m: Measurements, each_alone: bool) -> Emptiness:
     at_zero = only_noise | (all_equal & (np.abs(highest_m) < _EXACTLY_ZERO_M))
     return Emptiness(all_equal | at_zero, at_zero)
 
-# %% ../../nbs/positioning/19_diagnosis.ipynb #e95c3c50
+# %% ../../nbs/positioning/19_diagnosis.ipynb #51fe1fd7
 class Diagnosis(NamedTuple):
     notes: list[Note]
     withdrawn: Bools  # for each epoch
     is_proven: bool  # a mistake was found that voids the fixes
+    reason: Reason = Reason.CONVENTION  # that the withdrawn epochs get
 
 
 Diagnose = Callable[[Prepared, Solution, Verdicts], Diagnosis]
@@ -85,6 +87,12 @@ def diagnose(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Diag
         notes.append(Note(advice.mistake, text, advice.stations))
         if advice.voids_fixes and prepared.task.options.learn:
             return Diagnosis(notes, leans_on_integers(solution, verdicts), is_proven=True)
+
+    restart = find_restart(prepared, solution) if uses_phases and advice is None else None
+    if restart is not None:
+        if prepared.task.options.learn:
+            withdrawn = restart.spoilt & verdicts.fixed
+        return Diagnosis([restart.note], withdrawn, is_proven=False, reason=Reason.RESTART)
 
     stale = stale_note(solution, verdicts) if prepared.asked.calibration is not None else None
     if stale is not None:

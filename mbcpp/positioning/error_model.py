@@ -109,11 +109,11 @@ def _improved(model: ErrorModel, strides: tuple[int, ...], found: Findings, sett
             best = raised if raised is not best else _walk(best, name, -stride, found, settings)
     return best.model
 
-# %% ../../nbs/positioning/08_error_model.ipynb #d5c05a6a
-def _total_evidence(found: Findings) -> float:
-    """As a log, over all explanations of all epochs. An epoch that could not be solved does not count."""
-    of_epochs = logsumexp(np.c_[found.peaks[Fit.evidence], found.modes[Fit.evidence], found.unlisted], axis=1)
-    return float(np.where(np.isfinite(of_epochs), of_epochs, 0).sum())
+# %% ../../nbs/positioning/08_error_model.ipynb #fc639e83
+def evidence_of_epochs(found: Findings) -> Floats:
+    """As a log, over all explanations. An epoch that could not be solved gets zero."""
+    evidence = logsumexp(np.c_[found.peaks[Fit.evidence], found.modes[Fit.evidence], found.unlisted], axis=1)
+    return np.where(np.isfinite(evidence), evidence, 0)
 
 
 def fit_error_model(task: Task, epochs: Ints, per_band: bool) -> ErrorModel:
@@ -121,7 +121,7 @@ def fit_error_model(task: Task, epochs: Ints, per_band: bool) -> ErrorModel:
         table = robust_link_table(task.links, evenly(epochs, n_epochs), per_band)
         return search_robustly(table, stated_los(task.links, table.rows), task.settings, model)
 
-    model = max(LADDER.each, key=lambda rung: _total_evidence(search(_FIRST_LOOK_EPOCHS, rung)))
+    model = max(LADDER.each, key=lambda rung: evidence_of_epochs(search(_FIRST_LOOK_EPOCHS, rung)).sum())
     for strides in _ROUNDS_OF_STRIDES:
         model = _improved(model, strides, search(_SAMPLE_EPOCHS, model), task.settings)
     return model

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/21_finishing.ipynb #458b0397
+# %% ../../nbs/positioning/21_finishing.ipynb #9795a954
 import dataclasses
 from collections import Counter
 from typing import NamedTuple
@@ -41,7 +41,7 @@ def _withdraw(prepared: Prepared, solution: Solution, verdicts: Verdicts, where:
     _widen_to_site(solution, where & ~by_ranges.verdicts.has_position)
     where = where & by_ranges.verdicts.has_position
     rough = by_ranges.solution.epochs[where]
-    if reason == Reason.CONVENTION and options.method == "auto":
+    if reason != Reason.NO_GEOMETRY and options.method == "auto":
         solved[Solved.position][where] = rough[Solved.position]
         solved[Solved.clock][where] = rough[Solved.clock]
     gap_m = solved[Solved.position][where] - rough[Solved.position]
@@ -107,7 +107,7 @@ def _in_users_coordinates(fixes: Fixes, prepared: Prepared) -> Fixes:
         geodetic=np.where(has_position, to_geodetic(position_m, crs), np.nan),
     )
 
-# %% ../../nbs/positioning/21_finishing.ipynb #8c59f616
+# %% ../../nbs/positioning/21_finishing.ipynb #9eea3c3b
 class Finished(NamedTuple):
     fixes: Fixes
     notes: list[Note]
@@ -123,7 +123,7 @@ def finish(prepared: Prepared, solution: Solution, verdicts: Verdicts, diagnose:
         _widen_to_site(solution, emptiness.no_geometry)
     if not most(emptiness.at_zero):  # otherwise the cause is known
         diagnosis = diagnose(prepared, solution, verdicts)
-        _withdraw(prepared, solution, verdicts, diagnosis.withdrawn, Reason.CONVENTION)
+        _withdraw(prepared, solution, verdicts, diagnosis.withdrawn, diagnosis.reason)
         notes += diagnosis.notes
 
     calibration = prepared.asked.calibration

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/07_verdicts.ipynb #65ee444d
+# %% ../../nbs/positioning/07_verdicts.ipynb #59d4b56b
 from enum import IntEnum, auto
 
 import numpy as np
@@ -37,7 +37,8 @@ class Reason(IntEnum):
     UNCHECKED = auto()
     COASTING = auto()
     MIRROR = auto()
-    # or because the measurements do not mean what they were taken to. Finishing gives these two.
+    # or because the measurements do not mean what they were taken to. Finishing gives these three.
+    RESTART = auto()
     CONVENTION = auto()
     NO_GEOMETRY = auto()
 
@@ -51,7 +52,7 @@ class Reason(IntEnum):
 _FIRST_FAILURE = Reason.SINGULAR
 NAME_THEIR_CAUSE = (Reason.MIRROR, Reason.TWO_ROOTS, Reason.BLIND)  # the user can mend these with one option
 
-# %% ../../nbs/positioning/07_verdicts.ipynb #9bf11027
+# %% ../../nbs/positioning/07_verdicts.ipynb #bd388dfc
 WORDING = {
     Reason.NONE: "",
     Reason.AMBIGUOUS: "other integers are too likely",
@@ -68,6 +69,7 @@ WORDING = {
     Reason.UNCHECKED: "too few BSs have a direct path to check each other",
     Reason.COASTING: "too few links: the position is carried over from other epochs",
     Reason.MIRROR: "the BSs lie in one plane, so the mirror image fits as well: give the height or a region",
+    Reason.RESTART: "the position rests on a BS whose phase has stepped",
     Reason.CONVENTION: "the measurements seem to follow another convention",
     Reason.NO_GEOMETRY: "all delays are zero or the same, as when each link's delays were normalised",
     Reason.SINGULAR: "the geometry is singular",
