@@ -10,6 +10,7 @@ run: $(READY)  ## The default scenario's bounds beside the estimator's RMSE, the
 	$(BIN)/mbcpp reproduce --quick --out figures
 
 test: export OPENBLAS_NUM_THREADS := 1
+test: export MBCPP_OFFLINE := 1
 test: $(READY)  ## Every notebook, then pytest
 	$(BIN)/python tests/compile.py
 	$(BIN)/nbdev-test --n-workers 2

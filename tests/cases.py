@@ -57,6 +57,22 @@ def factory_channels(name, seed=0):
     return runpy.run_path(str(outside_data("factory/to_channels.py")))["channels"](paths, seed)
 
 
+def narrow_factory(name, n_subcarriers):
+    """The same links from the middle subcarriers alone, each of which is 120 kHz wide."""
+    channels = factory_channels(name)
+    first = (channels["response"].shape[-1] - n_subcarriers) // 2
+    channels["response"] = channels["response"][..., first : first + n_subcarriers]
+    return mbcpp.measure(channels), channels["true_ue_m"]
+
+
+def warehouse(carriers_ghz, bandwidth_mhz):
+    """The measured links of the robot's round, and its places."""
+    paths = dict(np.load(outside_data("warehouse/paths.npz")))
+    make_channels = runpy.run_path(str(outside_data("warehouse/to_channels.py")))["channels"]
+    channels = make_channels(paths, carriers_ghz, bandwidth_mhz)
+    return mbcpp.measure(channels), channels["true_ue_m"]
+
+
 @cache
 def factory(name):
     """The measured links of 3GPP's "sparse" or "dense" factory, and the devices' places."""

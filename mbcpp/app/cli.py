@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/10_cli.ipynb #6e3b1880
+# %% ../../nbs/app/10_cli.ipynb #7e981038
 import json
 import math
 import sys
@@ -18,7 +18,7 @@ import typer
 from typer import Argument, Option
 
 import mbcpp
-from mbcpp.app import arguments as flags, data_commands
+from mbcpp.app import arguments as flags, data_commands, examples
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -49,7 +49,7 @@ def _options(
 ) -> None:
     pass
 
-# %% ../../nbs/app/10_cli.ipynb #be53d926
+# %% ../../nbs/app/10_cli.ipynb #6944a1c0
 @app.command()
 def bounds(
     scenario: flags.ScenarioName = "paper",
@@ -90,6 +90,7 @@ def bounds(
 
 for _name in ("simulate", "measure", "locate", "track", "calibrate"):
     app.command()(getattr(data_commands, _name))
+app.command()(examples.example)
 
 # %% ../../nbs/app/10_cli.ipynb #2620269b
 _CONNECT_S = 10  # a scheduler that is running answers at once

@@ -136,11 +136,11 @@ def _table(differences: list[Differences], kept: Bools, time_s: Floats, anchors_
         phase_std_cycles=_PHASE_STD_CYCLES,
     )
 
-# %% ../../nbs/datasets/03_muloc.ipynb #cbc1559e
+# %% ../../nbs/datasets/03_muloc.ipynb #e3e5d2b7
 _RESTING_EPOCHS = 200  # the tag stands still for at least so long at each end, which is over two seconds
 
 
-def muloc(run: int = 1) -> Recording:
+def muloc(run: int | str = 1) -> Recording:
     """A tag that moves 2 m among four ultra-wideband anchors, on 3.5 and 4.5 GHz, at 90 epochs a second.
 
     `run` is 1 or 2. The measurements are not calibrated. The truth has two points: the start, for the first 200

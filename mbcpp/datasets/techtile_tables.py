@@ -55,8 +55,8 @@ def _antennas_m(tiles: list[str]) -> Floats:
                 position_of[tile["tile"]] = [channel["x"], channel["y"], channel["z"]]
     return np.array([position_of[tile] for tile in tiles], dtype=float)
 
-# %% ../../nbs/datasets/04_techtile.ipynb #17f15acb
-def techtile(run: str = "EXP005") -> Recording:
+# %% ../../nbs/datasets/04_techtile.ipynb #0a7bf8d7
+def techtile(run: str | int = "EXP005") -> Recording:
     """A rover's stops under 42 antennas, with one phase from each at 920 MHz, and no ranges. An epoch is a stop.
 
     `run` is "EXP003", or one of "EXP005" to "EXP009". The room spans x from 0 to 8 m and y from 0 to 4 m, and the
@@ -64,7 +64,8 @@ def techtile(run: str = "EXP005") -> Recording:
     call downloads 4 MB into the folder that `MBCPP_DATA` names.
 
     The data are from https://github.com/techtile-by-dramco/ELLIIIT-dataset-26, by the DRAMCO group of KU Leuven. They
-    state no licence, so ask the authors before you pass them on. Cite that repository.
+    state no licence, so ask the authors before you pass them on. Cite that repository, and for the testbed Callebaut,
+    Van Mulders, Ottoy and Van der Perre, "A Primer on Techtile", arXiv:2105.06740.
     """
     name = choice("run", f"EXP{str(run).upper().removeprefix('EXP'):0>3}", TECHTILE_RUNS)
     with netcdf_file(fetched(_GAINS), mmap=False) as file:

@@ -10,6 +10,7 @@ import warnings
 import curved
 import imperfect
 import numpy as np
+import real_radio
 from helpers import errors, outside_data, outside_json, reference_scenario, rms
 from test_estimators import CASES, DEFAULT, HALL, SPATIAL
 from test_recorded import solve
@@ -113,8 +114,20 @@ for rows, header in {
     misses: ["Case", "Algorithm 1 misses", "Cell search misses", "Fixed", "Fixed and wrong"],
     trust: ["Bands", "Fixed and wrong, at most", "Fixed, at least", "`std_m` over RMSE", "Least RMSE over MICRB"],
     faults: ["Fault", "Fixed and right", "Fixed and wrong", "A link was excluded"],
+    real_radio.muloc: ["Calibrated on", "Located with", "Median", "Within 25 mm", "Fixed", "Median `std_m`"],
+    real_radio.techtile: [
+        "Run",
+        "Stops",
+        "Matched filter",
+        "`locate`",
+        "By amplitude",
+        "`locate`",
+        "Median",
+        "Covered",
+    ],
     outside: ["Data", "Fixed", "Median error", "Largest error", "RMS of the fixed"],
     imperfect.halls: ["Data", *SCORES],
+    imperfect.narrow_halls: ["Data", "Fixed", "Fixed and wrong", "Within 30 mm", "50%", "95%", "Covered"],
     imperfect.networks: ["Hall", "Case", *SCORES],
     imperfect.walks: ["Walks", "Fixed", "Fixed and wrong", "RMSE over the bound", "RMSE over `std_m`", "Of the right"],
     imperfect.the_drive: ["Method", *SCORES],

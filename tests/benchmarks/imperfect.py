@@ -12,11 +12,14 @@ from cases import (
     in_a_poor_network,
     known_integer_bounds,
     links_at,
+    narrow_factory,
+    warehouse,
     weak_walk,
 )
 from helpers import errors, rms, score
 
 import mbcpp
+from mbcpp.base.display import length
 from mbcpp.base.threads import in_threads
 
 
@@ -51,6 +54,22 @@ def halls():
         links = links_at(bs_m, places, carriers, (0.15, 0.01))
         links = links.replace(phase_cycles=np.random.default_rng(1).random(len(links)))
         yield name, *_cells(score(mbcpp.locate(links, height_m=height_m), places))
+
+
+def narrow_halls():
+    dense = narrow_factory("dense", 42)
+    for name, (links, places), options in [
+        ("Warehouse, 3.5 and 3.8 GHz, 20 MHz", warehouse([3.5, 3.8], 20), {"height_m": 1.5}),
+        ("Warehouse, 3.5 GHz, 100 MHz", warehouse([3.5], 100), {"height_m": 1.5}),
+        ("Dense factory, 5 MHz", dense, {"height_m": 1.5}),
+        ("The same in 3-D, with no region", dense, {}),
+    ]:
+        fixes = mbcpp.locate(links, **options)
+        error = errors(fixes, places)
+        fixed = fixes.status == "fixed"
+        shares = (f"{np.mean(flags):.0%}" for flags in (fixed, fixed & (error > 0.03), error < 0.03))
+        sizes = (length(size, 2) for size in np.nanpercentile(error, [50, 95]))
+        yield name, *shares, *sizes, f"{np.mean(error < 3 * fixes.std_m):.0%}"
 
 
 def networks():

@@ -6,6 +6,7 @@ Names on the command line choose among the benchmarks.
 import sys
 
 import beyond
+import real_radio
 import scaling
 import solvers
 
@@ -19,6 +20,7 @@ for benchmark in (
     scaling.length,
     scaling.esprit,
     beyond.blocked_links,
+    real_radio.cost,
     beyond.factory_receiver,
     beyond.reading,
     beyond.calibration,
