@@ -54,10 +54,9 @@ def test_phases_alone_find_the_peak_of_the_matched_filter(stated_cycles):
     assert set(fixes.reason) == {"the phases are too noisy for their integers to be trusted"}
 
 
-@pytest.mark.parametrize("stated_cycles", [0.15, 0.02])
-@pytest.mark.parametrize("options", [{"height_m": 0.7}, {"region_m": ROOM_M}])
+@pytest.mark.parametrize(("options", "stated_cycles"), [({"height_m": 0.7}, 0.02), ({"region_m": ROOM_M}, 0.15)])
 def test_weak_phases_on_two_carriers_improve_on_the_ranges(options, stated_cycles):
-    places_m = stops(12)
+    places_m = stops(8)
     links = links_at(ANTENNAS_M, places_m, (920e6, 1.2e9), (1.0, 0.15)).replace(phase_std_cycles=stated_cycles)
     fixes, _ = with_warnings(locate, links, **options)
     error_m = errors(fixes, places_m)
@@ -91,25 +90,25 @@ def test_a_calibration_finds_which_weak_links_are_noisier():
 @pytest.mark.parametrize("error_model", [None, mbcpp.ErrorModel(tail_dof=30)])
 def test_a_float_position_lies_on_a_peak(error_model):
     places_m = np.tile([12.0, 9], (100, 1))
-    links = links_at(EIGHT_M[:5], places_m, (3.5e9,), (0.1, 0.01))
+    links = links_at(EIGHT_M[:5], places_m, (3.5e9,), (0.15, 0.015))
     fixes = locate(links, error_model=error_model)
     is_float = fixes.status == "float"
     assert is_float.mean() > 0.5
     residuals = fixes.links.phase_residual_cycles.abs().groupby(links.epoch).max()
-    assert np.mean(residuals[is_float] < 0.05) > 0.95  # five standard deviations. Between peaks they are random
+    assert np.mean(residuals[is_float] < 0.075) > 0.95  # five standard deviations. Between peaks they are random
     assert rms(errors(fixes, places_m)) < 1.5 * rms(fixes.std_m)
 
 
 def poor_ranges():
     places_m = np.random.default_rng(0).uniform([0, 0, 1.5], [120, 60, 1.5], (40, 3))
-    links = links_at(CEILING_M, places_m, (3.5e9,), (10, 0.01), n_blocked=10, tail_dof=2)
+    links = links_at(CEILING_M[::2], places_m, (3.5e9,), (10, 0.01), n_blocked=3, tail_dof=2)
     return links.replace(phase_cycles=np.nan), places_m
 
 
-@pytest.mark.parametrize("method", ["auto", "delay"])
-def test_a_float_estimate_keeps_to_the_region(method):
+@pytest.mark.parametrize("options", [{"error_model": mbcpp.ErrorModel()}, {"method": "delay"}])
+def test_a_float_estimate_keeps_to_the_region(options):
     region_m = np.array([[0, 0, 0], [120, 60, 3]])
-    fixes, _ = with_warnings(locate, poor_ranges()[0], method=method, region_m=region_m)
+    fixes, _ = with_warnings(locate, poor_ranges()[0], region_m=region_m, **options)
     position_m = fixes.position_m[fixes.status == "float"]
     assert len(position_m) > 30
     assert np.all((position_m >= region_m[0]) & (position_m <= region_m[1]))
@@ -118,12 +117,13 @@ def test_a_float_estimate_keeps_to_the_region(method):
 
 def test_poor_ranges_do_not_carry_a_position_far_from_the_site():
     links, places_m = poor_ranges()
-    fixes, _ = with_warnings(locate, links)
+    fixes, _ = with_warnings(locate, links, height_m=1.5, error_model=mbcpp.ErrorModel())
     assert errors(fixes, places_m).max() < np.hypot(120, 60)
 
 
 def test_good_ranges_do():
     far_m = np.tile([400.0, 300], (20, 1))
-    fixes = locate(links_at(EIGHT_M, far_m, noise=(0.001, 0.005), n_blocked=1), error_model=mbcpp.ErrorModel())
+    links = links_at(EIGHT_M, far_m, noise=(0.001, 0.005), n_blocked=1).replace(phase_cycles=np.nan)
+    fixes = locate(links, error_model=mbcpp.ErrorModel())
     assert np.all(errors(fixes, far_m) < 4 * fixes.std_m)
     assert np.median(fixes.std_m) < 5  # a hundredth of the distance

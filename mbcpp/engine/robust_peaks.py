@@ -165,7 +165,7 @@ def _climb_from(
         rest = np.logaddexp(rest, log_weight[h])
     return float(rest + log_scale)
 
-# %% ../../nbs/engine/23_robust_peaks.ipynb #d8ced2d1
+# %% ../../nbs/engine/23_robust_peaks.ipynb #ac04df4b
 _LITTLE_LOST = 4.0  # below the best mode's log evidence. The verdict counts that mode as a rival, which covers this 2%
 _DECISIVE_MARGIN = 2.0  # in log evidence, beyond what a fix needs, so that the other rivals have room
 _CLIMB_GAIN = 6.0  # how much log evidence a hypothesis may gain when it is climbed, since it is only Gaussian
@@ -190,7 +190,8 @@ def search_modes(
             lightest = max(found.top, best_known) - MATTERS
             rest = _climb_from(robust, scratch, mode, found, lightest, peaks)
             lost_little = found.log_lost + mode.evidence < modes[0].evidence - _LITTLE_LOST
-            if lost_little or peaks[0].evidence > modes[0].evidence + decisive:
+            is_decided = peaks[0].evidence > modes[0].evidence + decisive
+            if lost_little or is_decided or settings.max_cells < WIDE_BEAM:
                 break
         unlisted = np.logaddexp(unlisted, rest)
     return float(unlisted)

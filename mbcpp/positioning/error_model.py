@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/08_error_model.ipynb #4086a3a6
+# %% ../../nbs/positioning/08_error_model.ipynb #875b20be
 import dataclasses
 
 import numpy as np
@@ -15,13 +15,14 @@ from mbcpp.base.checks import Floats, Ints
 from mbcpp.engine.problem import Settings
 from mbcpp.engine.records import Link
 from mbcpp.engine.robust_likelihood import Fit
+from mbcpp.engine.robust_peaks import WIDE_BEAM
 from mbcpp.engine.robust_search import Findings, refit, search_robustly
 from mbcpp.engine.tables import robust_link_table, stated_los
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.measurements import Measurements
 from mbcpp.multipath.likelihood import ErrorModel
 from mbcpp.positioning.robust import ErrorModels
-from mbcpp.positioning.task import Task, evenly
+from mbcpp.positioning.task import Task, evenly, has_few_ranges
 
 LADDER = ErrorModels(
     each=[
@@ -109,7 +110,7 @@ def _improved(model: ErrorModel, strides: tuple[int, ...], found: Findings, sett
             best = raised if raised is not best else _walk(best, name, -stride, found, settings)
     return best.model
 
-# %% ../../nbs/positioning/08_error_model.ipynb #fc639e83
+# %% ../../nbs/positioning/08_error_model.ipynb #df8bd468
 def evidence_of_epochs(found: Findings) -> Floats:
     """As a log, over all explanations. An epoch that could not be solved gets zero."""
     evidence = logsumexp(np.c_[found.peaks[Fit.evidence], found.modes[Fit.evidence], found.unlisted], axis=1)
@@ -117,13 +118,16 @@ def evidence_of_epochs(found: Findings) -> Floats:
 
 
 def fit_error_model(task: Task, epochs: Ints, per_band: bool) -> ErrorModel:
-    def search(n_epochs: int, model: ErrorModel) -> Findings:
+    def search(n_epochs: int, model: ErrorModel, settings: Settings) -> Findings:
         table = robust_link_table(task.links, evenly(epochs, n_epochs), per_band)
-        return search_robustly(table, stated_los(task.links, table.rows), task.settings, model)
+        return search_robustly(table, stated_los(task.links, table.rows), settings, model)
 
-    model = max(LADDER.each, key=lambda rung: evidence_of_epochs(search(_FIRST_LOOK_EPOCHS, rung)).sum())
+    quick = task.settings
+    if not has_few_ranges(task).any():  # otherwise the budget is needed for a grid over the region
+        quick = quick._replace(max_cells=min(quick.max_cells, WIDE_BEAM - 1))
+    model = max(LADDER.each, key=lambda rung: evidence_of_epochs(search(_FIRST_LOOK_EPOCHS, rung, quick)).sum())
     for strides in _ROUNDS_OF_STRIDES:
-        model = _improved(model, strides, search(_SAMPLE_EPOCHS, model), task.settings)
+        model = _improved(model, strides, search(_SAMPLE_EPOCHS, model, task.settings), task.settings)
     return model
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/05_ideal.ipynb #7c442391
+# %% ../../nbs/positioning/05_ideal.ipynb #bb862259
 import numpy as np
 from scipy.special import ndtri
 
@@ -23,7 +23,7 @@ from mbcpp.positioning.geometry import check_geometry
 from mbcpp.positioning.solution import Solved, new_solved
 from mbcpp.positioning.task import OUTSIDE_SHARE, Task, in_blocks
 from mbcpp.search.places import ELSEWHERE_STDS, outer, same_place, trace
-from mbcpp.search.trust import LIKELY_PEAK
+from mbcpp.search.trust import LIKELY_IDEAL_PEAK
 
 _USUAL_UNKNOWNS = 5  # two coordinates, a clock and two offsets. With the degrees of freedom, that counts the residuals
 
@@ -81,7 +81,7 @@ def _report_as_guess(solved: Records[Solved], where: Bools, estimates: Records[E
     covariance = _scaled_to_misfit(block.delays, solved[Solved.delay_misfit]) + outer(gap_m)
     _report(solved, where, estimates, covariance)
 
-# %% ../../nbs/positioning/05_ideal.ipynb #c8376321
+# %% ../../nbs/positioning/05_ideal.ipynb #4217f4f1
 def _report_best_or_mean(solved: Records[Solved], block: Block, settings: Settings) -> None:
     """Write the estimates of `method="auto"` to `solved`, and the finding of two roots."""
     outcome = solved[Solved.outcome]
@@ -95,7 +95,7 @@ def _report_best_or_mean(solved: Records[Solved], block: Block, settings: Settin
     best_fits = (block.best[Estimate.dof] > 0) & _fits(block.best)
     lone_peak = (outcome == Outcome.CUT_SHORT) & best_fits & has_no_rival
     no_peak = (outcome == Outcome.COMPLETE) & ~has_peak
-    is_likely = has_peak & (solved[Solved.failure_probability] < 1 - LIKELY_PEAK)
+    is_likely = has_peak & (solved[Solved.failure_probability] < 1 - LIKELY_IDEAL_PEAK)
     best_of_several = ~trusted & (is_likely | two_roots)
     other = ~(trusted | best_of_several | lone_peak | no_peak)
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/10_learning.ipynb #f2a2c1c5
+# %% ../../nbs/positioning/10_learning.ipynb #381c4172
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +15,13 @@ from mbcpp.base.checks import Bools, InputError
 from mbcpp.base.records import Records, new_records
 from mbcpp.engine.ideal import FALSE_ALARM
 from mbcpp.engine.problem import Outcome
-from mbcpp.model.measurements import Measurements, epoch_numbers, index_of
-from mbcpp.multipath.likelihood import ErrorModel
+from mbcpp.model.measurements import Measurements, epoch_numbers
+from mbcpp.multipath.likelihood import WEAK_PHASE_CYCLES, ErrorModel
 from mbcpp.positioning.error_model import fit_error_model, is_as_stated
 from mbcpp.positioning.ideal import solve_on_ideal_model
 from mbcpp.positioning.range_bias import has_range_bias
 from mbcpp.positioning.solution import Solution, Solved
-from mbcpp.positioning.task import Task, is_bounded
+from mbcpp.positioning.task import Task, has_few_ranges, is_bounded
 from mbcpp.positioning.verdicts import judge
 
 
@@ -39,14 +39,7 @@ def most(flags: Bools) -> bool:
     """Whether over half of these are true."""
     return bool(2 * np.count_nonzero(flags) > len(flags))
 
-# %% ../../nbs/positioning/10_learning.ipynb #0ac352e6
-def has_few_ranges(task: Task) -> Bools:
-    """The epochs in which too few BSs have a range for a position."""
-    m = task.links
-    ranged_stations = np.unique(np.c_[epoch_numbers(m), index_of(m).station][~np.isnan(m.range_m)], axis=0)
-    return np.bincount(ranged_stations[:, 0], minlength=len(m.epochs)) <= task.settings.n_free
-
-
+# %% ../../nbs/positioning/10_learning.ipynb #14e05be7
 def _with_usable_ranges(task: Task) -> Measurements:
     m, options, settings = task
     if not np.isnan(m.range_m).any():
@@ -74,7 +67,34 @@ def _lacks_a_range(m: Measurements) -> Bools:
         lacking[epoch_numbers(m)[np.isnan(m.range_m)]] = True
     return lacking
 
-# %% ../../nbs/positioning/10_learning.ipynb #73c6a34b
+# %% ../../nbs/positioning/10_learning.ipynb #65bff1b6
+_MANY_WEAK_PHASES = 16  # fewer cannot single out one of the thousands of peaks that made the search give up
+_SHORT_TRY_CELLS = 300  # a search that needs more has far too many rivals for a fix
+
+
+def _has_many_weak_phases(m: Measurements) -> Bools:
+    is_weak = (m.phase_std_cycles >= WEAK_PHASE_CYCLES) & ~np.isnan(m.phase_cycles)
+    if not is_weak.any():
+        return np.zeros(len(m.epochs), bool)
+    epoch = epoch_numbers(m)
+    n_weak = np.bincount(epoch[is_weak], minlength=len(m.epochs))
+    n_phases = np.bincount(epoch[~np.isnan(m.phase_cycles)], minlength=len(m.epochs))
+    return np.asarray((n_weak >= _MANY_WEAK_PHASES) & (2 * n_weak > n_phases))
+
+
+def _try_ideal_model(task: Task, where: Bools, per_band: bool, out: Records[Solved]) -> Bools:
+    """Solve these epochs into `out`. Returns those that the ideal model cannot serve."""
+    lacks_a_range = _lacks_a_range(task.links) & where
+    is_weak = _has_many_weak_phases(task.links) & where & (task.options.method == "auto")
+    solve_on_ideal_model(task, np.flatnonzero(where & ~lacks_a_range & ~is_weak), per_band, out)
+    if not is_weak.any():
+        return lacks_a_range
+    short = task.settings._replace(max_cells=min(task.settings.max_cells, _SHORT_TRY_CELLS))
+    solve_on_ideal_model(task._replace(settings=short), np.flatnonzero(is_weak & ~lacks_a_range), per_band, out)
+    gave_up = np.isin(out[Solved.outcome], [Outcome.TOO_WEAK, Outcome.CUT_SHORT])
+    return np.asarray(lacks_a_range | (is_weak & gave_up))
+
+# %% ../../nbs/positioning/10_learning.ipynb #7d001c7c
 _CHANCE_MISFITS = 4 * FALSE_ALARM  # twice the rate of the two tests, for the errors of the linear model
 _BEYOND_CHANCE = 1e-4  # a clean table is taken for a faulty one this seldom
 
@@ -84,12 +104,12 @@ class _Doubts(NamedTuple):
     of_epochs: Bools
 
 
-def _doubts(task: Task, solved: Records[Solved]) -> _Doubts:
+def _doubts(task: Task, solved: Records[Solved], unserved: Bools) -> _Doubts:
     misfit = solved[Solved.misfit]
     chance = bdtrc(misfit.sum() - 1, len(misfit), _CHANCE_MISFITS) if misfit.any() else 1.0
     of_model = bool(task.options.learn and chance < _BEYOND_CHANCE)
     unexplained = misfit if of_model else misfit & ~solved[Solved.unlucky]
-    return _Doubts(of_model, unexplained | _lacks_a_range(task.links))
+    return _Doubts(of_model, unexplained | unserved)
 
 
 def _biased_epochs(m: Measurements, doubts: _Doubts) -> Bools:
@@ -99,7 +119,7 @@ def _biased_epochs(m: Measurements, doubts: _Doubts) -> Bools:
     biased[judged] = has_range_bias(m, judged, pooled=doubts.of_model)
     return biased if biased.all() else biased & doubts.of_epochs
 
-# %% ../../nbs/positioning/10_learning.ipynb #60ae41c1
+# %% ../../nbs/positioning/10_learning.ipynb #09fe1c07
 LEAST_EPOCHS = 8  # with fewer, ten numbers would be fitted to too few links, and the ladder is safer
 
 
@@ -107,15 +127,14 @@ def learn(task: Task) -> Assumptions:
     task = task._replace(links=_with_usable_ranges(task))
     m, options, settings = task
     no_epoch = np.zeros(len(m.epochs), bool)
-    lacks_a_range = _lacks_a_range(m)
     per_band = np.full(len(m.epochs), options.range_bias == "per_band")
     ideal = Solution(m, settings, new_records(Solved, len(m.epochs)))
     ideal.epochs[Solved.outcome] = Outcome.NOT_SEARCHED
-    solve_on_ideal_model(task, np.flatnonzero(~lacks_a_range), options.range_bias == "per_band", ideal.epochs)
+    unserved = _try_ideal_model(task, ~no_epoch, options.range_bias == "per_band", ideal.epochs)
     if options.method != "auto" or settings.only_to_fix:
         return Assumptions(None, per_band, no_epoch, no_epoch, ideal)
 
-    doubts = _doubts(task, ideal.epochs)
+    doubts = _doubts(task, ideal.epochs, unserved)
     if not doubts.of_epochs.any() and options.error_model is None:
         return Assumptions(None, per_band, no_epoch, no_epoch, ideal)
 
@@ -124,13 +143,13 @@ def learn(task: Task) -> Assumptions:
         bias_denied = _biased_epochs(m, doubts)
     if doubts.of_epochs.any() and options.range_bias == "auto":
         per_band = _biased_epochs(m, doubts)
-        solve_on_ideal_model(task, np.flatnonzero(per_band & ~lacks_a_range), True, ideal.epochs)
-        doubts = _doubts(task, ideal.epochs)
+        unserved = (unserved & ~per_band) | _try_ideal_model(task, per_band, True, ideal.epochs)
+        doubts = _doubts(task, ideal.epochs, unserved)
 
     solvable = judge(ideal).has_position
     model = options.error_model
     needs_real_links = doubts.of_epochs
-    has_cause_to_learn = doubts.of_model or lacks_a_range.any()
+    has_cause_to_learn = doubts.of_model or unserved.any()
     if model is not None:
         needs_real_links = solvable
     elif options.learn and has_cause_to_learn and solvable.sum() >= LEAST_EPOCHS:

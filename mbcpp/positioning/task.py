@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/02_task.ipynb #0d1d3ee7
+# %% ../../nbs/positioning/02_task.ipynb #bbf974c3
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
 
-from mbcpp.base.checks import InputError, Ints, choice, number, whole
+from mbcpp.base.checks import Bools, InputError, Ints, choice, number, whole
 from mbcpp.base.threads import in_threads, progress_counter
 from mbcpp.engine.problem import Settings
 from mbcpp.model.measurements import Measurements, epoch_numbers, index_of
@@ -75,7 +75,14 @@ def is_bounded(settings: Settings) -> bool:
     n = settings.n_free
     return bool(np.isfinite([settings.low[:n], settings.high[:n]]).all())
 
-# %% ../../nbs/positioning/02_task.ipynb #93a8fb73
+# %% ../../nbs/positioning/02_task.ipynb #0f2f7ef2
+def has_few_ranges(task: Task) -> Bools:
+    """The epochs in which too few BSs have a range for a position."""
+    m = task.links
+    ranged_stations = np.unique(np.c_[epoch_numbers(m), index_of(m).station][~np.isnan(m.range_m)], axis=0)
+    return np.bincount(ranged_stations[:, 0], minlength=len(m.epochs)) <= task.settings.n_free
+
+
 def evenly(epochs: Ints, most: int) -> Ints:
     """At most `most` of these, evenly spread."""
     places = np.linspace(0, len(epochs) - 1, most).round().astype(int)

@@ -5,14 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/search/02_trust.ipynb #650216c2
+# %% ../../nbs/search/02_trust.ipynb #3d55383f
 import numpy as np
 from scipy.special import softmax
 
 from mbcpp.base.checks import Floats
 from mbcpp.search.cells import Peaks
-
-LIKELY_PEAK = 0.05  # a peak with less probability is not worth reporting; the text derives it
 
 
 def peak_probabilities(peaks: Peaks) -> Floats:
@@ -23,3 +21,7 @@ def weigh_peaks(peaks: Peaks) -> tuple[float, Floats]:
     """The chance that the best peak is the wrong one, and the mean position."""
     probabilities = peak_probabilities(peaks)
     return float(1 - probabilities.max()), probabilities @ peaks.position_m
+
+# %% ../../nbs/search/02_trust.ipynb #8b91e899
+LIKELY_PEAK = 0.05
+LIKELY_IDEAL_PEAK = 0.2

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/07_watching.ipynb #274c717b
+# %% ../../nbs/tracking/07_watching.ipynb #42cd6fb1
 from collections import deque
 from enum import Enum
 from typing import NamedTuple
@@ -16,12 +16,12 @@ from mbcpp.base.checks import Bools
 from mbcpp.model.measurements import epoch_numbers, index_of
 from mbcpp.positioning.advice import MANY_MISFITS, SAMPLE_EPOCHS
 from mbcpp.positioning.diagnosis import Diagnosis, diagnose, leans_on_integers
-from mbcpp.positioning.learning import has_few_ranges, most
+from mbcpp.positioning.learning import most
 from mbcpp.positioning.preparing import Note, Prepared
 from mbcpp.positioning.solution import Solution, Solved, left_out
 from mbcpp.positioning.solving import trial
 from mbcpp.positioning.stale import stale_note
-from mbcpp.positioning.task import evenly
+from mbcpp.positioning.task import evenly, has_few_ranges
 from mbcpp.positioning.verdicts import Verdicts, judge
 from mbcpp.tracking.windows import joined_preparations, joined_solutions, part_of
 
