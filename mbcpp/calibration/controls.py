@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/11_controls.ipynb #4ba18d0a
+# %% ../../nbs/calibration/11_controls.ipynb #92f81a6a
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -40,8 +40,8 @@ class _Pulls:
     def change_to(self, variance_m2: Floats) -> None:
         change = (variance_m2 - self.variance_m2)[self.point]
         factor = np.eye(len(change)) + self._spread * change
-        self._pull = np.linalg.solve(factor, self._pull)
-        self._spread = np.linalg.solve(factor, self._spread)
+        self._pull = np.asarray(np.linalg.solve(factor, self._pull), dtype=float)
+        self._spread = np.asarray(np.linalg.solve(factor, self._spread), dtype=float)
         self.variance_m2 = variance_m2
 
 # %% ../../nbs/calibration/11_controls.ipynb #6c4e8b12

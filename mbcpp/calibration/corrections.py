@@ -99,7 +99,7 @@ def _joined(blocks: list[_Block]) -> _Block:
         transform=block_diag(*(block.transform for block in blocks)),
     )
 
-# %% ../../nbs/calibration/09_corrections.ipynb #7192420e
+# %% ../../nbs/calibration/09_corrections.ipynb #0015b59c
 _MEAN_COSINES = (0.05, 0.95)  # limits, so that no link is switched off or taken as exact on the word of a sample
 
 
@@ -111,7 +111,8 @@ def _noise_factors(network: Network, phases: Phases) -> Floats:
     looks = looks_of(network)[network.epoch[phases.rows]][is_used]
 
     def sums(values: Floats) -> Floats:
-        return np.bincount(phases.link[is_used], looks * values, minlength=len(phases.bias_m)) + NEGLIGIBLE_WEIGHT
+        of_links = np.bincount(phases.link[is_used], looks * values, minlength=len(phases.bias_m))
+        return np.asarray(of_links + NEGLIGIBLE_WEIGHT, dtype=float)
 
     usual_stated = sums(stated**2) / sums(stated)
     own = sums(stated * cosine) / sums(stated)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/24_robust_search.ipynb #b68abc12
+# %% ../../nbs/engine/24_robust_search.ipynb #6c13db25
 import dataclasses
 from typing import NamedTuple
 
@@ -33,7 +33,15 @@ from mbcpp.engine.robust_likelihood import (
     noise_of,
 )
 from mbcpp.engine.robust_peaks import MAX_PEAKS, PeakScratch, new_peak_scratch, search_modes
-from mbcpp.engine.summits import areas_of, climb_from_starts, count_cells, mode_of_region, starts_in
+from mbcpp.engine.summits import (
+    MOST_BOX_POINTS,
+    area_of_region,
+    areas_of_modes,
+    climb_from_starts,
+    count_cells,
+    mode_of_region,
+    starts_in,
+)
 from mbcpp.engine.system import System
 from mbcpp.engine.tables import LinkTable
 from mbcpp.multipath.likelihood import ErrorModel
@@ -109,7 +117,7 @@ def _search_epochs(
         best, scope = _best_fit(found, e)
         evaluate(robust, best, scope)
 
-# %% ../../nbs/engine/24_robust_search.ipynb #00d5a76d
+# %% ../../nbs/engine/24_robust_search.ipynb #9ef9088a
 _BLUR_CYCLES = 0.05  # an eighth of a cycle is then two and a half standard deviations, which still pulls
 _MOST_SUMMITS = 1000  # of precise phases. It bounds the time
 
@@ -125,14 +133,21 @@ def _climb_epoch(
     evaluate(robust, best, scope)
 
 
-def _search_grid(found: Findings, e: int, settings: Settings, model: ErrorModel, system: System) -> Outcome:
+def _search_grid(
+    found: Findings, e: int, settings: Settings, model: ErrorModel, system: System, box_points: int
+) -> Outcome:
     """Fill in the peaks and the beliefs of epoch `e`."""
     own = slice(found.starts[e], found.starts[e + 1])
     links = found.links[own]
     beliefs = found.beliefs[own]
-    areas = areas_of(links, beliefs, found.modes[e], found.epochs[Epoch.has_ranges][e], settings)
-    if sum(count_cells(area.grid) for area in areas) > settings.max_cells:
-        return Outcome.CUT_SHORT
+    if not beliefs[Belief.has_phase].any():
+        return Outcome.COMPLETE
+    if found.epochs[Epoch.has_ranges][e]:
+        areas = areas_of_modes(links, beliefs, found.modes[e], settings, box_points)
+    else:
+        areas = [area_of_region(links, beliefs, found.modes[e], settings)]
+        if count_cells(areas[0].grid) > settings.max_cells:
+            return Outcome.CUT_SHORT
 
     if found.epochs[Epoch.is_weak][e]:
         starts = starts_in(areas, links, beliefs, MAX_PEAKS)
@@ -145,8 +160,10 @@ def _search_grid(found: Findings, e: int, settings: Settings, model: ErrorModel,
     _climb_epoch(found, e, settings, noise_of(model), system, starts, found.peaks[e])
     return Outcome.COMPLETE
 
-# %% ../../nbs/engine/24_robust_search.ipynb #f0adf015
-def search_robustly(table: LinkTable, stated_los: Floats, settings: Settings, model: ErrorModel) -> Findings:
+# %% ../../nbs/engine/24_robust_search.ipynb #84e183b8
+def search_robustly(
+    table: LinkTable, stated_los: Floats, settings: Settings, model: ErrorModel, box_points: int = MOST_BOX_POINTS
+) -> Findings:
     """Search the epochs of a `robust_link_table`. It numbers the columns of the table's links."""
     n = len(table.starts) - 1
     found = Findings(
@@ -169,7 +186,7 @@ def search_robustly(table: LinkTable, stated_los: Floats, settings: Settings, mo
     _search_epochs(found, settings, noise_of(model), system, new_mode_scratch(most_links), for_peaks)
     outcome = found.epochs[Epoch.outcome]
     for e in np.flatnonzero(outcome == Outcome.NEEDS_GRID).tolist():
-        outcome[e] = _search_grid(found, e, settings, model, system)
+        outcome[e] = _search_grid(found, e, settings, model, system, box_points)
     return found
 
 # %% ../../nbs/engine/24_robust_search.ipynb #cc4fb3ca

@@ -5,16 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/28_summits.ipynb #77caf10d
+# %% ../../nbs/engine/28_summits.ipynb #532cf66a
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from mbcpp.base.checks import Floats
 from mbcpp.base.compiled import compiled_step
 from mbcpp.base.records import Records, joined_records, new_records
 from mbcpp.engine.geometry import point, trace
-from mbcpp.engine.modes import MATTERS
 from mbcpp.engine.problem import Settings
 from mbcpp.engine.records import NO_COLUMN, Link
 from mbcpp.engine.robust_fit import climb, insert_fit
@@ -52,17 +52,18 @@ def _sides_m(settings: Settings) -> tuple[Floats, Floats]:
 def count_cells(grid: Grid) -> float:
     return float(np.prod(np.ceil(grid.shape / _CELL_SIDE)))
 
-# %% ../../nbs/engine/28_summits.ipynb #f6c4467b
+# %% ../../nbs/engine/28_summits.ipynb #4df0e82e
 _BOX_STDS = 4.0  # on each side. A t distribution with four degrees of freedom leaves 2% of its weight beyond that
-_MOST_BOX_POINTS = 100_000  # for all modes together. Telling one point among so many takes some twenty weak phases
+MOST_BOX_POINTS = 100_000  # for all modes together. Telling one point among so many takes some twenty weak phases
+GLANCE_BOX_POINTS = 2000  # for an error model that is only one guess of many. They take about as long as its modes
 
 
-def _box_around(mode: Records[Fit], share: float, step_m: float, settings: Settings) -> Grid:
-    """`mode` holds one record, which gets this share of the points."""
+def _box_around(mode: Records[Fit], most_points: float, step_m: float, settings: Settings) -> Grid:
+    """`mode` holds one record."""
     centre_m = mode[Fit.position][0]
     half_m = _BOX_STDS * np.sqrt(mode[Fit.covariance][0].diagonal())
     n_points = np.prod(2 * half_m[: settings.n_free] / step_m + 1)
-    half_m *= min(share * _MOST_BOX_POINTS / n_points, 1) ** (1 / settings.n_free)
+    half_m *= min(most_points / n_points, 1) ** (1 / settings.n_free)
     low_m, high_m = _sides_m(settings)
     return Grid(np.clip(centre_m - half_m, low_m, high_m), np.clip(centre_m + half_m, low_m, high_m), step_m)
 
@@ -73,21 +74,23 @@ class Area(NamedTuple):
     has_ranges: bool
 
 
-def areas_of(
-    links: Records[Link], beliefs: Records[Belief], modes: Records[Fit], has_ranges: bool, settings: Settings
+def area_of_region(links: Records[Link], beliefs: Records[Belief], modes: Records[Fit], settings: Settings) -> Area:
+    return Area(Grid(*_sides_m(settings), _step_m(links, beliefs)), modes[:1], has_ranges=False)
+
+
+def areas_of_modes(
+    links: Records[Link], beliefs: Records[Belief], modes: Records[Fit], settings: Settings, most_points: int
 ) -> list[Area]:
-    """What to search of one epoch."""
-    if not beliefs[Belief.has_phase].any():
-        return []
+    """The modes share the points by their probability. One whose share is less than a point gets no box."""
     step_m = _step_m(links, beliefs)
-    if not has_ranges:
-        return [Area(Grid(*_sides_m(settings), step_m), modes[:1], has_ranges)]
     evidence = modes[Fit.evidence]
+    if not np.isfinite(evidence[0]):
+        return []
+    points_of_mode = most_points * softmax(evidence)
     areas = []
-    for k in np.flatnonzero(evidence > evidence[0] - MATTERS):
-        share = np.exp(evidence[k] - np.logaddexp.reduce(evidence))
+    for k in np.flatnonzero(points_of_mode >= 1):
         mode = modes[k : k + 1]
-        areas.append(Area(_box_around(mode, share, step_m, settings), mode, has_ranges))
+        areas.append(Area(_box_around(mode, points_of_mode[k], step_m, settings), mode, has_ranges=True))
     return areas
 
 # %% ../../nbs/engine/28_summits.ipynb #e849089c

@@ -51,7 +51,7 @@ def matched_filter(arrows: Arrows, turn: Complexes) -> Complexes:
         sums.append(turn @ np.where(arrows.offset == offset, measured, 0).astype(turn.dtype))
     return np.column_stack(sums)
 
-# %% ../../nbs/multipath/04_weak_phases.ipynb #386abef8
+# %% ../../nbs/multipath/04_weak_phases.ipynb #1c2a05f3
 STEP_WAVELENGTHS = 0.25
 
 
@@ -77,7 +77,7 @@ _BLOCK_ENTRIES = 250_000  # of a block's steering, which then takes 2 MB, whatev
 
 def _blocks(grid: Grid, n_links: int) -> Iterator[Floats]:
     """Pieces of the grid, each as an array with an axis for each coordinate, and a last one that holds the point."""
-    n_long_axes = max(np.sum(grid.shape > 1), 1)
+    n_long_axes = max(int(np.sum(grid.shape > 1)), 1)
     side = (_BLOCK_ENTRIES / n_links) ** (1 / n_long_axes)
     pieces = []
     for low_m, high_m, count in zip(grid.low_m, grid.high_m, grid.shape, strict=True):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/08_error_model.ipynb #875b20be
+# %% ../../nbs/positioning/08_error_model.ipynb #88573c8c
 import dataclasses
 
 import numpy as np
@@ -17,6 +17,7 @@ from mbcpp.engine.records import Link
 from mbcpp.engine.robust_likelihood import Fit
 from mbcpp.engine.robust_peaks import WIDE_BEAM
 from mbcpp.engine.robust_search import Findings, refit, search_robustly
+from mbcpp.engine.summits import GLANCE_BOX_POINTS, MOST_BOX_POINTS
 from mbcpp.engine.tables import robust_link_table, stated_los
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.measurements import Measurements
@@ -110,7 +111,7 @@ def _improved(model: ErrorModel, strides: tuple[int, ...], found: Findings, sett
             best = raised if raised is not best else _walk(best, name, -stride, found, settings)
     return best.model
 
-# %% ../../nbs/positioning/08_error_model.ipynb #df8bd468
+# %% ../../nbs/positioning/08_error_model.ipynb #06a6c3a8
 def evidence_of_epochs(found: Findings) -> Floats:
     """As a log, over all explanations. An epoch that could not be solved gets zero."""
     evidence = logsumexp(np.c_[found.peaks[Fit.evidence], found.modes[Fit.evidence], found.unlisted], axis=1)
@@ -118,16 +119,18 @@ def evidence_of_epochs(found: Findings) -> Floats:
 
 
 def fit_error_model(task: Task, epochs: Ints, per_band: bool) -> ErrorModel:
-    def search(n_epochs: int, model: ErrorModel, settings: Settings) -> Findings:
+    def search(n_epochs: int, model: ErrorModel, settings: Settings, box_points: int) -> Findings:
         table = robust_link_table(task.links, evenly(epochs, n_epochs), per_band)
-        return search_robustly(table, stated_los(task.links, table.rows), settings, model)
+        return search_robustly(table, stated_los(task.links, table.rows), settings, model, box_points)
 
     quick = task.settings
     if not has_few_ranges(task).any():  # otherwise the budget is needed for a grid over the region
         quick = quick._replace(max_cells=min(quick.max_cells, WIDE_BEAM - 1))
-    model = max(LADDER.each, key=lambda rung: evidence_of_epochs(search(_FIRST_LOOK_EPOCHS, rung, quick)).sum())
+    first_looks = [search(_FIRST_LOOK_EPOCHS, rung, quick, GLANCE_BOX_POINTS) for rung in LADDER.each]
+    model = LADDER.each[int(np.argmax([evidence_of_epochs(found).sum() for found in first_looks]))]
     for strides in _ROUNDS_OF_STRIDES:
-        model = _improved(model, strides, search(_SAMPLE_EPOCHS, model, task.settings), task.settings)
+        found = search(_SAMPLE_EPOCHS, model, task.settings, MOST_BOX_POINTS)
+        model = _improved(model, strides, found, task.settings)
     return model
 
 

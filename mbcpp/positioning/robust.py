@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/06_robust.ipynb #1505bc4e
+# %% ../../nbs/positioning/06_robust.ipynb #f088a0d7
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,6 +19,7 @@ from mbcpp.engine.records import Link
 from mbcpp.engine.robust_likelihood import MAX_NUISANCE, Belief, Fit
 from mbcpp.engine.robust_peaks import MAX_PEAKS
 from mbcpp.engine.robust_search import Findings, search_robustly
+from mbcpp.engine.summits import GLANCE_BOX_POINTS
 from mbcpp.engine.tables import robust_link_table, stated_los
 from mbcpp.multipath.likelihood import FAULT_WIDTH_M, ErrorModel
 from mbcpp.positioning.geometry import check_geometry
@@ -155,12 +156,12 @@ def _summarise(searches: list[Findings], priors: Floats, task: Task) -> tuple[Re
     check_geometry(solved, first.epochs, task.settings)
     return solved, beliefs
 
-# %% ../../nbs/positioning/06_robust.ipynb #b7811a5f
+# %% ../../nbs/positioning/06_robust.ipynb #aa187b72
 _BLOCK_EPOCHS = 25  # each costs a millisecond or more, so small blocks are enough to hide the Python
 
 
 class ErrorModels(NamedTuple):
-    """The error models to search under."""
+    """The error models to search under, the likeliest first."""
 
     each: Sequence[ErrorModel]
     priors: Floats
@@ -174,7 +175,9 @@ def solve_on_real_links(
     def work(some: Ints) -> None:
         table = robust_link_table(task.links, some, per_band)
         los = stated_los(task.links, table.rows)
-        searches = [search_robustly(table, los, task.settings, model) for model in models.each]
+        likeliest, *others = models.each
+        searches = [search_robustly(table, los, task.settings, likeliest)]
+        searches += [search_robustly(table, los, task.settings, model, GLANCE_BOX_POINTS) for model in others]
         solved, beliefs[table.rows] = _summarise(searches, models.priors, task)
         solved[Solved.per_band] = per_band
         for finding in (Solved.ideal_misfit, Solved.delay_misfit, Solved.unlucky):
