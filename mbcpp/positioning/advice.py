@@ -176,7 +176,7 @@ def _stale_advice(sample: Sample) -> Advice | None:
     text = f"most would without the phases of {names}. The calibration seems stale for it: calibrate again"
     return Advice(Mistake.STALE_CALIBRATION, text, True, tuple(suspects))
 
-# %% ../../nbs/positioning/18_advice.ipynb #5751dc06
+# %% ../../nbs/positioning/18_advice.ipynb #75ef3890
 _LIKELIEST_PHASE_GUESSES = 5  # the sign, and the first unit with both signs and both standard deviations
 
 
@@ -202,9 +202,10 @@ def advise(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Advice
         return None
 
     advice = None
-    if symptoms.delays_fit:
+    has_ranges = not np.isnan(sample.links.range_m).all()  # without them the ideal model can try no guess
+    if has_ranges and symptoms.delays_fit:
         advice = _first_that_works(sample, phase_guesses(sample.links))
-    elif symptoms.few_fix:
+    elif has_ranges and symptoms.few_fix:
         advice = _first_that_works(sample, range_guesses())
     if advice is None and symptoms.many_misfit:
         advice = _swap_advice(sample, solution, symptoms)
@@ -214,7 +215,7 @@ def advise(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Advice
         advice = _stale_advice(sample)
     if advice is None and symptoms.few_fix and solution.beliefs is not None:
         likeliest = list(itertools.islice(phase_guesses(sample.links), _LIKELIEST_PHASE_GUESSES))
-        if not np.isnan(sample.links.range_m).all():
+        if has_ranges:
             likeliest += range_guesses()
         advice = _first_that_works(sample, likeliest, in_a_hall=True)
     if advice is None and symptoms.many_misfit and sample.references:
