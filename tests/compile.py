@@ -11,6 +11,8 @@ def single_epochs():
     for method in ("auto", "two_stage", "first_stage"):
         mbcpp.locate(mbcpp.simulate(SCENARIO.replace(n_subcarriers=100), 3), method=method)
     mbcpp.error_bounds(SCENARIO, method="curved")
+    phases = mbcpp.simulate(SCENARIO, 8).replace(range_m=float("nan"))
+    mbcpp.locate(phases, region_m=[[-0.1, -0.1], [0.1, 0.1]])  # the matched filter's climbs, and learning
 
 
 def tracking():

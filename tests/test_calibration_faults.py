@@ -35,10 +35,16 @@ def trial(links, **options):
     return rms(error_m), said
 
 
-@pytest.mark.parametrize(("bs", "off_m"), [(0, [0.3, 0]), (5, [-0.06, 0.08]), (6, [0, 1.0])])
+@pytest.mark.parametrize(("bs", "off_m"), [(0, [0.3, 0]), (5, [-0.06, 0.08]), (6, [0, 1.0]), (7, [0.3, 0])])
 def test_a_bs_that_was_surveyed_wrongly(bs, off_m):
     rmse_m, said = trial(LINKS.replace(bs_m=LINKS.bs_m + np.where(LINKS.bs[:, None] == bs, off_m, 0)))
     assert said.startswith(f"BS {bs} stands") and said.count("BS") == 1
+    assert rmse_m < FRAME_M
+
+
+def test_two_bss_that_were_surveyed_wrongly():
+    rmse_m, said = trial(LINKS.replace(bs_m=LINKS.bs_m + np.where(np.isin(LINKS.bs, [0, 5])[:, None], [0.3, 0], 0)))
+    assert "BS 0 stands" in said and "BS 5 stands" in said
     assert rmse_m < FRAME_M
 
 
@@ -129,14 +135,16 @@ WALK = in_a_poor_network(links_at(EIGHT_M[:5], WALK_M, (3.5e9, 3.8e9), (0.1, 0.0
 STEPPED = WALK.replace(phase_cycles=WALK.phase_cycles + np.where((WALK.bs == 0) & (WALK.epoch >= 100), 0.25, 0))
 
 
-def test_a_bs_that_restarts_is_named_and_fixes_nothing_wrongly():
-    fixes, said = with_warnings(locate, STEPPED)
+@pytest.mark.parametrize("ranges_below_hz", [4e9, 3.6e9])
+def test_a_bs_that_restarts_is_named_and_fixes_nothing_wrongly(ranges_below_hz):
+    range_m = np.where(STEPPED.carrier_hz < ranges_below_hz, STEPPED.range_m, np.nan)
+    fixes, said = with_warnings(locate, STEPPED.replace(range_m=range_m))
     assert "the phases of BS 0 are" in said
     error_m, _ = fixed_errors(fixes, WALK_M, least_share=0.4)  # most of the half before the step
     assert error_m.max() < 0.02  # a quarter of a wavelength. The other peak is 66 mm away
     withdrawn = fixes.reason == "the position rests on a BS whose phase has stepped"
     assert withdrawn.sum() >= 10
-    assert np.all(errors(fixes, WALK_M)[withdrawn] < 4 * fixes.std_m[withdrawn])
+    assert np.all(errors(fixes, WALK_M) < 4 * fixes.std_m)
 
 
 def test_a_survey_error_is_not_taken_for_a_restart():

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/11_controls.ipynb #92f81a6a
+# %% ../../nbs/calibration/11_controls.ipynb #11c4a048
+import copy
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -90,7 +91,7 @@ def _store(network: Network, controls: _Controls, pulls: _Pulls) -> None:
     network.survey_std_m[controls.stations] = std_m[~controls.is_spot]
     network.spot_std_m[controls.spots] = std_m[controls.is_spot]
 
-# %% ../../nbs/calibration/11_controls.ipynb #9e980593
+# %% ../../nbs/calibration/11_controls.ipynb #6a3b899c
 _LADDER_M = 2.5e-4 * 2.0 ** np.arange(15)  # from the noise of a phase to four metres
 BLUNDER_GAIN = 5.0  # of eight sound points, one gains this much in under one calibration of a thousand
 _DOUBT_GAIN = 2.0  # a sound spot gains this much once in a hundred times. That costs only a little of its weight
@@ -110,7 +111,7 @@ def _best_widening(pulls: _Pulls, points: Bools, is_common: bool, charge: float)
     return _Widening(points, is_common, trials[int(np.argmax(gains))], max(gains) - charge)
 
 
-def _next_widening(pulls: _Pulls, is_spot: Bools, least_spot_gain: float) -> _Widening | None:
+def _next_widening(pulls: _Pulls, is_spot: Bools, least_spot_gain: float, with_common: bool) -> _Widening | None:
     singles = []
     commons = []
     for kind, least_gain in [(~is_spot, BLUNDER_GAIN), (is_spot, least_spot_gain)]:
@@ -118,7 +119,7 @@ def _next_widening(pulls: _Pulls, is_spot: Bools, least_spot_gain: float) -> _Wi
         for member in members:
             alone = np.arange(len(kind)) == member
             singles.append((_best_widening(pulls, alone, False, np.log(len(members))), least_gain))
-        if len(members) > 1:
+        if with_common and len(members) > 1:
             commons.append((_best_widening(pulls, kind, True, 0), least_gain))
     worthwhile = [widening for widening, least_gain in singles + commons if widening.gain > least_gain]
     if not worthwhile:
@@ -130,29 +131,51 @@ def _next_widening(pulls: _Pulls, is_spot: Bools, least_spot_gain: float) -> _Wi
     points = np.any([single.points for single in close], axis=0)
     return best._replace(points=points, variance_m2=np.max([single.variance_m2 for single in close], axis=0))
 
+# %% ../../nbs/calibration/11_controls.ipynb #85cf29d5
+_MOST_CHANGES = 8  # it bounds the time. A survey with more wrong points is poor as a whole
 
-def _widen(pulls: _Pulls, is_spot: Bools, least_spot_gain: float) -> list[_Widening]:
-    """Change the variances of `pulls`. Returns the changes."""
-    made = []
-    for _ in is_spot:  # each point can be wrong once
-        widening = _next_widening(pulls, is_spot, least_spot_gain)
+
+class _Run(NamedTuple):
+    pulls: _Pulls  # after the changes
+    made: list[_Widening]
+
+    @property
+    def gain(self) -> float:
+        return float(sum(widening.gain - np.log(len(_LADDER_M)) for widening in self.made))
+
+
+def _widen_in_turn(pulls: _Pulls, is_spot: Bools, least_spot_gain: float, with_common: bool) -> _Run:
+    run = _Run(copy.copy(pulls), [])
+    for _ in range(_MOST_CHANGES):
+        widening = _next_widening(run.pulls, is_spot, least_spot_gain, with_common)
         if widening is None:
             break
-        pulls.change_to(widening.variance_m2)
-        made.append(widening)
-    return made
+        run.pulls.change_to(widening.variance_m2)
+        run.made.append(widening)
+    return run
 
-# %% ../../nbs/calibration/11_controls.ipynb #4b2df7e3
+
+_MOST_WRONG_POINTS = 1 / 3  # of all. If more seem wrong, the few that are left may only agree by chance
+
+
+def _widen(pulls: _Pulls, is_spot: Bools, least_spot_gain: float) -> _Run:
+    either = _widen_in_turn(pulls, is_spot, least_spot_gain, with_common=True)
+    if not any(widening.is_common for widening in either.made):
+        return either
+    singly = _widen_in_turn(pulls, is_spot, least_spot_gain, with_common=False)
+    is_better = singly.gain > either.gain and len(singly.made) <= _MOST_WRONG_POINTS * len(is_spot)
+    return singly if is_better else either
+
+# %% ../../nbs/calibration/11_controls.ipynb #3e85af93
 def release_blunders(network: Network, last: Step) -> bool:
     """Widen the standard deviations in `network` of points that are far off, and say whether there were any."""
     controls = _controls_of(network)
-    pulls = _pulls_of(network, controls, last)
-    made = _widen(pulls, controls.is_spot, BLUNDER_GAIN)
+    pulls, made = _widen(_pulls_of(network, controls, last), controls.is_spot, BLUNDER_GAIN)
     _store(network, controls, pulls)
     return bool(made)
 
-# %% ../../nbs/calibration/11_controls.ipynb #322d4e2e
-_EXACT_GAIN = np.log(100)
+# %% ../../nbs/calibration/11_controls.ipynb #1a3d8419
+_EXACT_GAIN = np.log(100)  # so rounded spots pass for exact at most once in a hundred times
 
 
 class Fault(Enum):
@@ -187,7 +210,9 @@ def weigh_controls(network: Network, last: Step, may_widen: bool) -> list[Findin
     as_exact = np.where(is_by_digits, LEAST_STD_M**2, pulls.variance_m2)
     if pulls.gain(as_exact) > _EXACT_GAIN:
         pulls.change_to(as_exact)
-    made = _widen(pulls, controls.is_spot, _DOUBT_GAIN) if may_widen else []
+    made: list[_Widening] = []
+    if may_widen:
+        pulls, made = _widen(pulls, controls.is_spot, _DOUBT_GAIN)
 
     if len(controls.spots):  # those that were not tested are like the others
         usual_m = np.sqrt(np.median(pulls.variance_m2[controls.is_spot]))

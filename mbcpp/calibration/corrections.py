@@ -99,8 +99,12 @@ def _joined(blocks: list[_Block]) -> _Block:
         transform=block_diag(*(block.transform for block in blocks)),
     )
 
-# %% ../../nbs/calibration/09_corrections.ipynb #0015b59c
+# %% ../../nbs/calibration/09_corrections.ipynb #b681a68c
 _MEAN_COSINES = (0.05, 0.95)  # limits, so that no link is switched off or taken as exact on the word of a sample
+
+
+def _concentration_for(mean_cosine: Floats) -> Floats:
+    return np.asarray(mean_cosine * (2 - mean_cosine**2) / (1 - mean_cosine**2))
 
 
 def _noise_factors(network: Network, phases: Phases) -> Floats:
@@ -115,12 +119,13 @@ def _noise_factors(network: Network, phases: Phases) -> Floats:
         return np.asarray(of_links + NEGLIGIBLE_WEIGHT, dtype=float)
 
     usual_stated = sums(stated**2) / sums(stated)
-    own = sums(stated * cosine) / sums(stated)
-    by_chance = np.var(cosine) * usual_stated / sums(stated)
-    real = max(np.var(own) - np.median(by_chance), 0)
-    mean_cosine = np.clip(own.mean() + real / (real + by_chance) * (own - own.mean()), *_MEAN_COSINES)
-    found = mean_cosine * (2 - mean_cosine**2) / (1 - mean_cosine**2)
-    return np.asarray(np.sqrt(usual_stated / found))
+    measured_cosine = sums(stated * cosine) / sums(stated)
+    chance_variance = np.var(cosine) * usual_stated / sums(stated)
+    true_variance = max(np.var(measured_cosine) - np.median(chance_variance), 0)
+    kept_share = true_variance / (true_variance + chance_variance)
+    common_cosine = measured_cosine.mean()
+    mean_cosine = np.clip(common_cosine + kept_share * (measured_cosine - common_cosine), *_MEAN_COSINES)
+    return np.asarray(np.sqrt(usual_stated / _concentration_for(mean_cosine)))
 
 
 def _noise_block(network: Network, phases: Phases, biases: _Block) -> _Block:

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/06_devices.ipynb #5c792fba
+# %% ../../nbs/calibration/06_devices.ipynb #b76bedf8
 from typing import NamedTuple
 
 import numpy as np
 
 from mbcpp.base.checks import Bools, Floats, InputError, Ints
-from mbcpp.base.groups import group_mean, group_median, group_phase, group_rank, group_sum
+from mbcpp.base.groups import group_median, group_phase, group_rank, group_sum
 from mbcpp.calibration.adjustment import TAIL_DOF, judge_links
 from mbcpp.calibration.signals import Network, Phases, Ranges, Signals, has_phases, has_ranges, residuals_of
 from mbcpp.model.measurements import Measurements, epoch_numbers
@@ -94,14 +94,11 @@ def _reset_offsets(network: Network, signals: Signals) -> None:
     else:
         signals.offset_m[signals.group] = np.nan_to_num(_phase_offsets_m(network, signals, error_m))
 
-# %% ../../nbs/calibration/06_devices.ipynb #2aa1a828
-_MOST = 0.5
-
-
+# %% ../../nbs/calibration/06_devices.ipynb #2434bb04
 def _move_spots(network: Network, found_m: Floats) -> None:
     """Change the positions and the standard deviations of the network's spots."""
     is_fixed = ~np.isnan(found_m[:, 0])
-    moves = network.known & (group_mean(network.place, is_fixed, np.ones(len(is_fixed))) > _MOST)
+    moves = network.known & (group_sum(network.place, is_fixed) > group_sum(network.place, ~is_fixed))
     for k in range(network.n_free):
         network.position_m[moves, k] = group_median(network.place, found_m[:, k])[moves]
     gap_m = np.linalg.norm(network.position_m - network.spot_m, axis=1)

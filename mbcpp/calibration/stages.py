@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/08_stages.ipynb #07fb3661
+# %% ../../nbs/calibration/08_stages.ipynb #1475a896
 from typing import NamedTuple
 
 import numpy as np
 
-from mbcpp.base.checks import Bools, Ints
+from mbcpp.base.checks import Bools, Floats, InputError, Ints
 from mbcpp.calibration.adjustment import Step, adjust
 from mbcpp.calibration.checks import check_spread
 from mbcpp.calibration.controls import Finding, release_blunders, weigh_controls
@@ -19,6 +19,7 @@ from mbcpp.calibration.devices import locate_again
 from mbcpp.calibration.phases import NEGLIGIBLE_WEIGHT, split_phases
 from mbcpp.calibration.problem import Problem, network_of
 from mbcpp.calibration.signals import (
+    LEAST_STD_M,
     Network,
     Phases,
     Ranges,
@@ -26,6 +27,8 @@ from mbcpp.calibration.signals import (
     are_weak,
     carrier_sets,
     difference_sets,
+    has_phases,
+    has_ranges,
     range_sets,
     residuals_of,
 )
@@ -49,8 +52,13 @@ def _sample_epochs(problem: Problem) -> Ints:
     _, first_rows = np.unique(kind, return_index=True)
     return np.unique(np.concatenate([spaced, spots, epoch_numbers(links)[first_rows]]))
 
-# %% ../../nbs/calibration/08_stages.ipynb #17c8b3e6
+# %% ../../nbs/calibration/08_stages.ipynb #d03f609f
 _FIRST_FLOOR_CYCLES = 0.15  # about half the 0.29 of random phases: wide, yet a sound phase still stands out
+
+
+class _Sample(NamedTuple):
+    network: Network
+    sets: list[Signals]  # the ranges and the carriers
 
 
 def _without_blunders(network: Network, sets: list[Signals], last: Step) -> Step:
@@ -74,8 +82,8 @@ def _join(network: Network, phases: Phases, earlier: list[Signals]) -> None:
         check_spread(network, last)
 
 
-def _fit_sample(network: Network, options: Options) -> tuple[Network, list[Signals]]:
-    """Steps 1 to 3, which may change the network. The sets are the ranges and the carriers."""
+def _fit_steps(network: Network, options: Options) -> _Sample:
+    """Steps 1 to 3, which may change the network."""
     sets: list[Signals] = []
     for unfitted in range_sets(network):
         network, ranges, last = fit_ranges(network, unfitted, options)
@@ -96,9 +104,48 @@ def _fit_sample(network: Network, options: Options) -> tuple[Network, list[Signa
     if carriers:
         locate_again(network, sets, options)
         _without_blunders(network, sets, adjust(network, sets))
-    return network, sets
+    return _Sample(network, sets)
 
-# %% ../../nbs/calibration/08_stages.ipynb #adc24e46
+# %% ../../nbs/calibration/08_stages.ipynb #229650d7
+_FITS_STDS = 3  # nineteen of twenty sound phases lie within this, even with heavy tails
+_SELDOM = 0.75  # of the usual share. Echoes alone seldom take a BS so far below the others
+_RELEASED_STD_M = 1.0  # wide enough for a tape that was misread, or a wrong mount
+
+
+def _share_that_fits(sample: _Sample) -> Floats:
+    """For each BS, of its direct links on the last carrier. It is NaN for one that has none."""
+    network = sample.network
+    phases = sample.sets[-1]
+    direct = np.where(network.is_located(phases.rows), network.direct[phases.rows], 0)
+    fits = np.abs(residuals_of(network, phases)) < _FITS_STDS * phases.noise_m
+    station = network.station[phases.rows]
+    n_direct = np.bincount(station, direct, minlength=len(network.shift_m))
+    n_fitting = np.bincount(station, np.where(fits, direct, 0), minlength=len(network.shift_m))
+    return np.asarray(n_fitting / np.where(n_direct > 0, n_direct, np.nan))
+
+
+def _fit_sample(problem: Problem) -> _Sample:
+    epochs = _sample_epochs(problem)
+    first = _fit_steps(network_of(problem, epochs), problem.options)
+    if not has_ranges(first.sets) or not has_phases(first.sets) or are_weak(first.sets[-1]):
+        return first
+    share = _share_that_fits(first)
+    least_share = _SELDOM * np.median(np.nan_to_num(share))
+    is_suspect = (share < least_share) & (first.network.given.survey_std_m > LEAST_STD_M)
+    if not is_suspect.any():
+        return first
+
+    released = network_of(problem, epochs)
+    released.survey_std_m[is_suspect] = _RELEASED_STD_M
+    try:
+        second = _fit_steps(released, problem.options)
+    except InputError:  # the other BSs do not hold the frame by themselves
+        return first
+    is_mended = np.any(_share_that_fits(second)[is_suspect] >= least_share)
+    is_as_precise = second.sets[-1].scale <= first.sets[-1].scale / _SELDOM
+    return second if is_mended and is_as_precise else first
+
+# %% ../../nbs/calibration/08_stages.ipynb #501c2ef0
 _LAST_STEPS = 8  # few, because they start near the answer and each takes the whole table
 
 
@@ -126,7 +173,7 @@ def _take_over(network: Network, sets: list[Signals], sample: Network, sample_se
 
 
 def fit_network(problem: Problem) -> Fit:
-    sample, sample_sets = _fit_sample(network_of(problem, _sample_epochs(problem)), problem.options)
+    sample, sample_sets = _fit_sample(problem)
     network = network_of(problem, np.arange(len(problem.links.epochs)))
     sets: list[Signals] = [*range_sets(network), *carrier_sets(network)]
     _take_over(network, sets, sample, sample_sets)

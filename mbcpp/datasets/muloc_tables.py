@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['muloc']
 
-# %% ../../nbs/datasets/03_muloc.ipynb #5a824c31
+# %% ../../nbs/datasets/03_muloc.ipynb #dd897894
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..base.checks import Bools, Floats, Ints, choice
 from ..base.groups import wrapped
 from .download import Recording, RemoteFile, fetched
-from .overhearing import CLOCK_PERIOD_S, Arrivals, Differences, double_differences, elapsed_s
+from .overhearing import CLOCK_PERIOD_S, TICK_S, Arrivals, Differences, double_differences, elapsed_s
 from ..model.geometry import link_distance_m
 from ..model.measurements import Measurements
 
@@ -58,7 +58,15 @@ def _survey(run: int) -> _Survey:
     ends = np.loadtxt(fetched(_FILES["ground_truth.txt"]), usecols=range(1, 7))[run - 1].reshape(2, 3)
     return _Survey(_triangulated_m(anchors[1:], baseline_m), _triangulated_m(ends, baseline_m))
 
-# %% ../../nbs/datasets/03_muloc.ipynb #e9c9f825
+# %% ../../nbs/datasets/03_muloc.ipynb #d3b9f7f5
+_REAL = 0
+_IMAGINARY = 1
+_TURN = 2
+_TICKS = 5
+_SENDER = -1
+_TURN_STEPS = 128
+
+
 class _Log(NamedTuple):
     """One row for each line, and one column for each anchor."""
 
@@ -70,14 +78,14 @@ class _Log(NamedTuple):
 def _read_log(path: Path, n_heard: int) -> _Log:
     lines = np.array([[int(word, 16) for word in line.split(",")] for line in path.read_text().split()])
     groups = lines[:, :-1].reshape(len(lines), n_heard, -1)
-    real = groups[..., 0].astype(np.int16)
-    imaginary = groups[..., 1].astype(np.int16)
-    angle_cycles = np.angle(real + 1j * imaginary) / (2 * np.pi) - groups[..., 2] / 128
+    real = groups[..., _REAL].astype(np.int16)
+    imaginary = groups[..., _IMAGINARY].astype(np.int16)
+    angle_cycles = np.angle(real + 1j * imaginary) / (2 * np.pi) - groups[..., _TURN] / _TURN_STEPS
 
-    senders = groups[0, :, -1]
+    senders = groups[0, :, _SENDER]
     time_s = np.full((len(lines), len(_ANCHORS)), np.nan)
     cycles = time_s.copy()
-    time_s[:, senders] = groups[..., 5] * CLOCK_PERIOD_S / 2**40
+    time_s[:, senders] = groups[..., _TICKS] * TICK_S
     cycles[:, senders] = -angle_cycles
     return _Log(lines[:, -1], time_s, cycles)
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/datasets/02_overhearing.ipynb #cb6eef0b
+# %% ../../nbs/datasets/02_overhearing.ipynb #13d2e30f
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,8 @@ from mbcpp.base.checks import Floats
 from mbcpp.base.groups import wrapped
 from mbcpp.model.bands import SPEED_OF_LIGHT
 
-CLOCK_PERIOD_S = 2**40 / (128 * 499.2e6)  # a DW1000 counts 40 bits at 63.9 GHz, so it starts again every 17.2 s
+TICK_S = 1 / (128 * 499.2e6)  # of a DW1000's clock
+CLOCK_PERIOD_S = 2**40 * TICK_S  # it counts 40 bits, so it starts again every 17.2 s
 
 
 class Arrivals(NamedTuple):

@@ -101,14 +101,15 @@ def read_calibration(source: "Source | pd.DataFrame", *, encoding: str | None = 
         surveyed_m=table.columns.get("surveyed_m", blank),
     )
 
-# %% ../../nbs/files/13_calibrations.ipynb #c6328236
+# %% ../../nbs/files/13_calibrations.ipynb #c94b552f
 _STD_COLUMNS = {"std_mm": 1e-3, "std_cm": 1e-2, "std_m": 1.0}
 
 
 def read_spots(source: "Source | pd.DataFrame", *, encoding: str | None = None) -> dict[Any, Floats]:
     """Read the known positions of some epochs, for `calibrate`: `epoch`, with `x_m`, `y_m` and `z_m`, or degrees.
 
-    A column `std_m` may give the error of each on each axis, which the result keeps for `calibrate`.
+    A column `std_m` may give the error of each on each axis, which the result keeps for `calibrate`. A copy of the
+    result, or a part of it, is a plain mapping and has lost them.
     """
     rows = open_rows(source, ["epoch", *all_columns(POSITION_NAMES), *_STD_COLUMNS], encoding)
     table = read_table(rows, [*columns_for(rows.header, POSITION_NAMES), *_STD_COLUMNS], ["epoch"], encoding)

@@ -57,7 +57,7 @@ def without_geometry(m: Measurements, each_alone: bool) -> Emptiness:
     at_zero = only_noise | (all_equal & (np.abs(highest_m) < _EXACTLY_ZERO_M))
     return Emptiness(all_equal | at_zero, at_zero)
 
-# %% ../../nbs/positioning/19_diagnosis.ipynb #51fe1fd7
+# %% ../../nbs/positioning/19_diagnosis.ipynb #e68d8dde
 class Diagnosis(NamedTuple):
     notes: list[Note]
     withdrawn: Bools  # for each epoch
@@ -91,7 +91,7 @@ def diagnose(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Diag
     restart = find_restart(prepared, solution) if uses_phases and advice is None else None
     if restart is not None:
         if prepared.task.options.learn:
-            withdrawn = restart.spoilt & verdicts.fixed
+            withdrawn = restart.spoilt & leans_on_integers(solution, verdicts)
         return Diagnosis([restart.note], withdrawn, is_proven=False, reason=Reason.RESTART)
 
     stale = stale_note(solution, verdicts) if prepared.asked.calibration is not None else None

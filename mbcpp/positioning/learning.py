@@ -39,7 +39,7 @@ def most(flags: Bools) -> bool:
     """Whether over half of these are true."""
     return bool(2 * np.count_nonzero(flags) > len(flags))
 
-# %% ../../nbs/positioning/10_learning.ipynb #14e05be7
+# %% ../../nbs/positioning/10_learning.ipynb #f863b4cf
 def _with_usable_ranges(task: Task) -> Measurements:
     m, options, settings = task
     if not np.isnan(m.range_m).any():
@@ -61,13 +61,13 @@ def _with_usable_ranges(task: Task) -> Measurements:
     return m.select(keep).replace(range_m=range_m[keep], epochs=m.epochs)
 
 
-def _lacks_a_range(m: Measurements) -> Bools:
+def epochs_lacking_a_range(m: Measurements) -> Bools:
     lacking = np.zeros(len(m.epochs), bool)
     if np.isnan(m.range_m).any():
         lacking[epoch_numbers(m)[np.isnan(m.range_m)]] = True
     return lacking
 
-# %% ../../nbs/positioning/10_learning.ipynb #65bff1b6
+# %% ../../nbs/positioning/10_learning.ipynb #b2d03a7d
 _MANY_WEAK_PHASES = 16  # fewer cannot single out one of the thousands of peaks that made the search give up
 _SHORT_TRY_CELLS = 300  # a search that needs more has far too many rivals for a fix
 
@@ -84,7 +84,7 @@ def _has_many_weak_phases(m: Measurements) -> Bools:
 
 def _try_ideal_model(task: Task, where: Bools, per_band: bool, out: Records[Solved]) -> Bools:
     """Solve these epochs into `out`. Returns those that the ideal model cannot serve."""
-    lacks_a_range = _lacks_a_range(task.links) & where
+    lacks_a_range = epochs_lacking_a_range(task.links) & where
     is_weak = _has_many_weak_phases(task.links) & where & (task.options.method == "auto")
     solve_on_ideal_model(task, np.flatnonzero(where & ~lacks_a_range & ~is_weak), per_band, out)
     if not is_weak.any():

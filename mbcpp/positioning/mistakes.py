@@ -89,7 +89,7 @@ def range_guesses() -> Iterator[Guess]:
         ]:
             yield Guess(Mistake.RANGE_CONVENTION, _scaling(**factors, phase_cycles=sign), wording + also)
 
-# %% ../../nbs/positioning/16_mistakes.ipynb #a7efecd7
+# %% ../../nbs/positioning/16_mistakes.ipynb #0e05953f
 # That makes 66 pairs to try. Among more BSs, the others fix without the two, and show which they are.
 _MOST_SUSPECTS = 12
 
@@ -116,7 +116,12 @@ def swap_guesses(suspects: Array) -> Iterator[Guess]:
 
 
 def without_phases_of(label: object) -> Undo:
-    return lambda m: m.replace(phase_cycles=np.where(m.bs == label, np.nan, m.phase_cycles))
+    def undo(m: Measurements) -> Measurements:
+        kept = (m.bs != label) | ~np.isnan(m.range_m)  # a link of that BS with no range has nothing left
+        phase_cycles = np.where(m.bs == label, np.nan, m.phase_cycles)
+        return m.select(kept).replace(phase_cycles=phase_cycles[kept], epochs=m.epochs)
+
+    return undo
 
 # %% ../../nbs/positioning/16_mistakes.ipynb #4a675c4b
 _MOST_OFFSET_HZ = 60e6  # a little over half of FR1's widest channel

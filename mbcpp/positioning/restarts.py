@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/25_restarts.ipynb #3ef4c749
+# %% ../../nbs/positioning/25_restarts.ipynb #d6d5b006
 from typing import NamedTuple
 
 import numpy as np
@@ -20,13 +20,13 @@ from mbcpp.model.measurements import Measurements, epoch_numbers
 from mbcpp.model.reports import joint_codes
 from mbcpp.positioning.advice import TRIAL_CELLS
 from mbcpp.positioning.error_model import LADDER, evidence_of_epochs
-from mbcpp.positioning.learning import most
+from mbcpp.positioning.learning import epochs_lacking_a_range, most
 from mbcpp.positioning.mistakes import Mistake, without_phases_of
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.preparing import Note, Prepared
 from mbcpp.positioning.solution import Solution, Solved, left_out
 from mbcpp.positioning.solving import trial
-from mbcpp.positioning.task import evenly, select_epochs
+from mbcpp.positioning.task import evenly, has_few_ranges, select_epochs
 from mbcpp.search.trust import LIKELY_PEAK
 
 
@@ -36,7 +36,8 @@ def _carrier_numbers(links: Measurements) -> Ints:
 
 def checked_by_others(links: Measurements, label: object, options: Options) -> Floats:
     """(epochs, carriers) the residuals of the BS's phases in cycles, and NaN where they cannot be checked."""
-    solved = trial(without_phases_of(label)(links), options).solution.epochs
+    others = without_phases_of(label)(links)
+    solved = trial(others, options).solution.epochs
     epoch = epoch_numbers(links)
     position_m = solved[Solved.position][epoch, : links.bs_m.shape[1]]
     cycles = links.phase_cycles - link_distance_m(position_m, links.bs_m) * links.carrier_hz / SPEED_OF_LIGHT
@@ -110,7 +111,7 @@ def _best_stretch(gains: Floats, sample: Ints, n_epochs: int) -> _Stretch:
         return from_start
     return from_end._replace(spoilt=from_end.spoilt[::-1])
 
-# %% ../../nbs/positioning/25_restarts.ipynb #bbcdca78
+# %% ../../nbs/positioning/25_restarts.ipynb #a109deb8
 _LEAST_GAIN = 20.0  # far more than the choice of a BS, a step and an edge can gain by chance
 _LEAST_GAIN_EACH = 1.0  # taking out an error of one standard deviation gains half of this
 _NEARLY_AS_GOOD = 0.8  # of the best gain. Persistent errors make the gains too rough for a finer choice
@@ -148,7 +149,7 @@ def _suspects(solution: Solution, misfit: Bools, options: Options) -> list[_Susp
     if len(np.unique(links.carrier_hz)) < len(np.unique(solution.links.carrier_hz)):  # the sample lacks a carrier
         return []
     step_of = {}
-    for label in np.unique(links.bs).tolist():
+    for label in np.unique(links.bs[~np.isnan(links.phase_cycles)]).tolist():
         step_cycles = _proposed_step(checked_by_others(links, label, options))
         if step_cycles is not None:
             step_of[label] = step_cycles
@@ -158,7 +159,7 @@ def _suspects(solution: Solution, misfit: Bools, options: Options) -> list[_Susp
     step_of = {suspect.label: suspect.step_cycles for suspect in suspects}
     return _tested(solution, step_of, _sample(misfit, _LAST_SAMPLE))
 
-# %% ../../nbs/positioning/25_restarts.ipynb #bb974315
+# %% ../../nbs/positioning/25_restarts.ipynb #7cf692ad
 _SPARE_BSS = range(2, 5)  # beyond the unknown coordinates. With more, every epoch can leave the BS out by itself
 _LEAST_MISFITS = 4  # fewer cannot reach the least gain
 
@@ -190,7 +191,12 @@ def _note(prepared: Prepared, suspects: list[_Suspect]) -> Note:
 def find_restart(prepared: Prepared, solution: Solution) -> Restart | None:
     solved = solution.epochs
     misfit = solved[Solved.ideal_misfit] & ~solved[Solved.unlucky]
-    if solved[Solved.n_stations].max() - solution.settings.n_free not in _SPARE_BSS or misfit.sum() < _LEAST_MISFITS:
+    was_not_tested = epochs_lacking_a_range(solution.links)
+    if was_not_tested.any():
+        misfit |= was_not_tested & ~solved[Solved.trusted] & ~has_few_ranges(prepared.task)
+    if misfit.sum() < _LEAST_MISFITS:
+        return None
+    if int(np.median(solved[Solved.n_stations][misfit])) - solution.settings.n_free not in _SPARE_BSS:
         return None
     if most(solved[Solved.delay_misfit][misfit]) or most(solved[Solved.weak_phases]):
         return None

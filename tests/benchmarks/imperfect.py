@@ -84,12 +84,18 @@ def networks():
         def after_calibration(survey_m, n_known, seed, links=links, places=places):
             return calibrated(in_a_poor_network(links, survey_m, 1e-9, 1, seed), places, survey_m, n_known)
 
+        def reshuffled(survey_m, n_known, seed, links=links, places=places):
+            order = np.random.default_rng([seed, 11]).permutation(len(places))
+            shuffled = links.replace(epoch=np.argsort(order)[links.epoch])
+            return after_calibration(survey_m, n_known, seed, shuffled, places[order])
+
         for case, run, *settings in [
             ("2 mm, not stated", as_it_is, 0.002, None),
             ("1 cm, stated", as_it_is, 0.01, 0.01),
             ("1 cm, calibrated", after_calibration, 0.01, 0),
             ("1 cm, four known spots", after_calibration, 0.01, 4),
             ("5 cm, four known spots", after_calibration, 0.05, 4),
+            ("1 cm, other spots and devices each time", reshuffled, 0.01, 4),
         ]:
             scores = []
             for seed in range(4):
