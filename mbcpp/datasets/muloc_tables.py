@@ -89,13 +89,18 @@ def _read_log(path: Path, n_heard: int) -> _Log:
     cycles[:, senders] = -angle_cycles
     return _Log(lines[:, -1], time_s, cycles)
 
-# %% ../../nbs/datasets/03_muloc.ipynb #e6ae91df
+# %% ../../nbs/datasets/03_muloc.ipynb #89c0cb97
+_COUNTER_PERIOD = 256
+_ROUNDS = np.array([[0, 1], [2, 3]])  # of an epoch, by carrier
+
+
 def _lines_of_epochs(counter: Ints) -> Ints:
     """(epochs, carriers, rounds) the tag's lines."""
-    follows = np.diff(counter) % 256 == 1
-    is_unbroken = sliding_window_view(follows, 4).all(axis=1)
-    first = np.flatnonzero(is_unbroken & (counter[:-4] % 4 == 0))
-    return first[:, None, None] + np.arange(4).reshape(2, 2)
+    follows = np.diff(counter) % _COUNTER_PERIOD == 1
+    is_unbroken = sliding_window_view(follows, _ROUNDS.size).all(axis=1)
+    starts_an_epoch = counter[: len(is_unbroken)] % _ROUNDS.size == 0
+    first = np.flatnonzero(is_unbroken & starts_an_epoch)
+    return np.asarray(first[:, None, None] + _ROUNDS)
 
 
 def _arrivals(log: _Log, lines: Ints) -> Arrivals:
