@@ -89,7 +89,7 @@ def _read_log(path: Path, n_heard: int) -> _Log:
     cycles[:, senders] = -angle_cycles
     return _Log(lines[:, -1], time_s, cycles)
 
-# %% ../../nbs/datasets/03_muloc.ipynb #89c0cb97
+# %% ../../nbs/datasets/03_muloc.ipynb #557ed975
 _COUNTER_PERIOD = 256
 _ROUNDS = np.array([[0, 1], [2, 3]])  # of an epoch, by carrier
 
@@ -98,7 +98,7 @@ def _lines_of_epochs(counter: Ints) -> Ints:
     """(epochs, carriers, rounds) the tag's lines."""
     follows = np.diff(counter) % _COUNTER_PERIOD == 1
     is_unbroken = sliding_window_view(follows, _ROUNDS.size).all(axis=1)
-    starts_an_epoch = counter[: len(is_unbroken)] % _ROUNDS.size == 0
+    starts_an_epoch = counter[: -_ROUNDS.size] % _ROUNDS.size == 0
     first = np.flatnonzero(is_unbroken & starts_an_epoch)
     return np.asarray(first[:, None, None] + _ROUNDS)
 
