@@ -36,7 +36,7 @@ def test_techtile_does_no_worse_than_the_matched_filter(stated_cycles):
 
 
 def run_page(flag):
-    command = [Path(MBCPP).with_name("nbdev-test"), "--path", "nbs/real_radio.ipynb", "--flags", flag]
+    command = [Path(MBCPP).with_name("nbdev-test"), "nbs/real_radio.ipynb", "--flags", flag]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
 
