@@ -59,7 +59,7 @@ def check_devices(network: Network, has_peak: Bools) -> None:
             "with the best values found. Add devices, known spots, or a second carrier close to the first"
         )
 
-# %% ../../nbs/calibration/07_checks.ipynb #3fcc9876
+# %% ../../nbs/calibration/07_checks.ipynb #f0dcba71
 _LEAST_FITTING_SHARE = 0.6  # of a spot's direct links; a choice between all of them and the few that fit by chance
 _LEAST_FITTING = 3  # an offset makes one measurement fit at any spot, and a second may fit by chance
 
@@ -78,9 +78,8 @@ _ECHO_WAVELENGTHS = 0.1  # a spot's own echoes can move it by this much, so a sm
 
 def _note_of(network: Network, finding: Finding) -> str | None:
     if len(finding.stations):
-        _, first_rows = np.unique(network.station, return_index=True)
         gap_m = np.linalg.norm(network.shift_m[finding.stations], axis=1).max()
-        labels = network.links.bs[first_rows][finding.stations]
+        labels = network.links.bs[network.first_rows][finding.stations]
     else:
         gap_m = np.linalg.norm(network.position_m - network.spot_m, axis=1)[finding.spots].max()
         labels = network.links.epochs[finding.spots]

@@ -45,7 +45,7 @@ class _Pulls:
         self._spread = np.asarray(np.linalg.solve(factor, self._spread), dtype=float)
         self.variance_m2 = variance_m2
 
-# %% ../../nbs/calibration/11_controls.ipynb #6c4e8b12
+# %% ../../nbs/calibration/11_controls.ipynb #da84d4af
 _MOST_SPOTS = 200  # that are tested, which bounds the time. Among more, a single wrong one hardly pulls
 
 
@@ -62,7 +62,7 @@ def _controls_of(network: Network) -> _Controls:
     spots = np.unique(network.place[network.known])
     return _Controls(
         stations=np.flatnonzero(network.survey_std_m > LEAST_STD_M),
-        spots=evenly(spots, _MOST_SPOTS) if len(spots) else spots,
+        spots=evenly(spots, _MOST_SPOTS),
     )
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/09_corrections.ipynb #66a21e15
+# %% ../../nbs/calibration/09_corrections.ipynb #a04ed6b9
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +35,7 @@ class _Block(NamedTuple):
 
 
 def _shift_block(network: Network, surveyed_m: Floats) -> _Block:
-    _, first_rows = np.unique(network.station, return_index=True)
+    first_rows = network.first_rows
     size = network.shift_m.size
     return _Block(
         row=np.repeat(first_rows, network.dims),

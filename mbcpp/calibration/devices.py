@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/06_devices.ipynb #b76bedf8
+# %% ../../nbs/calibration/06_devices.ipynb #e1eecf84
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from mbcpp.positioning.options import Options
 from mbcpp.positioning.solution import Solved
 from mbcpp.positioning.solving import trial
 from mbcpp.positioning.verdicts import WORDING, Reason
+from mbcpp.search.trust import EVEN_ODDS
 
 
 def _corrected_links(network: Network, sets: list[Signals]) -> Measurements:
@@ -42,10 +43,7 @@ def _corrected_links(network: Network, sets: list[Signals]) -> Measurements:
         epochs=links.epochs,
     )
 
-# %% ../../nbs/calibration/06_devices.ipynb #9c9e5e06
-_LIKELY_RIGHT = 0.5  # a chance of failure below this
-
-
+# %% ../../nbs/calibration/06_devices.ipynb #3f4abd58
 class _Found(NamedTuple):
     """One entry for each epoch."""
 
@@ -59,7 +57,7 @@ def _search(links: Measurements, options: Options, with_phases: bool) -> _Found:
         raise InputError(WORDING[Reason.MIRROR])
     is_usable = verdicts.fixed if with_phases else verdicts.have(Reason.NO_PHASES, Reason.MISFIT)
     position_m = solution.epochs[Solved.position][:, : links.bs_m.shape[1]]
-    has_peak = verdicts.has_position & (solution.epochs[Solved.failure_probability] < _LIKELY_RIGHT)
+    has_peak = verdicts.has_position & (solution.epochs[Solved.failure_probability] < EVEN_ODDS)
     return _Found(np.where(is_usable[:, None], position_m, np.nan), has_peak)
 
 # %% ../../nbs/calibration/06_devices.ipynb #00c4d2fa

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/04_signals.ipynb #d2c3a460
+# %% ../../nbs/calibration/04_signals.ipynb #fad0ebfe
 import copy
 import itertools
 from collections.abc import Sequence
@@ -71,6 +71,11 @@ class Network:
     def path(self) -> Ints:
         """For each row, a number that the carriers between one device and one BS share."""
         return self.epoch * len(self.shift_m) + self.station
+
+    @property
+    def first_rows(self) -> Ints:
+        """For each BS, the first row that it has."""
+        return np.unique(self.station, return_index=True)[1]
 
     def is_located(self, rows: Ints) -> Bools:
         """Whether the device of each of these rows has a position."""

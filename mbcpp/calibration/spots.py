@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/10_spots.ipynb #6dab3bfb
+# %% ../../nbs/calibration/10_spots.ipynb #f14aea16
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -14,9 +14,8 @@ import numpy as np
 from mbcpp.base.checks import Floats, InputError, Ints, listing, number, numbers
 from mbcpp.base.groups import wrapped
 from mbcpp.model.matching import match_epochs
-from mbcpp.model.measurements import AXES, Measurements, as_labels, rounding_std
+from mbcpp.model.measurements import AXES, GEODETIC, Measurements, as_labels, rounding_std
 from mbcpp.model.scenario import MAX_BS_POSITION_STD_M
-from mbcpp.positioning.fixes import GEODETIC
 
 
 class Spots(dict[Any, Floats]):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/08_stages.ipynb #1475a896
+# %% ../../nbs/calibration/08_stages.ipynb #0819337f
 from typing import NamedTuple
 
 import numpy as np
@@ -45,9 +45,7 @@ def _sample_epochs(problem: Problem) -> Ints:
     """Evenly spaced epochs and spots, and the first epoch of each link, so that no bias is missing."""
     links = problem.links
     spaced = evenly(np.arange(len(links.epochs)), _SAMPLE_SIZE)
-    spots = np.flatnonzero(problem.known)
-    if len(spots):
-        spots = evenly(spots, _SAMPLE_SIZE)
+    spots = evenly(np.flatnonzero(problem.known), _SAMPLE_SIZE)
     kind = joint_codes(index_of(links).station, links.carrier_hz, np.isnan(links.range_m), np.isnan(links.phase_cycles))
     _, first_rows = np.unique(kind, return_index=True)
     return np.unique(np.concatenate([spaced, spots, epoch_numbers(links)[first_rows]]))

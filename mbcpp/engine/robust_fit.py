@@ -75,16 +75,15 @@ def _position_prior(problem: Problem, x: Point) -> tuple[float, float, Point]:
     power = shape.n_free + 2
     return -power / 4 * np.log1p(squared**2 / reach**4), power * squared / (reach**4 + squared**2), inward
 
-# %% ../../nbs/engine/20_robust_fit.ipynb #6bdc46b7
+# %% ../../nbs/engine/20_robust_fit.ipynb #167b751c
 @compiled
-def _normal_equations(robust: RobustProblem, x: Point) -> float:
+def _normal_equations(robust: RobustProblem, x: Point, prior_weight: float, inward: Point) -> float:
     """Fill the problem's system from the beliefs. Returns the log of the nuisance priors' volume."""
     problem, beliefs, noise = robust
     links, shape, system, _ = problem
     n = shape.n_real
     matrix = system.mu
     log_volume = _start_with_priors(problem)
-    _, prior_weight, inward = _position_prior(problem, x)
     for k in range(shape.n_free):
         matrix[shape.n_nuisance + k, shape.n_nuisance + k] += prior_weight
         matrix[n, shape.n_nuisance + k] += prior_weight * inward[k]
@@ -138,7 +137,7 @@ def _triangular_form(system: System, n: int) -> None:
                 mu[i, j] -= ratio * mu[j, k]
             mu[i, k] = ratio
 
-# %% ../../nbs/engine/20_robust_fit.ipynb #637e1932
+# %% ../../nbs/engine/20_robust_fit.ipynb #7237e16d
 _MOST_STEPS = 40  # a handful is usual. A fit that needs more has no clear peak
 _SETTLED_GAIN = 1e-4  # a step of a hundredth of a standard deviation. With inflated noise a rough end is enough
 _ROUGHNESS_POWER = 6  # so a threefold inflation stops at a step of a quarter of a standard deviation
@@ -156,12 +155,12 @@ def climb(robust: RobustProblem, fit: Fit, scope: Scope) -> None:
     fit.evidence = -np.inf
     for _ in range(_MOST_STEPS):
         x = point(fit.position)
-        log_prior, _, _ = _position_prior(robust.problem, x)
+        log_prior, prior_weight, inward = _position_prior(robust.problem, x)
         log_likelihood = evaluate(robust, fit, scope) + log_prior
         has_risen = log_likelihood >= highest - _TOLERATED_FALL
         if has_risen:
             highest = log_likelihood
-            fit.evidence = log_likelihood - _normal_equations(robust, x)
+            fit.evidence = log_likelihood - _normal_equations(robust, x, prior_weight, inward)
             _triangular_form(system, n)
             gain = 0.0
             for k in range(n):

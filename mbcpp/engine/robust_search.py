@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/24_robust_search.ipynb #6c13db25
+# %% ../../nbs/engine/24_robust_search.ipynb #ff0963d5
 import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from mbcpp.base.checks import Floats, Ints
 from mbcpp.base.compiled import compiled, compiled_step
 from mbcpp.base.records import RecordGrid, Records, new_grid, new_records
 from mbcpp.engine.first_stage import average_bands
-from mbcpp.engine.modes import ModeScratch, find_modes, new_mode_scratch
+from mbcpp.engine.modes import MATTERS, ModeScratch, find_modes, new_mode_scratch
 from mbcpp.engine.problem import Epoch, Outcome, Settings, is_solvable, new_lattice_and_system, open_epoch
 from mbcpp.engine.records import Link
 from mbcpp.engine.robust_fit import climb
@@ -34,6 +35,7 @@ from mbcpp.engine.robust_likelihood import (
 )
 from mbcpp.engine.robust_peaks import MAX_PEAKS, PeakScratch, new_peak_scratch, search_modes
 from mbcpp.engine.summits import (
+    GLANCE_BOX_POINTS,
     MOST_BOX_POINTS,
     area_of_region,
     areas_of_modes,
@@ -43,9 +45,10 @@ from mbcpp.engine.summits import (
     starts_in,
 )
 from mbcpp.engine.system import System
-from mbcpp.engine.tables import LinkTable
+from mbcpp.engine.tables import RobustTable
 from mbcpp.multipath.likelihood import ErrorModel
 
+# %% ../../nbs/engine/24_robust_search.ipynb #d4c7d10d
 MAX_MODES = 8  # that are kept. An epoch with more that matter is far from a fix
 
 
@@ -80,14 +83,18 @@ def _best_fit(found: Findings, e: int) -> tuple[Fit, Scope]:
         return found.peaks[e][0], WHOLE
     return found.modes[e][0], RANGES
 
-# %% ../../nbs/engine/24_robust_search.ipynb #8e28bdd1
+# %% ../../nbs/engine/24_robust_search.ipynb #d65bae0c
 @compiled_step
-def _mostly_weak(beliefs: Records[Belief]) -> bool:
-    lead = 0
+def _count_phases(beliefs: Records[Belief]) -> tuple[int, int]:
+    """Those that are used, and the weak ones among them."""
+    n_used = 0
+    n_weak = 0
     for belief in beliefs:
         if belief.has_phase:
-            lead += 1 if belief.is_weak else -1
-    return lead > 0
+            n_used += 1
+        if belief.is_weak:
+            n_weak += 1
+    return n_used, n_weak
 
 
 @compiled
@@ -103,7 +110,8 @@ def _search_epochs(
         if not is_solvable(epoch):
             continue
         epoch.has_ranges = average_bands(robust.problem.links, for_modes.stations) > settings.n_free
-        epoch.is_weak = _mostly_weak(robust.beliefs)
+        n_used, n_weak = _count_phases(robust.beliefs)
+        epoch.is_weak = 2 * n_weak > n_used
         if epoch.has_ranges:
             find_modes(robust, for_modes, settings.height, modes)
         else:
@@ -160,11 +168,27 @@ def _search_grid(
     _climb_epoch(found, e, settings, noise_of(model), system, starts, found.peaks[e])
     return Outcome.COMPLETE
 
-# %% ../../nbs/engine/24_robust_search.ipynb #84e183b8
-def search_robustly(
-    table: LinkTable, stated_los: Floats, settings: Settings, model: ErrorModel, box_points: int = MOST_BOX_POINTS
-) -> Findings:
-    """Search the epochs of a `robust_link_table`. It numbers the columns of the table's links."""
+# %% ../../nbs/engine/24_robust_search.ipynb #6b751e47
+def _most_evidence(found: Findings, e: int) -> float:
+    """A limit on the log evidence of any peak of epoch `e`."""
+    own = slice(found.starts[e], found.starts[e + 1])
+    has_phase = found.beliefs[own][Belief.has_phase]
+    links = found.links[own][has_phase]
+    beliefs = found.beliefs[own][has_phase]
+    area = np.where(beliefs[Belief.is_weak], beliefs[Belief.weak_area], 1)
+    top = links[Link.wavelength] / (np.sqrt(2 * np.pi) * beliefs[Belief.phase_std] * area)
+
+    _, first, station = np.unique(links[Link.station], return_index=True, return_inverse=True)
+    direct = beliefs[Belief.direct][first]
+    if_direct = np.exp(np.bincount(station, np.log(top)))
+    return float(found.modes[Fit.evidence][e, 0] + np.log1p(direct * (if_direct - 1)).sum())
+
+# %% ../../nbs/engine/24_robust_search.ipynb #b21df98d
+def search_robustly(table: RobustTable, settings: Settings, model: ErrorModel, rival: Floats | None = None) -> Findings:
+    """Search the epochs of the table. It numbers the columns of the table's links.
+
+    `rival` is each epoch's best log evidence under likelier models. With it, this model gets only a glance.
+    """
     n = len(table.starts) - 1
     found = Findings(
         links=table.links,
@@ -175,7 +199,7 @@ def search_robustly(
         peaks=new_grid(Fit, n, MAX_PEAKS),
         unlisted=np.full(n, -np.inf),
     )
-    found.beliefs[Belief.stated_los] = stated_los
+    found.beliefs[Belief.stated_los] = table.stated_los
     found.modes[Fit.evidence] = -np.inf
     found.peaks[Fit.evidence] = -np.inf
 
@@ -186,18 +210,27 @@ def search_robustly(
     _search_epochs(found, settings, noise_of(model), system, new_mode_scratch(most_links), for_peaks)
     outcome = found.epochs[Epoch.outcome]
     for e in np.flatnonzero(outcome == Outcome.NEEDS_GRID).tolist():
-        outcome[e] = _search_grid(found, e, settings, model, system, box_points)
+        if rival is None:
+            outcome[e] = _search_grid(found, e, settings, model, system, MOST_BOX_POINTS)
+        elif found.epochs[Epoch.has_ranges][e] and _most_evidence(found, e) < rival[e] - MATTERS:
+            outcome[e] = Outcome.COMPLETE
+        else:
+            outcome[e] = _search_grid(found, e, settings, model, system, GLANCE_BOX_POINTS)
     return found
 
-# %% ../../nbs/engine/24_robust_search.ipynb #cc4fb3ca
-@compiled_step
-def _uses_most_phases(beliefs: Records[Belief]) -> bool:
-    lead = 0
-    for belief in beliefs:
-        lead += 1 if belief.has_phase else -1
-    return lead > 0
+# %% ../../nbs/engine/24_robust_search.ipynb #6074e593
+def search_under_each(
+    table: RobustTable, settings: Settings, models: Sequence[ErrorModel], first_in_earnest: bool = True
+) -> list[Findings]:
+    searches: list[Findings] = []
+    best = np.full(len(table.starts) - 1, -np.inf)
+    for model in models:
+        in_earnest = first_in_earnest and not searches
+        searches.append(search_robustly(table, settings, model, None if in_earnest else best))
+        best = np.fmax(best, searches[-1].peaks[Fit.evidence][:, 0])
+    return searches
 
-
+# %% ../../nbs/engine/24_robust_search.ipynb #8ccd4e67
 @compiled
 def _refit_epochs(
     found: Findings, settings: Settings, noise: Noise, system: System, trial: Records[Fit], evidence: Floats
@@ -215,7 +248,8 @@ def _refit_epochs(
             continue
         evidence[e] = found.modes[e][0].evidence  # the region's, which no model changes
         trial[0] = found.peaks[e][0]
-        if np.isfinite(trial[0].evidence) and _uses_most_phases(robust.beliefs):
+        n_used, _ = _count_phases(robust.beliefs)
+        if np.isfinite(trial[0].evidence) and 2 * n_used > len(robust.beliefs):
             climb(robust, trial[0], WHOLE)
             evidence[e] = np.logaddexp(evidence[e], trial[0].evidence)
 

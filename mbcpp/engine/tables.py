@@ -103,20 +103,23 @@ def link_table(m: Measurements, epochs: Ints, per_band: bool = False) -> LinkTab
         links[Link.offset_group] = np.where(is_second, 2 * group + 1, 2 * group)
     return LinkTable(links, starts, rows)
 
-# %% ../../nbs/engine/02_tables.ipynb #75407e05
-def robust_link_table(m: Measurements, epochs: Ints, per_band: bool) -> LinkTable:
-    table = link_table(m, epochs, per_band)
-    if len(table.rows):
-        groups = None if m.offset_group is None else m.offset_group[table.rows]
-        table.links[Link.offset_group] = joint_codes(np.rint(m.carrier_hz[table.rows]), groups)
-    return table
+# %% ../../nbs/engine/02_tables.ipynb #3f9f626f
+class RobustTable(NamedTuple):
+    """A `LinkTable` with one column more."""
+
+    links: Records[Link]
+    starts: Ints
+    rows: Ints
+    stated_los: Floats  # each link's chance of a direct path, or NaN if the measurements state none
 
 
-def stated_los(m: Measurements, rows: Ints) -> Floats:
-    """The chance of a direct path that these rows state, or NaN."""
-    if m.los_probability is None:
-        return np.full(len(rows), np.nan)
-    return m.los_probability[rows]
+def robust_link_table(m: Measurements, epochs: Ints, per_band: bool) -> RobustTable:
+    links, starts, rows = link_table(m, epochs, per_band)
+    if len(rows):
+        groups = None if m.offset_group is None else m.offset_group[rows]
+        links[Link.offset_group] = joint_codes(np.rint(m.carrier_hz[rows]), groups)
+    stated_los = np.full(len(rows), np.nan) if m.los_probability is None else m.los_probability[rows]
+    return RobustTable(links, starts, rows, stated_los)
 
 
 def scenario_links(plain: Links) -> Records[Link]:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Measurements']
 
-# %% ../../nbs/2_model/03_measurements.ipynb #f2c23f17
+# %% ../../nbs/2_model/03_measurements.ipynb #4acabac9
 import dataclasses
 import re
 from collections.abc import Callable
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 AXES = ("x_m", "y_m", "z_m")
+GEODETIC = ("lat_deg", "lon_deg", "height_m")
 
 
 class RowError(InputError):

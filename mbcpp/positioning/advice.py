@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/18_advice.ipynb #1fd51d54
+# %% ../../nbs/positioning/18_advice.ipynb #71a37c0b
 import itertools
 import warnings
 from collections.abc import Iterable
@@ -32,7 +32,7 @@ from mbcpp.positioning.mistakes import (
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.preparing import Prepared, Reference, with_references
 from mbcpp.positioning.solution import Solution, Solved, left_out
-from mbcpp.positioning.solving import trial
+from mbcpp.positioning.solving import for_a_trial, trial
 from mbcpp.positioning.task import evenly, select_epochs
 from mbcpp.positioning.verdicts import NAME_THEIR_CAUSE, Reason, Verdicts
 from mbcpp.search.places import CONSISTENT_STDS, same_place, trace
@@ -64,7 +64,7 @@ def symptoms_of(solution: Solution, verdicts: Verdicts) -> Symptoms:
         is_explained=most(verdicts.have(*NAME_THEIR_CAUSE, Reason.BIASED)[epochs]),
     )
 
-# %% ../../nbs/positioning/18_advice.ipynb #a22b3d0f
+# %% ../../nbs/positioning/18_advice.ipynb #4ee262d9
 SAMPLE_EPOCHS = 10  # a wrong guess does not fix half of so many by chance
 TRIAL_CELLS = 3000  # enough down to about half a megahertz, and a wrong guess costs no more than that
 _FIRST_LOOK_EPOCHS = 2  # on the model of real links a wrong guess is slow to refute, so it must fix one of these first
@@ -92,9 +92,9 @@ def _sample_of(prepared: Prepared, epochs: Ints, per_band: bool) -> Sample:
     asked = prepared.task.options
     links = select_epochs(prepared.unreferenced, epochs)
     references = matched_references(links, prepared.references, asked)
-    options = asked.replace(method="auto", n_search=1, progress=False, workers=1, error_model=None)
-    options = options.replace(max_cells=min(asked.max_cells, TRIAL_CELLS))
-    return Sample(links, references, options.replace(range_bias="per_band" if per_band else "none"))
+    range_bias = "per_band" if per_band else "none"
+    options = for_a_trial(asked, workers=1, max_cells=min(asked.max_cells, TRIAL_CELLS), range_bias=range_bias)
+    return Sample(links, references, options)
 
 
 def _undone(sample: Sample, undo: Undo) -> Measurements:
@@ -130,7 +130,7 @@ def _first_that_works(sample: Sample, guesses: Iterable[Guess], in_a_hall: bool 
             return Advice(guess.mistake, f"{share:.0%} of a sample would fit and fix if {guess.wording}", True)
     return None
 
-# %% ../../nbs/positioning/18_advice.ipynb #094df6ed
+# %% ../../nbs/positioning/18_advice.ipynb #670708a0
 _LEVEL_M = 1e-3  # BSs whose heights differ by less lie in one plane, as far as any survey can tell
 
 
@@ -139,7 +139,7 @@ def _misplaced_reference(reference: Reference, options: Options) -> Advice | Non
     if np.isnan(links.range_m).any():
         return None
     stated_m = reference.position_m
-    options = options.replace(method="auto", n_search=1, height_m=None, region_m=None, progress=False, error_model=None)
+    options = for_a_trial(options, height_m=None, region_m=None)
     if len(stated_m) == 3 and np.ptp(links.bs_m[:, 2]) < _LEVEL_M:
         options = options.replace(height_m=float(stated_m[2]))
     solution, verdicts = trial(links, options)

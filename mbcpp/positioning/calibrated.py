@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/15_calibrated.ipynb #0683f0a8
+# %% ../../nbs/positioning/15_calibrated.ipynb #0ab3b0c2
 import itertools
 
 import numpy as np
@@ -16,14 +16,13 @@ from mbcpp.base.groups import group_mean
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.calibration import CORRECTED, Calibration, correction_columns
 from mbcpp.model.geometry import link_geometry
-from mbcpp.model.measurements import epoch_numbers
+from mbcpp.model.measurements import epoch_numbers, index_of
 from mbcpp.model.reports import joint_codes
 from mbcpp.positioning.link_report import LinkFit, fit_links
 from mbcpp.positioning.solution import Solution, Solved
 from mbcpp.positioning.verdicts import Verdicts
 from mbcpp.search.places import outer
-
-_LIKELY_WRONG = 0.5  # a position rests on its phases if its integers are more likely right than wrong
+from mbcpp.search.trust import EVEN_ODDS
 
 
 def _gain(jacobian: Floats, fit: LinkFit, by_phase: Bools, epoch: Ints) -> Floats:
@@ -43,15 +42,14 @@ def _slopes(direction: Floats, by_phase: Bools, wavelength_m: Floats) -> Floats:
     of_position[:, : direction.shape[1]] = -direction
     return np.column_stack([of_position, np.where(by_phase, 0, 1), np.where(by_phase, wavelength_m, 0)])
 
-
-def calibration_covariance(calibration: Calibration, solution: Solution, verdicts: Verdicts) -> Floats:
-    """(epochs, 3, 3) the term that the calibration adds."""
+# %% ../../nbs/positioning/15_calibrated.ipynb #9cc8ceac
+def _added_covariance(calibration: Calibration, solution: Solution, verdicts: Verdicts) -> Floats:
     m = solution.links
     n_free = solution.settings.n_free
     epoch = epoch_numbers(m)
     position_m = np.nan_to_num(solution.epochs[Solved.position][epoch, : m.bs_m.shape[1]])
     direction = link_geometry(position_m, m.bs_m).direction
-    by_phase = solution.epochs[Solved.failure_probability][epoch] < _LIKELY_WRONG
+    by_phase = solution.epochs[Solved.failure_probability][epoch] < EVEN_ODDS
     gain = _gain(direction[:, :n_free], fit_links(solution, verdicts), by_phase, epoch)
     slopes = _slopes(direction, by_phase, SPEED_OF_LIGHT / m.carrier_hz)
 
@@ -63,4 +61,20 @@ def calibration_covariance(calibration: Calibration, solution: Solution, verdict
     added = np.zeros((len(m.epochs), 3, 3))
     for i, j in itertools.product(range(n_free), repeat=2):
         added[:, i, j] = g[j].multiply(g[i] @ calibration.covariance).sum(axis=1)
+    return added
+
+# %% ../../nbs/positioning/15_calibrated.ipynb #f3ffb8c5
+_BLOCK_LINKS = 4000  # their arrays take about 2 MB, and enough time to hide the Python around them
+
+
+def calibration_covariance(calibration: Calibration, solution: Solution, verdicts: Verdicts) -> Floats:
+    """(epochs, 3, 3) the term that the calibration adds."""
+    if len(solution.links) <= _BLOCK_LINKS:
+        return _added_covariance(calibration, solution, verdicts)
+    starts = index_of(solution.links).starts
+    heard = np.flatnonzero(np.diff(starts))
+    block = starts[heard] // _BLOCK_LINKS
+    added = np.zeros((len(solution.epochs), 3, 3))
+    for epochs in np.split(heard, 1 + np.flatnonzero(np.diff(block))):
+        added[epochs] = _added_covariance(calibration, solution.of_epochs(epochs), verdicts.of_epochs(epochs))
     return added

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/08_error_model.ipynb #88573c8c
+# %% ../../nbs/positioning/08_error_model.ipynb #adc0a800
 import dataclasses
 
 import numpy as np
@@ -16,9 +16,8 @@ from mbcpp.engine.problem import Settings
 from mbcpp.engine.records import Link
 from mbcpp.engine.robust_likelihood import Fit
 from mbcpp.engine.robust_peaks import WIDE_BEAM
-from mbcpp.engine.robust_search import Findings, refit, search_robustly
-from mbcpp.engine.summits import GLANCE_BOX_POINTS, MOST_BOX_POINTS
-from mbcpp.engine.tables import robust_link_table, stated_los
+from mbcpp.engine.robust_search import Findings, refit, search_robustly, search_under_each
+from mbcpp.engine.tables import robust_link_table
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.measurements import Measurements
 from mbcpp.multipath.likelihood import ErrorModel
@@ -111,7 +110,7 @@ def _improved(model: ErrorModel, strides: tuple[int, ...], found: Findings, sett
             best = raised if raised is not best else _walk(best, name, -stride, found, settings)
     return best.model
 
-# %% ../../nbs/positioning/08_error_model.ipynb #06a6c3a8
+# %% ../../nbs/positioning/08_error_model.ipynb #8e6c19b3
 def evidence_of_epochs(found: Findings) -> Floats:
     """As a log, over all explanations. An epoch that could not be solved gets zero."""
     evidence = logsumexp(np.c_[found.peaks[Fit.evidence], found.modes[Fit.evidence], found.unlisted], axis=1)
@@ -119,17 +118,16 @@ def evidence_of_epochs(found: Findings) -> Floats:
 
 
 def fit_error_model(task: Task, epochs: Ints, per_band: bool) -> ErrorModel:
-    def search(n_epochs: int, model: ErrorModel, settings: Settings, box_points: int) -> Findings:
-        table = robust_link_table(task.links, evenly(epochs, n_epochs), per_band)
-        return search_robustly(table, stated_los(task.links, table.rows), settings, model, box_points)
-
     quick = task.settings
     if not has_few_ranges(task).any():  # otherwise the budget is needed for a grid over the region
         quick = quick._replace(max_cells=min(quick.max_cells, WIDE_BEAM - 1))
-    first_looks = [search(_FIRST_LOOK_EPOCHS, rung, quick, GLANCE_BOX_POINTS) for rung in LADDER.each]
+    few = robust_link_table(task.links, evenly(epochs, _FIRST_LOOK_EPOCHS), per_band)
+    first_looks = search_under_each(few, quick, LADDER.each, first_in_earnest=False)
     model = LADDER.each[int(np.argmax([evidence_of_epochs(found).sum() for found in first_looks]))]
+
+    sample = robust_link_table(task.links, evenly(epochs, _SAMPLE_EPOCHS), per_band)
     for strides in _ROUNDS_OF_STRIDES:
-        found = search(_SAMPLE_EPOCHS, model, task.settings, MOST_BOX_POINTS)
+        found = search_robustly(sample, task.settings, model)
         model = _improved(model, strides, found, task.settings)
     return model
 

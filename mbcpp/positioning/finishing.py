@@ -107,7 +107,7 @@ def _in_users_coordinates(fixes: Fixes, prepared: Prepared) -> Fixes:
         geodetic=np.where(has_position, to_geodetic(position_m, crs), np.nan),
     )
 
-# %% ../../nbs/positioning/21_finishing.ipynb #9eea3c3b
+# %% ../../nbs/positioning/21_finishing.ipynb #694d0e2e
 class Finished(NamedTuple):
     fixes: Fixes
     notes: list[Note]
@@ -130,7 +130,7 @@ def finish(prepared: Prepared, solution: Solution, verdicts: Verdicts, diagnose:
     if calibration is not None:
         solution.epochs[Solved.covariance] += calibration_covariance(calibration, solution, verdicts)
 
-    confine(solution.epochs, verdicts.has_position & ~verdicts.fixed, solution.settings)
+    confine(solution, verdicts)
     notes += cautions(solution, verdicts, prepared.asked.method)
     fixes = fixes_of(prepared.given, solution, verdicts)
     return Finished(_in_users_coordinates(fixes, prepared), notes)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Fixes']
 
-# %% ../../nbs/positioning/20_fixes.ipynb #3265004c
+# %% ../../nbs/positioning/20_fixes.ipynb #8e092e1d
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 
 from mbcpp.base.checks import Array, Floats, InputError, Ints
 from mbcpp.base.display import Tabular
-from mbcpp.model.measurements import AXES, Measurements, epoch_numbers, index_of
+from mbcpp.model.measurements import AXES, GEODETIC, Measurements, epoch_numbers, index_of
 from mbcpp.multipath.likelihood import ErrorModel
 from mbcpp.positioning.link_report import link_report
 from mbcpp.positioning.solution import Solution, Solved, left_out
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-GEODETIC = ("lat_deg", "lon_deg", "height_m")
 _VELOCITIES = ("vx_m_s", "vy_m_s", "vz_m_s")
 _ROWS_TO_DRAW = 20_000  # of the table, whose BSs are drawn. Satellites have a new position in every row
 

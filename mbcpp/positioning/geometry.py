@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/04_geometry.ipynb #b0ee2c81
+# %% ../../nbs/positioning/04_geometry.ipynb #a802c055
 import numpy as np
 
-from mbcpp.base.checks import Bools, Floats
+from mbcpp.base.checks import Floats
 from mbcpp.base.records import Records
 from mbcpp.engine.problem import Epoch, Outcome, Settings
-from mbcpp.positioning.solution import Solved
+from mbcpp.positioning.solution import Solution, Solved
+from mbcpp.positioning.verdicts import Verdicts
 from mbcpp.search.places import outer, trace
 
 _BLIND_OVER_NOISE = 300  # a usable geometry magnifies a phase's noise by one to some tens
@@ -49,9 +50,12 @@ def check_geometry(solved: Records[Solved], epochs: Records[Epoch], settings: Se
     _check_mirror_image(solved, epochs, settings)
     solved[Solved.singular] |= ~np.isfinite(solved[Solved.position].sum(axis=1) + std_m)
 
-# %% ../../nbs/positioning/04_geometry.ipynb #89934219
-def confine(solved: Records[Solved], where: Bools, settings: Settings) -> None:
-    """Change the estimates of these epochs in `solved`, so that they keep to the region."""
+# %% ../../nbs/positioning/04_geometry.ipynb #a45a8113
+def confine(solution: Solution, verdicts: Verdicts) -> None:
+    """Change the estimates of the `float` epochs in `solution`, so that they keep to the region."""
+    solved = solution.epochs
+    settings = solution.settings
+    where = verdicts.has_position & ~verdicts.fixed
     for k in range(settings.n_free):
         low_m = settings.low[k]
         high_m = settings.high[k]

@@ -57,7 +57,16 @@ def _offset_groups(m: Measurements, epoch: Ints) -> Ints:
     is_alone = np.bincount(groups)[groups] == 1
     return joint_codes(epoch, m.offset_group, np.where(is_alone, 0, m.carrier_hz))
 
-# %% ../../nbs/positioning/14_link_report.ipynb #17def8f5
+# %% ../../nbs/positioning/14_link_report.ipynb #44dfe223
+def phases_less_offsets(m: Measurements, distance_m: Floats, weight: Floats) -> Floats:
+    """What remains of each phase, in cycles and with its integer, once the distance and a fitted offset are taken out.
+
+    `weight` is each phase's in that fit.
+    """
+    cycles = m.phase_cycles - distance_m * m.carrier_hz / SPEED_OF_LIGHT
+    return cycles - group_phase(_offset_groups(m, epoch_numbers(m)), cycles, weight) % 1
+
+
 def fit_links(solution: Solution, verdicts: Verdicts) -> LinkFit:
     m = solution.links
     epoch = epoch_numbers(m)
@@ -78,9 +87,7 @@ def fit_links(solution: Solution, verdicts: Verdicts) -> LinkFit:
     clock_group = joint_codes(epoch, m.clock_group, np.where(solved[Solved.per_band][epoch], m.carrier_hz, 0))
     clock_m = group_mean(clock_group, residual_m(m.range_m, distance_m), range_weight)
 
-    offset_group = _offset_groups(m, epoch)
-    cycles = m.phase_cycles - (distance_m + solved[Solved.clock][epoch]) / wavelength_m
-    cycles -= group_phase(offset_group, cycles, phase_weight * wavelength_m**2) % 1
+    cycles = phases_less_offsets(m, distance_m + solved[Solved.clock][epoch], phase_weight * wavelength_m**2)
     return LinkFit(
         integer=np.where(verdicts.fixed[epoch] & ~is_left_out.phase, np.rint(cycles), np.nan),
         range_residual_m=residual_m(m.range_m, distance_m, clock_m),
@@ -92,7 +99,7 @@ def fit_links(solution: Solution, verdicts: Verdicts) -> LinkFit:
         range_weight=range_weight,
         phase_weight=phase_weight,
         clock_group=clock_group,
-        offset_group=offset_group,
+        offset_group=_offset_groups(m, epoch),
     )
 
 

@@ -32,9 +32,9 @@ def locate(measurements: Measurements, **options: Any) -> Fixes:
     verdicts = judge(solution)
     return announce(finish(prepared, solution, verdicts, diagnose))
 
-# %% ../../nbs/positioning/22_locate.ipynb #de0267d3
+# %% ../../nbs/positioning/22_locate.ipynb #d21a0222
 def locate_quietly(links: Measurements, options: Options) -> Finished:
     """The fixes of a trial solution. Its notes are returned, and not given as warnings."""
     solution, verdicts = trial(links, options)
-    confine(solution.epochs, verdicts.has_position & ~verdicts.fixed, solution.settings)
+    confine(solution, verdicts)
     return Finished(fixes_of(links, solution, verdicts), cautions(solution, verdicts, options.method))

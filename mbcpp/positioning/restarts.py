@@ -5,33 +5,28 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/25_restarts.ipynb #d6d5b006
+# %% ../../nbs/positioning/25_restarts.ipynb #101f9263
 from typing import NamedTuple
 
 import numpy as np
 
 from mbcpp.base.checks import Bools, Floats, Ints
-from mbcpp.base.groups import group_phase, wrapped
+from mbcpp.base.groups import wrapped
 from mbcpp.engine.robust_search import search_robustly
-from mbcpp.engine.tables import robust_link_table, stated_los
-from mbcpp.model.bands import SPEED_OF_LIGHT
+from mbcpp.engine.tables import robust_link_table
 from mbcpp.model.geometry import link_distance_m
 from mbcpp.model.measurements import Measurements, epoch_numbers
-from mbcpp.model.reports import joint_codes
 from mbcpp.positioning.advice import TRIAL_CELLS
 from mbcpp.positioning.error_model import LADDER, evidence_of_epochs
 from mbcpp.positioning.learning import epochs_lacking_a_range, most
+from mbcpp.positioning.link_report import phases_less_offsets
 from mbcpp.positioning.mistakes import Mistake, without_phases_of
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.preparing import Note, Prepared
 from mbcpp.positioning.solution import Solution, Solved, left_out
-from mbcpp.positioning.solving import trial
+from mbcpp.positioning.solving import for_a_trial, trial
 from mbcpp.positioning.task import evenly, has_few_ranges, select_epochs
 from mbcpp.search.trust import LIKELY_PEAK
-
-
-def _carrier_numbers(links: Measurements) -> Ints:
-    return joint_codes(links.carrier_hz)
 
 
 def checked_by_others(links: Measurements, label: object, options: Options) -> Floats:
@@ -40,46 +35,48 @@ def checked_by_others(links: Measurements, label: object, options: Options) -> F
     solved = trial(others, options).solution.epochs
     epoch = epoch_numbers(links)
     position_m = solved[Solved.position][epoch, : links.bs_m.shape[1]]
-    cycles = links.phase_cycles - link_distance_m(position_m, links.bs_m) * links.carrier_hz / SPEED_OF_LIGHT
     is_own = links.bs == label
-    weights = np.where(is_own, 0, links.phase_std_cycles**-2.0)
-    cycles -= group_phase(joint_codes(epoch, links.carrier_hz, links.offset_group), cycles, weights)
+    weight = np.where(is_own, 0, links.phase_std_cycles**-2.0)
+    cycles = phases_less_offsets(links, link_distance_m(position_m, links.bs_m), weight)
 
-    carrier = _carrier_numbers(links)
-    residual_cycles = np.full((len(links.epochs), carrier.max() + 1), np.nan)
+    carriers_hz, carrier = np.unique(links.carrier_hz, return_inverse=True)
+    residual_cycles = np.full((len(links.epochs), len(carriers_hz)), np.nan)
     is_checked = is_own & (solved[Solved.failure_probability][epoch] < 1 - LIKELY_PEAK)
     residual_cycles[epoch[is_checked], carrier[is_checked]] = wrapped(cycles[is_checked])
     return residual_cycles
 
-# %% ../../nbs/positioning/25_restarts.ipynb #455cc8ba
-_LEAST_STEP_CYCLES = (
-    0.15  # a smaller step seldom leads to another peak, and a survey error of millimetres gives as much
-)
+# %% ../../nbs/positioning/25_restarts.ipynb #3ecd916c
+# A smaller step seldom leads to another peak, and a survey error of millimetres gives as much.
+_LEAST_STEP_CYCLES = 0.15
 _CLUSTER_CYCLES = 0.06  # a residual is a few times noisier than a phase, because the position adds its own error
 
 
-def _proposed_step(residual_cycles: Floats) -> Floats | None:
-    """For each carrier."""
+Step = dict[float, float]  # the cycles that were added on each carrier
+
+
+def _proposed_step(links: Measurements, residual_cycles: Floats) -> Step | None:
     large = residual_cycles[np.any(np.abs(residual_cycles) > _LEAST_STEP_CYCLES, axis=1)]
     if not len(large):
         return None
     gaps = np.nan_to_num(wrapped(large[:, None] - large))
     is_near = np.abs(gaps).max(axis=2) < _CLUSTER_CYCLES
     cluster = large[is_near[is_near.sum(axis=1).argmax()]]
-    return np.asarray(np.angle(np.nansum(np.exp(2j * np.pi * cluster), axis=0)) / (2 * np.pi))
+    mean_arrow = np.nansum(np.exp(2j * np.pi * cluster), axis=0)
+    return dict(zip(np.unique(links.carrier_hz), np.angle(mean_arrow) / (2 * np.pi), strict=True))
 
-# %% ../../nbs/positioning/25_restarts.ipynb #9b89c251
+# %% ../../nbs/positioning/25_restarts.ipynb #d0d70028
 def _evidence(links: Measurements, epochs: Ints, solution: Solution) -> Floats:
     table = robust_link_table(links, epochs, most(solution.epochs[Solved.per_band]))
-    los = stated_los(links, table.rows)
     models = [model for model in (LADDER.each[0], solution.error_model) if model is not None]
-    by_model = [evidence_of_epochs(search_robustly(table, los, solution.settings, model)) for model in models]
+    by_model = [evidence_of_epochs(search_robustly(table, solution.settings, model)) for model in models]
     return np.asarray(np.logaddexp.reduce(by_model))
 
 
-def _undone(links: Measurements, label: object, step_cycles: Floats) -> Measurements:
-    of_rows = np.where(links.bs == label, step_cycles[_carrier_numbers(links)], 0)
-    return links.replace(phase_cycles=links.phase_cycles - of_rows)
+def _undone(links: Measurements, label: object, step: Step) -> Measurements:
+    phase_cycles = links.phase_cycles.copy()
+    for carrier_hz, cycles in step.items():
+        phase_cycles[(links.bs == label) & (links.carrier_hz == carrier_hz)] -= cycles
+    return links.replace(phase_cycles=phase_cycles)
 
 # %% ../../nbs/positioning/25_restarts.ipynb #472de2ad
 _EDGE_GAIN = 7.0  # an edge with this much less gain has a thousandth of the probability
@@ -111,7 +108,7 @@ def _best_stretch(gains: Floats, sample: Ints, n_epochs: int) -> _Stretch:
         return from_start
     return from_end._replace(spoilt=from_end.spoilt[::-1])
 
-# %% ../../nbs/positioning/25_restarts.ipynb #a109deb8
+# %% ../../nbs/positioning/25_restarts.ipynb #daa4cdbf
 _LEAST_GAIN = 20.0  # far more than the choice of a BS, a step and an edge can gain by chance
 _LEAST_GAIN_EACH = 1.0  # taking out an error of one standard deviation gains half of this
 _NEARLY_AS_GOOD = 0.8  # of the best gain. Persistent errors make the gains too rough for a finer choice
@@ -121,7 +118,7 @@ _LAST_SAMPLE = 400  # for the edge, which is then known to a quarter of a per ce
 
 class _Suspect(NamedTuple):
     label: object
-    step_cycles: Floats
+    step: Step
     stretch: _Stretch
 
 
@@ -129,16 +126,16 @@ def _sample(misfit: Bools, size: int) -> Ints:
     return np.union1d(evenly(np.arange(len(misfit)), size), evenly(np.flatnonzero(misfit), _FIRST_SAMPLE))
 
 
-def _tested(solution: Solution, step_of: dict[object, Floats], sample: Ints) -> list[_Suspect]:
+def _tested(solution: Solution, step_of: dict[object, Step], sample: Ints) -> list[_Suspect]:
     m = solution.links
     as_given = _evidence(m, sample, solution)
     suspects = []
-    for label, step_cycles in step_of.items():
-        gains = _evidence(_undone(m, label, step_cycles), sample, solution) - as_given
+    for label, step in step_of.items():
+        gains = _evidence(_undone(m, label, step), sample, solution) - as_given
         stretch = _best_stretch(gains, sample, len(m.epochs))
         gains_enough = stretch.gain > max(_LEAST_GAIN, _LEAST_GAIN_EACH * stretch.n_epochs)
         if gains_enough and stretch.loss > _EDGE_GAIN:
-            suspects.append(_Suspect(label, step_cycles, stretch))
+            suspects.append(_Suspect(label, step, stretch))
     best_gain = max((suspect.stretch.gain for suspect in suspects), default=0)
     return [suspect for suspect in suspects if suspect.stretch.gain >= _NEARLY_AS_GOOD * best_gain]
 
@@ -146,20 +143,18 @@ def _tested(solution: Solution, step_of: dict[object, Floats], sample: Ints) -> 
 def _suspects(solution: Solution, misfit: Bools, options: Options) -> list[_Suspect]:
     sample = _sample(misfit, _FIRST_SAMPLE)
     links = select_epochs(solution.links, sample)
-    if len(np.unique(links.carrier_hz)) < len(np.unique(solution.links.carrier_hz)):  # the sample lacks a carrier
-        return []
     step_of = {}
     for label in np.unique(links.bs[~np.isnan(links.phase_cycles)]).tolist():
-        step_cycles = _proposed_step(checked_by_others(links, label, options))
-        if step_cycles is not None:
-            step_of[label] = step_cycles
+        step = _proposed_step(links, checked_by_others(links, label, options))
+        if step is not None:
+            step_of[label] = step
     suspects = _tested(solution, step_of, sample)
     if not suspects:
         return []
-    step_of = {suspect.label: suspect.step_cycles for suspect in suspects}
+    step_of = {suspect.label: suspect.step for suspect in suspects}
     return _tested(solution, step_of, _sample(misfit, _LAST_SAMPLE))
 
-# %% ../../nbs/positioning/25_restarts.ipynb #7cf692ad
+# %% ../../nbs/positioning/25_restarts.ipynb #87db3a52
 _SPARE_BSS = range(2, 5)  # beyond the unknown coordinates. With more, every epoch can leave the BS out by itself
 _LEAST_MISFITS = 4  # fewer cannot reach the least gain
 
@@ -181,7 +176,7 @@ def _note(prepared: Prepared, suspects: list[_Suspect]) -> Note:
     names = " or ".join(f"BS {suspect.label}" for suspect in suspects)
     likeliest = max(suspects, key=lambda suspect: suspect.stretch.gain)
     epochs = prepared.task.links.epochs[likeliest.stretch.spoilt]
-    size = f"{np.abs(likeliest.step_cycles).max():.2f} cycle"
+    size = f"{max(map(abs, likeliest.step.values())):.2f} cycle"
     text = f"the phases of {names} are {size} off from about epoch {epochs[0]} to {epochs[-1]}, as after a restart"
     if prepared.asked.calibration is not None:
         text += f". The calibration seems stale for {names}: calibrate again"
@@ -201,8 +196,8 @@ def find_restart(prepared: Prepared, solution: Solution) -> Restart | None:
     if most(solved[Solved.delay_misfit][misfit]) or most(solved[Solved.weak_phases]):
         return None
 
-    options = prepared.task.options.replace(method="auto", n_search=1, progress=False, max_cells=TRIAL_CELLS)
-    options = options.replace(error_model=solution.error_model or LADDER.each[0], learn=False)
+    model = solution.error_model or LADDER.each[0]
+    options = for_a_trial(prepared.task.options, max_cells=TRIAL_CELLS, error_model=model, learn=False)
     suspects = _suspects(solution, misfit, options)
     if not suspects:
         return None

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/06_robust.ipynb #f088a0d7
+# %% ../../nbs/positioning/06_robust.ipynb #df5f1d8d
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -18,9 +18,8 @@ from mbcpp.engine.problem import Epoch, Outcome, Settings
 from mbcpp.engine.records import Link
 from mbcpp.engine.robust_likelihood import MAX_NUISANCE, Belief, Fit
 from mbcpp.engine.robust_peaks import MAX_PEAKS
-from mbcpp.engine.robust_search import Findings, search_robustly
-from mbcpp.engine.summits import GLANCE_BOX_POINTS
-from mbcpp.engine.tables import robust_link_table, stated_los
+from mbcpp.engine.robust_search import Findings, search_under_each
+from mbcpp.engine.tables import robust_link_table
 from mbcpp.multipath.likelihood import FAULT_WIDTH_M, ErrorModel
 from mbcpp.positioning.geometry import check_geometry
 from mbcpp.positioning.solution import Solved, left_out, new_solved
@@ -156,7 +155,7 @@ def _summarise(searches: list[Findings], priors: Floats, task: Task) -> tuple[Re
     check_geometry(solved, first.epochs, task.settings)
     return solved, beliefs
 
-# %% ../../nbs/positioning/06_robust.ipynb #aa187b72
+# %% ../../nbs/positioning/06_robust.ipynb #92ecd863
 _BLOCK_EPOCHS = 25  # each costs a millisecond or more, so small blocks are enough to hide the Python
 
 
@@ -174,10 +173,7 @@ def solve_on_real_links(
 
     def work(some: Ints) -> None:
         table = robust_link_table(task.links, some, per_band)
-        los = stated_los(task.links, table.rows)
-        likeliest, *others = models.each
-        searches = [search_robustly(table, los, task.settings, likeliest)]
-        searches += [search_robustly(table, los, task.settings, model, GLANCE_BOX_POINTS) for model in others]
+        searches = search_under_each(table, task.settings, models.each)
         solved, beliefs[table.rows] = _summarise(searches, models.priors, task)
         solved[Solved.per_band] = per_band
         for finding in (Solved.ideal_misfit, Solved.delay_misfit, Solved.unlucky):

@@ -5,13 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/03_solution.ipynb #0b646c3c
+# %% ../../nbs/positioning/03_solution.ipynb #a13fccbc
 from typing import NamedTuple
 
-from mbcpp.base.checks import Bools, Floats
+import numpy as np
+
+from mbcpp.base.checks import Bools, Floats, Ints
 from mbcpp.base.records import Flag, Matrix, Real, Record, Records, Vector, Whole, new_records
 from mbcpp.engine.problem import Epoch, Settings
 from mbcpp.engine.robust_likelihood import Belief
+from mbcpp.engine.tables import rows_of
 from mbcpp.model.measurements import Measurements
 from mbcpp.multipath.likelihood import ErrorModel
 
@@ -64,6 +67,13 @@ class Solution(NamedTuple):
     beliefs: Records[Belief] | None = None  # one for each row of `links`, if any epoch has them
     error_model: ErrorModel | None = None  # the one that was given or learnt
     motion: Motion | None = None  # from the tracker
+
+    def of_epochs(self, epochs: Ints) -> "Solution":
+        """A copy with these epochs alone, which are numbered anew, and without the motion. Each must have links."""
+        rows, starts = rows_of(self.links, epochs)
+        links = self.links.select(rows).replace(epoch=np.repeat(np.arange(len(epochs)), np.diff(starts)))
+        beliefs = None if self.beliefs is None else self.beliefs[rows]
+        return Solution(links, self.settings, self.epochs[epochs], beliefs, self.error_model)
 
 
 def new_solved(epochs: Records[Epoch]) -> Records[Solved]:

@@ -5,8 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/11_solving.ipynb #191d0c1e
-from typing import NamedTuple
+# %% ../../nbs/positioning/11_solving.ipynb #89ee9690
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def solve(task: Task, assumptions: Assumptions) -> Solution:
     solved[Solved.bias_denied] = assumptions.bias_denied
     return Solution(task.links, task.settings, solved, beliefs, model)
 
-# %% ../../nbs/positioning/11_solving.ipynb #0852771b
+# %% ../../nbs/positioning/11_solving.ipynb #82ac72f9
 class Trial(NamedTuple):
     solution: Solution
     verdicts: Verdicts
@@ -51,6 +51,11 @@ def trial(links: Measurements, options: Options, only_to_fix: bool = False) -> T
     return Trial(solution, judge(solution))
 
 
+def for_a_trial(options: Options, method: str = "auto", **changes: Any) -> Options:
+    """The user's options without their method, their error model and their progress bar, and with these changes."""
+    return options.replace(method=method, n_search=1, error_model=None, progress=False).replace(**changes)
+
+
 def trial_by_ranges(links: Measurements, options: Options) -> Trial | None:
     """The delay-only solution of the links that have a range, for all epochs. None if no link has one."""
     has_range = ~np.isnan(links.range_m)
@@ -58,4 +63,4 @@ def trial_by_ranges(links: Measurements, options: Options) -> Trial | None:
         return None
     if not has_range.all():
         links = links.select(has_range).replace(epochs=links.epochs)
-    return trial(links, options.replace(method="delay", n_search=1, error_model=None, progress=False))
+    return trial(links, for_a_trial(options, "delay"))

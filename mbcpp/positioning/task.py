@@ -75,7 +75,7 @@ def is_bounded(settings: Settings) -> bool:
     n = settings.n_free
     return bool(np.isfinite([settings.low[:n], settings.high[:n]]).all())
 
-# %% ../../nbs/positioning/02_task.ipynb #0f2f7ef2
+# %% ../../nbs/positioning/02_task.ipynb #6e1fc7ff
 def has_few_ranges(task: Task) -> Bools:
     """The epochs in which too few BSs have a range for a position."""
     m = task.links
@@ -85,8 +85,8 @@ def has_few_ranges(task: Task) -> Bools:
 
 def evenly(epochs: Ints, most: int) -> Ints:
     """At most `most` of these, evenly spread."""
-    places = np.linspace(0, len(epochs) - 1, most).round().astype(int)
-    return np.asarray(epochs[np.unique(places)])
+    places = np.linspace(0, len(epochs) - 1, min(most, len(epochs)))
+    return np.asarray(epochs[places.round().astype(int)])
 
 
 def select_epochs(m: Measurements, epochs: Ints) -> Measurements:

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/07_verdicts.ipynb #59d4b56b
+# %% ../../nbs/positioning/07_verdicts.ipynb #6d3a5b80
 from enum import IntEnum, auto
 
 import numpy as np
 
-from mbcpp.base.checks import MAX_AMBIGUITIES, Array, Bools
+from mbcpp.base.checks import MAX_AMBIGUITIES, Array, Bools, Ints
 from mbcpp.engine.problem import Outcome
 from mbcpp.engine.robust_likelihood import MAX_NUISANCE
 from mbcpp.positioning.solution import Solution, Solved
@@ -52,7 +52,7 @@ class Reason(IntEnum):
 _FIRST_FAILURE = Reason.SINGULAR
 NAME_THEIR_CAUSE = (Reason.MIRROR, Reason.TWO_ROOTS, Reason.BLIND)  # the user can mend these with one option
 
-# %% ../../nbs/positioning/07_verdicts.ipynb #bd388dfc
+# %% ../../nbs/positioning/07_verdicts.ipynb #8d76811a
 WORDING = {
     Reason.NONE: "",
     Reason.AMBIGUOUS: "other integers are too likely",
@@ -88,6 +88,12 @@ class Verdicts:
     def demote(self, where: Bools, reason: Reason) -> None:
         """Give these epochs this reason, unless they have one that outranks it."""
         np.maximum(self._reasons, reason.value, out=self._reasons, where=where)
+
+    def of_epochs(self, epochs: Ints) -> "Verdicts":
+        """A copy with these epochs alone."""
+        part = Verdicts(0)
+        part._reasons = self._reasons[epochs]
+        return part
 
     def have(self, *reasons: Reason) -> Bools:
         """The epochs whose highest reason is one of these. A lower one that they also have does not show."""

@@ -22,6 +22,7 @@ def weigh_peaks(peaks: Peaks) -> tuple[float, Floats]:
     probabilities = peak_probabilities(peaks)
     return float(1 - probabilities.max()), probabilities @ peaks.position_m
 
-# %% ../../nbs/search/02_trust.ipynb #8b91e899
+# %% ../../nbs/search/02_trust.ipynb #bacbc560
 LIKELY_PEAK = 0.05
 LIKELY_IDEAL_PEAK = 0.2
+EVEN_ODDS = 0.5  # with a smaller chance of failure, the integers are more likely right than wrong

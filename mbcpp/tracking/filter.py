@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/05_filter.ipynb #e5ccd93d
+# %% ../../nbs/tracking/05_filter.ipynb #4dc37953
 import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ from mbcpp.engine.problem import Epoch, Outcome, Settings
 from mbcpp.engine.records import Link
 from mbcpp.engine.robust_likelihood import MAX_NUISANCE, Belief, Fit, noise_of
 from mbcpp.engine.robust_search import MAX_MODES, search_robustly
-from mbcpp.engine.tables import LinkTable, robust_link_table, stated_los
+from mbcpp.engine.tables import RobustTable, robust_link_table
 from mbcpp.engine.track_epochs import Result, Rules, Stretch, new_workspace, track_epochs
 from mbcpp.engine.track_memory import new_memory
 from mbcpp.engine.track_update import Tracked
@@ -51,7 +51,7 @@ def slips_of(m: Measurements) -> Bools:
     """A wrapped phase has a new integer in every epoch."""
     return np.ones(len(m), bool) if m.slip is None else m.slip > 0
 
-# %% ../../nbs/tracking/05_filter.ipynb #7f619726
+# %% ../../nbs/tracking/05_filter.ipynb #b83a8bc9
 def _seeds(links: Records[Link], los: Floats, settings: Settings, model: ErrorModel) -> Records[Fit]:
     ranged_stations = np.unique(links[Link.station][links[Link.range_inverse_std] > 0])
     has_ranges = len(ranged_stations) > settings.n_free
@@ -59,9 +59,9 @@ def _seeds(links: Records[Link], los: Floats, settings: Settings, model: ErrorMo
         return new_records(Fit, 0)
     one_kind = links.copy()
     one_kind[Link.phase_inverse_std if has_ranges else Link.range_inverse_std] = 0
-    table = LinkTable(one_kind, np.array([0, len(links)]), np.arange(len(links)))
+    table = RobustTable(one_kind, np.array([0, len(links)]), np.arange(len(links)), los)
     heavy_tailed = dataclasses.replace(model, tail_dof=ErrorModel().tail_dof)
-    found = search_robustly(table, los, settings, heavy_tailed)
+    found = search_robustly(table, settings, heavy_tailed)
     fits = found.modes[0] if has_ranges else found.peaks[0][:MAX_MODES]
     return fits[np.isfinite(fits[Fit.evidence])]
 
@@ -89,7 +89,7 @@ def _summarise(stretch: Stretch, settings: Settings) -> Records[Solved]:
     check_geometry(solved, stretch.epochs, settings)
     return solved
 
-# %% ../../nbs/tracking/05_filter.ipynb #3d7b6531
+# %% ../../nbs/tracking/05_filter.ipynb #a4ade407
 class _Room:
     """The compiled tracker's arrays."""
 
@@ -110,7 +110,7 @@ class _Room:
         slots = [self._slots.setdefault(name, len(self._slots)) for name in names]
         return np.array(slots, dtype=np.int64)[link]
 
-    def grow_to_fit(self, table: LinkTable) -> None:
+    def grow_to_fit(self, table: RobustTable) -> None:
         n_new = len(self._slots) - len(self.memory.residuals)
         if n_new > 0:
             residuals = np.pad(self.memory.residuals, [(0, n_new), (0, 0)], constant_values=np.nan)
@@ -127,7 +127,7 @@ class _Room:
             self._size = size
             self.work = new_workspace(n_links, n_nuisance, self.memory)
 
-# %% ../../nbs/tracking/05_filter.ipynb #57d417df
+# %% ../../nbs/tracking/05_filter.ipynb #1a7edb3e
 class Filter:
     """It remembers the epochs that it has seen. Its settings are those of the first task."""
 
@@ -159,13 +159,13 @@ class Filter:
         solution = Solution(m, self._rules.settings, solved, beliefs, task.options.error_model, motion)
         return Pass(solution, bold_variance_m2)
 
-    def _track(self, m: Measurements, table: LinkTable, time_s: Floats, slip: Bools) -> Stretch:
+    def _track(self, m: Measurements, table: RobustTable, time_s: Floats, slip: Bools) -> Stretch:
         tracked = new_records(Tracked, len(table.rows))
         tracked[Tracked.slot] = self._room.slots_of(m, table.rows)
         tracked[Tracked.cycles] = m.phase_cycles[table.rows]
         tracked[Tracked.slip] = slip
         beliefs = new_records(Belief, len(table.rows))
-        beliefs[Belief.stated_los] = stated_los(m, table.rows)
+        beliefs[Belief.stated_los] = table.stated_los
         epochs = new_records(Epoch, len(time_s))
         stretch = Stretch(table.links, table.starts, beliefs, tracked, time_s, epochs, new_records(Result, len(time_s)))
 
