@@ -63,7 +63,8 @@ def test_the_drive():
     three = score(track(links, **options), truth, 0.15, 3)
     assert three.fixed >= 0.97 and not three.wrong  # two points over RTKLIB, with three times the truth's error
     one_band = with_warnings(track, links.select(links.carrier_hz == 1575.42e6), **options)[0]
-    assert_not_fixed_but_honest(one_band, truth)
+    assert not score(one_band, truth, 0.15, 3).wrong
+    assert np.mean(errors(one_band, truth) < 4 * one_band.std_m) >= 15 / 16  # Chebyshev's bound
     assert np.median(errors(one_band, truth)) < 0.14  # RTKLIB's
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/21_hypotheses.ipynb #e24f9cae
+# %% ../../nbs/engine/21_hypotheses.ipynb #f091ef97
 from typing import NamedTuple
 
 import numpy as np
@@ -17,26 +17,28 @@ from mbcpp.engine.geometry import dot, geometry, point, trace, wrapped
 from mbcpp.engine.records import AtStation
 
 _WINDOW = 20.0  # hypotheses are kept within this log weight of the heaviest. The others weigh two billionths of it
+VELOCITY = 3  # where rows have lags, the unknowns hold the velocity from here,
+DRIFT = 6  # and here the rate of the UE's clock, in metres a second
 _BINS = 160  # of the histogram that decides who stays when there is no room for all: eight to a unit of log weight
 
 
 class Row(AtStation):
-    """One measurement, in metres."""
+    """One phase, in metres."""
 
     value: Real
     variance: Real
-    column: Whole  # of its clock or offset among the unknowns
-    is_phase: Flag
+    column: Whole  # of its offset among the unknowns
     wavelength: Real
     ignored: Real  # the factor on the weight of the child that ignores it
     starts_bs: Flag  # a new shared error begins with it. Otherwise that of the row before goes on
     bs_variance: Real  # of that error
+    lag: Real  # how long after the epoch's time it was measured. Only the tracker has any
 
 
 class _Forecast(Record):
     """What one hypothesis expects of a measurement."""
 
-    sets_nuisance: Flag  # it is the first of its clock or offset, and so can only set that
+    sets_nuisance: Flag  # it is the first of its offset, and so can only set that
     error: Real  # with the nearest integer
     variance: Real
     n_cycles: Whole  # how many integers on each side of the nearest may fit
@@ -78,7 +80,7 @@ def new_beam(capacity: int, n: int) -> Beam:
         histogram=np.zeros(_BINS + 1, np.int64),
     )
 
-# %% ../../nbs/engine/21_hypotheses.ipynb #e682c09e
+# %% ../../nbs/engine/21_hypotheses.ipynb #5f870679
 _HARDLY_MOVES = 5  # times the noise's variance. Below it, the hypothesis knows the distance to twice the noise already
 _MOST_CYCLES = 500  # on each side. It bounds the time, and a beam has no room for more children of one parent
 
@@ -88,6 +90,8 @@ def _forecast(row: Row, mean: Floats, covariance: Floats, n: int, held: float, g
     """Fill `gain` and `out`. A new BS resets the parent's shared error. `held` is the unwrapped value, or NaN."""
     shared = n - 1
     d, u = geometry(row, point(mean))
+    if row.lag != 0:
+        d += row.lag * (dot(u, point(mean[VELOCITY:])) + mean[DRIFT])
     for k in range(n):
         gain[k] = covariance[k, 0] * u[0] + covariance[k, 1] * u[1] + covariance[k, 2] * u[2]
     if row.starts_bs:
@@ -99,11 +103,16 @@ def _forecast(row: Row, mean: Floats, covariance: Floats, n: int, held: float, g
         gain[shared] = 0.0
     for k in range(n):
         gain[k] += covariance[k, row.column] + covariance[k, shared]
+    of_lag = 0.0
+    if row.lag != 0:
+        for k in range(n):
+            gain[k] += row.lag * (dot(u, point(covariance[k, VELOCITY:])) + covariance[k, DRIFT])
+        of_lag = row.lag * (dot(u, point(gain[VELOCITY:])) + gain[DRIFT])
 
     is_held = not np.isnan(held)
     measured = held if is_held else row.value
     out.error = measured - d - mean[row.column] - mean[shared]
-    out.variance = dot(u, point(gain)) + gain[row.column] + gain[shared] + row.variance
+    out.variance = dot(u, point(gain)) + of_lag + gain[row.column] + gain[shared] + row.variance
     out.log_ignored = np.log(row.ignored)
     out.log_used = np.log1p(-row.ignored)
     out.n_cycles = 0
@@ -112,12 +121,7 @@ def _forecast(row: Row, mean: Floats, covariance: Floats, n: int, held: float, g
     if out.sets_nuisance:
         return
 
-    width = np.sqrt(2 * np.pi * out.variance)  # one over the density at the peak
-    if not row.is_phase:
-        out.log_used -= np.log(width)
-        out.merged = True
-        return
-    width_cycles = width / row.wavelength
+    width_cycles = np.sqrt(2 * np.pi * out.variance) / row.wavelength  # one over the density at the peak
     hardly_moves = out.variance < _HARDLY_MOVES * (row.variance + covariance[shared, shared])
     out.merged = hardly_moves and width_cycles < 1
     if is_held:

@@ -102,20 +102,20 @@ class RobustProblem(NamedTuple):
     beliefs: Records[Belief]
     noise: Noise
 
-# %% ../../nbs/engine/19_robust_likelihood.ipynb #de1a9f59
+# %% ../../nbs/engine/19_robust_likelihood.ipynb #ba8ff4be
 @compiled_inline
-def _student(error: float, std: float, noise: Noise) -> float:
+def t_density(error: float, std: float, noise: Noise) -> float:
     return float(noise.height / std * (1 + (error / std) ** 2 / noise.tail_dof) ** (-0.5 * (noise.tail_dof + 1)))
 
 
 @compiled_inline
-def _faulty_range(error: float, std: float) -> float:
+def faulty_density(error: float, std: float) -> float:
     width = max(FAULT_WIDTH_M, FAULT_WIDTH_STDS * std)
     return width / (np.pi * (width**2 + error**2))
 
 
 @compiled_inline
-def _weight(sound: float, error: float, std: float, noise: Noise) -> float:
+def t_weight(sound: float, error: float, std: float, noise: Noise) -> float:
     return sound * (noise.tail_dof + 1) / (noise.tail_dof * std**2 + error**2)
 
 
@@ -129,12 +129,12 @@ def _weigh_phase(belief: Belief, error: float, wavelength: float, noise: Noise) 
         size = wavelength / np.pi * np.sin(np.pi * error / wavelength)
         size_slope = np.cos(np.pi * error / wavelength)
         scale /= belief.weak_area
-    bell = scale * _student(size, belief.phase_std, noise)
-    belief.phase_weight = _weight(bell / (bell + belief.uniform), size, belief.phase_std, noise)
+    bell = scale * t_density(size, belief.phase_std, noise)
+    belief.phase_weight = t_weight(bell / (bell + belief.uniform), size, belief.phase_std, noise)
     belief.phase_pull = belief.phase_weight * size * size_slope
     return bell + belief.uniform
 
-# %% ../../nbs/engine/19_robust_likelihood.ipynb #548f804d
+# %% ../../nbs/engine/19_robust_likelihood.ipynb #0e2700a6
 _HALF_CYCLE = (np.arange(HALF_CYCLE_POINTS) + 0.5) / (2 * HALF_CYCLE_POINTS)
 _CHORDS = np.sin(np.pi * _HALF_CYCLE) / np.pi
 
@@ -144,7 +144,7 @@ def _survey_weak_bell(belief: Belief, wavelength: float, noise: Noise) -> None:
     """Write its area and its information to `belief`."""
     belief.weak_area = 0.0
     for chord in _CHORDS:
-        belief.weak_area += _student(chord, belief.phase_std / wavelength, noise) / HALF_CYCLE_POINTS
+        belief.weak_area += t_density(chord, belief.phase_std / wavelength, noise) / HALF_CYCLE_POINTS
     belief.weak_information = 0.0
     for cycles in _HALF_CYCLE:
         density = _weigh_phase(belief, cycles * wavelength, wavelength, noise)
@@ -193,11 +193,11 @@ def apply_noise(links: Records[Link], beliefs: Records[Belief], noise: Noise) ->
             if belief.is_weak:
                 _survey_weak_bell(belief, link.wavelength, noise)
             elif belief.has_phase:
-                beyond_half_cycle = _student(0.5, std_cycles, noise) * (1 / noise.tail_dof + 4 * std_cycles**2)
+                beyond_half_cycle = t_density(0.5, std_cycles, noise) * (1 / noise.tail_dof + 4 * std_cycles**2)
                 belief.uniform += (1 - noise.fault_share) * beyond_half_cycle
         start = stop
 
-# %% ../../nbs/engine/19_robust_likelihood.ipynb #a1f462ef
+# %% ../../nbs/engine/19_robust_likelihood.ipynb #b7e0928e
 @compiled
 def _direct_at(
     links: Records[Link], beliefs: Records[Belief], noise: Noise, shared: float, scope: Scope
@@ -216,9 +216,9 @@ def _direct_at(
         if belief.has_range:
             error = belief.range_error - shared
             std = belief.range_std * scope.inflation
-            bell = (1 - noise.fault_share) * _student(error, std, noise)
-            density = bell + noise.fault_share * _faulty_range(error, std)
-            belief.range_weight = _weight(bell / density, error, std, noise)
+            bell = (1 - noise.fault_share) * t_density(error, std, noise)
+            density = bell + noise.fault_share * faulty_density(error, std)
+            belief.range_weight = t_weight(bell / density, error, std, noise)
             belief.range_pull = belief.range_weight * error
 
         belief.phase_weight = belief.phase_pull = 0.0
@@ -294,7 +294,21 @@ def _direct(links: Records[Link], beliefs: Records[Belief], noise: Noise, scope:
     _direct_at(links, beliefs, noise, best_shared, scope)
     return float(total)
 
-# %% ../../nbs/engine/19_robust_likelihood.ipynb #1c6a277a
+# %% ../../nbs/engine/19_robust_likelihood.ipynb #b6037c3d
+@compiled_inline
+def detour_density(detour: float, std: float, noise: Noise) -> float:
+    """Of a blocked BS's first range."""
+    late = 1 / (1 + np.exp(-LOGISTIC_SLOPE * detour / std))
+    side = (1 - noise.early_share) * late + noise.early_share * (1 - late)
+    return float(side * noise.detour_m / (noise.detour_m + abs(detour)) ** 2)
+
+
+@compiled_inline
+def same_detour_density(gap: float, std: float, noise: Noise) -> float:
+    """Of each of its other ranges, which lies at this gap from the first."""
+    return 0.5 * (t_density(gap, std, noise) + faulty_density(gap, std))
+
+
 @compiled
 def _blocked(beliefs: Records[Belief], noise: Noise, scope: Scope) -> float:
     """The log density of a blocked BS."""
@@ -309,13 +323,9 @@ def _blocked(beliefs: Records[Belief], noise: Noise, scope: Scope) -> float:
             is_first = False
             detour = belief.range_error
             detour_std = std
-            late = 1 / (1 + np.exp(-LOGISTIC_SLOPE * detour / np.sqrt(std**2 + belief.bs_variance)))
-            side = (1 - noise.early_share) * late + noise.early_share * (1 - late)
-            density = side * noise.detour_m / (noise.detour_m + abs(detour)) ** 2
+            density = detour_density(detour, np.sqrt(std**2 + belief.bs_variance), noise)
         else:
-            gap = belief.range_error - detour
-            gap_std = np.hypot(std, detour_std)
-            density *= 0.5 * (_student(gap, gap_std, noise) + _faulty_range(gap, gap_std))
+            density *= same_detour_density(belief.range_error - detour, np.hypot(std, detour_std), noise)
     return float(np.log(max(density, TINY)))
 
 

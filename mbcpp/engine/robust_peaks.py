@@ -52,9 +52,9 @@ def new_peak_scratch(most_links: int, most_offsets: int) -> PeakScratch:
         trial=new_records(Fit, 1),
     )
 
-# %% ../../nbs/engine/23_robust_peaks.ipynb #ce82ae2d
+# %% ../../nbs/engine/23_robust_peaks.ipynb #6a636ae6
 @compiled
-def is_worth_branching(link: Link, belief: Belief) -> bool:
+def _is_worth_branching(link: Link, belief: Belief) -> bool:
     return belief.has_phase and belief.direct > _BLOCKED_BELOW and belief.phase_std < _WIDEST_CYCLES * link.wavelength
 
 
@@ -84,14 +84,13 @@ def _phase_rows(robust: RobustProblem, scratch: PeakScratch) -> int:
             scratch.is_taken[i] = True
             link = links[i]
             belief = robust.beliefs[i]
-            if not is_worth_branching(link, belief):
+            if not _is_worth_branching(link, belief):
                 continue
             row = scratch.rows[count]
             row.x, row.y, row.z = link.x, link.y, link.z
             row.value = link.phase * link.wavelength
             row.variance = _CAUTION * belief.phase_std**2
             row.column = 3 + link.offset
-            row.is_phase = True
             row.wavelength = link.wavelength
             row.ignored = 1 - belief.direct * (1 - max(belief.uniform, _LEAST_IGNORED))
             row.starts_bs = count == first_row

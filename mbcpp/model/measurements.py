@@ -83,7 +83,7 @@ def ranked(labels: Array) -> tuple[Array, Ints]:
         order = np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.int64)
     return distinct[order], np.argsort(order)[codes].astype(np.int64)
 
-# %% ../../nbs/2_model/03_measurements.ipynb #c8bf9e0e
+# %% ../../nbs/2_model/03_measurements.ipynb #30d4a123
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Measurements(Tabular):
     """Ranges and carrier phases, one row for each epoch, BS and carrier. One value serves a whole column."""
@@ -102,7 +102,7 @@ class Measurements(Tabular):
     epochs: Array  #: the distinct epochs, in the order of `locate`'s results. May include epochs that have no link
     bs_position_std_m: Floats  #: the error of the BS's position on each axis, common to its links
     los_probability: Floats | None  #: the chance that the link has a direct path; NaN where nothing is known
-    time_s: Floats | None  #: the time of the epoch, for tracking
+    time_s: Floats | None  #: when the link was measured, for tracking
     slip: Floats | None  #: if present, phases are accumulated, and keep their integers except where this is 1
     crs: str | None  #: the coordinate reference system of `bs_m`; Cartesian metres by default
 

@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/plots/03_fixes.ipynb #99372263
+# %% ../../nbs/plots/03_fixes.ipynb #cf1642b5
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from mbcpp.base.checks import Array, Floats, Ints
-from mbcpp.plots.style import GREEN, GREY, ORANGE, ellipse, legend_beside, mark_stations, panels
+from mbcpp.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, ellipse, legend_beside, mark_stations, panels
 
 STATUS_COLOURS = {"float": ORANGE, "fixed": GREEN}
 STATUS_MARKERS = {"float": "+", "fixed": "x"}
@@ -59,23 +60,57 @@ def _close_view(ax: Axes, position_m: Floats, covariance_m2: Floats, status: Arr
     ax.set(xlim=limits, ylim=limits, aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     ax.set_title("Around the median, with 95% ellipses" if together else "95% error ellipses", fontsize=10)
 
-# %% ../../nbs/plots/03_fixes.ipynb #182807fd
-def draw_positions(
-    bs_m: Floats, position_m: Floats, covariance_m2: Floats, status: Array, figure: Figure | None
-) -> Figure:
-    figure, (site, close) = panels(2, size=(8.4, 4.0), figure=figure)
+# %% ../../nbs/plots/03_fixes.ipynb #5e5a3946
+def _draw_site(site: Axes, bs_m: Floats, position_m: Floats, status: Array, marker_size: float) -> None:
     middle_m = np.nanmedian(position_m[:, :2], axis=0)
     on_the_ground = np.linalg.norm(bs_m - middle_m, axis=1) < _SATELLITE_M
     if on_the_ground.any():
         mark_stations(site, bs_m[on_the_ground])
     for name, colour in STATUS_COLOURS.items():
         own_m = position_m[status == name, :2]
-        site.plot(*own_m.T, STATUS_MARKERS[name], color=colour, markersize=5, label=f"{name} ({len(own_m)})")
+        site.plot(*own_m.T, STATUS_MARKERS[name], color=colour, markersize=marker_size, label=f"{name} ({len(own_m)})")
     site.set(xlabel="x (m)", ylabel="y (m)", aspect="equal", adjustable="datalim")
     n_failed = np.sum(status == "failed")
     site.set_title(f"Positions; {n_failed} epochs failed" if n_failed else "Positions", fontsize=10)
+
+
+def draw_positions(
+    bs_m: Floats, position_m: Floats, covariance_m2: Floats, status: Array, figure: Figure | None
+) -> Figure:
+    figure, (site, close) = panels(2, size=(8.4, 4.0), figure=figure)
+    _draw_site(site, bs_m, position_m, status, marker_size=5)
     _close_view(close, position_m, covariance_m2, status)
     legend_beside(figure, below=3)
+    return figure
+
+# %% ../../nbs/plots/03_fixes.ipynb #201f34ee
+class Course(NamedTuple):
+    """A track, in the order of its times."""
+
+    time_s: Floats
+    position_m: Floats
+    std_m: Floats
+    status: Array
+    error_m: Floats | None
+
+
+def draw_track(bs_m: Floats, course: Course, figure: Figure | None) -> Figure:
+    figure, (site, history) = panels(2, size=(8.4, 4.0), figure=figure)
+    path_m = course.position_m[course.status != "failed", :2]
+    site.plot(*path_m.T, color=GREY, linewidth=0.6)
+    _draw_site(site, bs_m, course.position_m, course.status, marker_size=2.5)
+    site.plot(*path_m[:1].T, "o", color=BLACK, fillstyle="none", markersize=9, label="Start")
+
+    elapsed_s = course.time_s - course.time_s[0]
+    if course.error_m is not None:
+        history.plot(elapsed_s, course.error_m, ".", color=BLUE, markersize=2.5, label="Error")
+    for name, colour in STATUS_COLOURS.items():
+        own = course.status == name
+        history.plot(elapsed_s[own], course.std_m[own], STATUS_MARKERS[name], color=colour, markersize=2.5)
+    history.set(
+        xlabel="Time (s)", yscale="log", ylabel="std_m (m)" if course.error_m is None else "std_m and error (m)"
+    )
+    legend_beside(figure, below=5)
     return figure
 
 # %% ../../nbs/plots/03_fixes.ipynb #5344e199

@@ -5,8 +5,9 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/15_calibrated.ipynb #0ab3b0c2
+# %% ../../nbs/positioning/15_calibrated.ipynb #40f902f0
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -25,15 +26,25 @@ from mbcpp.search.places import outer
 from mbcpp.search.trust import EVEN_ODDS
 
 
-def _gain(jacobian: Floats, fit: LinkFit, by_phase: Bools, epoch: Ints) -> Floats:
-    """(rows, unknown coordinates) how far the epoch's position moves with each row's residual."""
-    weight = np.where(by_phase, fit.phase_weight, fit.range_weight)
-    group = joint_codes(by_phase, np.where(by_phase, fit.offset_group, fit.clock_group))
+class Gain(NamedTuple):
+    """Both are (rows, unknown coordinates)."""
+
+    centred: Floats  # the Jacobian less its group's mean, which eliminates the group's clock or offset
+    gain: Floats  # how far the epoch's position moves with each row's residual
+
+
+def least_squares_gain(jacobian: Floats, weight: Floats, group: Ints, epoch: Ints) -> Gain:
     means = np.transpose([group_mean(group, column, weight) for column in jacobian.T])
-    centred = np.nan_to_num(jacobian - means)  # which eliminates each group's clock or offset
+    centred = np.nan_to_num(jacobian - means)
     information = np.zeros((epoch.max() + 1, jacobian.shape[1], jacobian.shape[1]))
     np.add.at(information, epoch, weight[:, None, None] * outer(centred))
-    return np.asarray(np.einsum("rij,rj->ri", np.linalg.pinv(information)[epoch], weight[:, None] * centred))
+    return Gain(centred, np.einsum("rij,rj->ri", np.linalg.pinv(information)[epoch], weight[:, None] * centred))
+
+
+def _gain(jacobian: Floats, fit: LinkFit, by_phase: Bools, epoch: Ints) -> Floats:
+    weight = np.where(by_phase, fit.phase_weight, fit.range_weight)
+    group = joint_codes(by_phase, np.where(by_phase, fit.offset_group, fit.clock_group))
+    return least_squares_gain(jacobian, weight, group, epoch).gain
 
 
 def _slopes(direction: Floats, by_phase: Bools, wavelength_m: Floats) -> Floats:

@@ -110,21 +110,24 @@ def _improved(model: ErrorModel, strides: tuple[int, ...], found: Findings, sett
             best = raised if raised is not best else _walk(best, name, -stride, found, settings)
     return best.model
 
-# %% ../../nbs/positioning/08_error_model.ipynb #8e6c19b3
+# %% ../../nbs/positioning/08_error_model.ipynb #4a9dbef7
 def evidence_of_epochs(found: Findings) -> Floats:
     """As a log, over all explanations. An epoch that could not be solved gets zero."""
     evidence = logsumexp(np.c_[found.peaks[Fit.evidence], found.modes[Fit.evidence], found.unlisted], axis=1)
     return np.where(np.isfinite(evidence), evidence, 0)
 
 
-def fit_error_model(task: Task, epochs: Ints, per_band: bool) -> ErrorModel:
+def likeliest_rung(task: Task, epochs: Ints, per_band: bool) -> ErrorModel:
     quick = task.settings
     if not has_few_ranges(task).any():  # otherwise the budget is needed for a grid over the region
         quick = quick._replace(max_cells=min(quick.max_cells, WIDE_BEAM - 1))
     few = robust_link_table(task.links, evenly(epochs, _FIRST_LOOK_EPOCHS), per_band)
     first_looks = search_under_each(few, quick, LADDER.each, first_in_earnest=False)
-    model = LADDER.each[int(np.argmax([evidence_of_epochs(found).sum() for found in first_looks]))]
+    return LADDER.each[int(np.argmax([evidence_of_epochs(found).sum() for found in first_looks]))]
 
+
+def fit_error_model(task: Task, epochs: Ints, per_band: bool) -> ErrorModel:
+    model = likeliest_rung(task, epochs, per_band)
     sample = robust_link_table(task.links, evenly(epochs, _SAMPLE_EPOCHS), per_band)
     for strides in _ROUNDS_OF_STRIDES:
         found = search_robustly(sample, task.settings, model)

@@ -5,14 +5,15 @@
 # %% auto #0
 __all__ = ['Fixes']
 
-# %% ../../nbs/positioning/20_fixes.ipynb #8e092e1d
+# %% ../../nbs/positioning/20_fixes.ipynb #147df5cf
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mbcpp.base.checks import Array, Floats, InputError, Ints
+from mbcpp.base.checks import Array, Floats, InputError, Ints, numbers
 from mbcpp.base.display import Tabular
 from mbcpp.model.measurements import AXES, GEODETIC, Measurements, epoch_numbers, index_of
 from mbcpp.multipath.likelihood import ErrorModel
@@ -35,7 +36,7 @@ class Detail(NamedTuple):
     solution: Solution
     verdicts: Verdicts
 
-# %% ../../nbs/positioning/20_fixes.ipynb #7a570fd4
+# %% ../../nbs/positioning/20_fixes.ipynb #3bb74227
 @dataclass(frozen=True, eq=False, repr=False)
 class Fixes(Tabular):
     """What `locate` or `track` found. The first axis of every array is the epoch."""
@@ -84,12 +85,30 @@ class Fixes(Tabular):
             columns |= dict(zip(_VELOCITIES, self.velocity_m_s.T, strict=False))
         return pd.DataFrame(columns)
 
-    def plot(self, *, figure: "Figure | None" = None) -> "Figure":
-        """The BSs, the positions by status, and their 95% error ellipses, from above."""
-        from mbcpp.plots.fixes import draw_positions
+    def plot(self, *, figure: "Figure | None" = None, truth_m: ArrayLike | None = None) -> "Figure":
+        """The BSs and the positions by status, from above, and beside them the 95% error ellipses.
+
+        A track is drawn as a path, with its `std_m` against time. `truth_m` adds its errors, and has a true position
+        for each epoch, or NaN.
+        """
+        from mbcpp.plots.fixes import Course, draw_positions, draw_track
 
         bs_m = np.zeros((0, 2)) if self._detail is None else self._detail.given.bs_m[:_ROWS_TO_DRAW]
-        return draw_positions(np.unique(bs_m[:, :2], axis=0), self.position_m, self.covariance_m2, self.status, figure)
+        bs_m = np.unique(bs_m[:, :2], axis=0)
+        if self.time_s is None:
+            if truth_m is not None:
+                raise InputError("truth_m is for the fixes of track, and these have no times")
+            return draw_positions(bs_m, self.position_m, self.covariance_m2, self.status, figure)
+        order = np.argsort(self.time_s)
+        error_m = None if truth_m is None else self._errors_m(truth_m)[order]
+        course = Course(self.time_s[order], self.position_m[order], self.std_m[order], self.status[order], error_m)
+        return draw_track(bs_m, course, figure)
+
+    def _errors_m(self, truth_m: ArrayLike) -> Floats:
+        true_m = numbers("truth_m", truth_m, allow_nan=True)
+        if true_m.shape != self.position_m.shape:
+            raise InputError(f"truth_m must have the positions' shape, {self.position_m.shape}; got {true_m.shape}")
+        return np.asarray(np.linalg.norm(self.position_m - true_m, axis=1))
 
     def plot_residuals(self, *, figure: "Figure | None" = None) -> "Figure":
         """The residuals of the ranges and of the phases, by BS and carrier."""

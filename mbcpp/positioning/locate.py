@@ -5,21 +5,42 @@
 # %% auto #0
 __all__ = ['locate']
 
-# %% ../../nbs/positioning/22_locate.ipynb #7c25dca8
+# %% ../../nbs/positioning/22_locate.ipynb #471c2e95
 from typing import Any
 
-from mbcpp.model.measurements import Measurements
+import numpy as np
+
+from mbcpp.model.measurements import Measurements, index_of
 from mbcpp.positioning.diagnosis import diagnose
 from mbcpp.positioning.finishing import Finished, announce, cautions, finish
 from mbcpp.positioning.fixes import Fixes, fixes_of
 from mbcpp.positioning.geometry import confine
 from mbcpp.positioning.learning import learn
 from mbcpp.positioning.options import Options, takes_options
-from mbcpp.positioning.preparing import prepare
+from mbcpp.positioning.preparing import Caution, Note, prepare
 from mbcpp.positioning.solving import solve, trial
 from mbcpp.positioning.verdicts import judge
 
-# %% ../../nbs/positioning/22_locate.ipynb #86f76662
+# %% ../../nbs/positioning/22_locate.ipynb #52b09fcf
+_SIMULTANEOUS_S = 1e-6  # stamps in seconds since 1970 are rounded to a fifth of this
+
+
+def _in_turn_notes(m: Measurements) -> list[Note]:
+    if m.time_s is None:
+        return []
+    index = index_of(m)
+    first_rows = index.starts[:-1][np.diff(index.starts) > 0]
+    time_s = m.time_s[index.order]
+    spread_s = np.max(np.maximum.reduceat(time_s, first_rows) - np.minimum.reduceat(time_s, first_rows))
+    if spread_s < _SIMULTANEOUS_S:
+        return []
+    text = (
+        f"the links of an epoch were measured up to {1e3 * spread_s:.3g} ms apart, and locate takes them as "
+        "simultaneous. track uses each link's own time"
+    )
+    return [Note(Caution.IN_TURN, text)]
+
+
 @takes_options
 def locate(measurements: Measurements, **options: Any) -> Fixes:
     """Estimate the UE's position in each epoch, from that epoch's links.
@@ -27,6 +48,7 @@ def locate(measurements: Measurements, **options: Any) -> Fixes:
     An epoch that cannot be solved is `failed`, with its reason. If none can be solved, that reason is raised.
     """
     prepared = prepare(measurements, Options(**options))
+    prepared.notes.extend(_in_turn_notes(measurements))
     assumptions = learn(prepared.task)
     solution = solve(prepared.task, assumptions)
     verdicts = judge(solution)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/13_preparing.ipynb #8cc46fe3
+# %% ../../nbs/positioning/13_preparing.ipynb #16ac7a0e
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -45,6 +45,7 @@ class Caution(Enum):
     LONE_PHASE = auto()
     NO_SPARE_BS = auto()
     MOSTLY_MISFIT = auto()
+    IN_TURN = auto()
 
 
 class Reference(NamedTuple):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/03_solution.ipynb #a13fccbc
+# %% ../../nbs/positioning/03_solution.ipynb #7ebd2bd0
 from typing import NamedTuple
 
 import numpy as np
@@ -48,8 +48,8 @@ class Solved(Record):
     # How it was solved, and with what.
     per_band: Flag  # each carrier's ranges had a clock of their own
     has_beliefs: Flag  # each link was weighed by its chance of being sound
-    noise_raised: Flag  # the tracker found the links noisier than its model says
-    errors_persist: Flag  # it found that their errors stay the same from epoch to epoch
+    noise_raised: Flag  # the tracker found the links noisier than stated
+    errors_persist: Flag  # it found that much of their phases' errors never renews
     has_lone_phase: Flag
     n_stations: Whole
     n_cells: Whole

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/01_idea.ipynb #3c45bd75
+# %% ../../nbs/tracking/01_idea.ipynb #034d2c52
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +17,7 @@ from mbcpp.model.geometry import link_geometry, residual_m
 from mbcpp.model.linear import links_of
 from mbcpp.model.measurements import Measurements
 from mbcpp.multipath.hypotheses import Belief, after_phase
-
-
-def motion(step_s: float, acceleration_std_m_s2: float, dims: int) -> tuple[Floats, Floats]:
-    """F and Q, for the position followed by the velocity."""
-    transition = np.array([[1, step_s], [0, 1]])
-    noise = acceleration_std_m_s2**2 * np.array([[step_s**4 / 3, step_s**3 / 2], [step_s**3 / 2, step_s**2]])
-    each_coordinate = np.eye(dims)
-    return np.kron(transition, each_coordinate).astype(float), np.kron(noise, each_coordinate).astype(float)
+from mbcpp.tracking.model import motion
 
 
 def _predicted(belief: Belief, transition: Floats, noise: Floats) -> Belief:
