@@ -65,11 +65,11 @@ def narrow_factory(name, n_subcarriers):
     return mbcpp.measure(channels), channels["true_ue_m"]
 
 
-def warehouse(carriers_ghz, bandwidth_mhz):
+def warehouse(carriers_ghz, bandwidth_mhz, n_bs=12):
     """The measured links of the robot's round, and its places."""
     paths = dict(np.load(outside_data("warehouse/paths.npz")))
     make_channels = runpy.run_path(str(outside_data("warehouse/to_channels.py")))["channels"]
-    channels = make_channels(paths, carriers_ghz, bandwidth_mhz)
+    channels = make_channels(paths, carriers_ghz, bandwidth_mhz, n_bs)
     return mbcpp.measure(channels), channels["true_ue_m"]
 
 

@@ -10,6 +10,7 @@ from unittest import mock
 import numpy as np
 import pytest
 from helpers import outside_data, with_warnings
+from scipy.ndimage import gaussian_filter
 
 import mbcpp
 
@@ -89,15 +90,34 @@ class MatchedFilter:
             offset = residuals @ np.exp(-1j * np.angle(constant))
             constant = np.exp(-1j * np.angle(offset)) @ residuals
         is_scored = np.arange(len(truth)) % 4 != 0
-        self.arrows = arrows[is_scored] * np.exp(-1j * np.angle(constant))
+        self.all_arrows = arrows * np.exp(-1j * np.angle(constant))
+        self.arrows = self.all_arrows[is_scored]
+        self.is_scored = is_scored
         self.true_m = place_m[is_scored, :2]
 
     def _steering(self, points_m):
         return np.exp(-2j * np.pi * np.linalg.norm(points_m[:, None] - self.bs_m, axis=2) / WAVELENGTH_M)
 
-    def errors(self):
+    def _grid_m(self):
         axes = np.meshgrid(np.arange(0, 8, 0.03), np.arange(0, 4, 0.03), [ROOM["height_m"]])
-        grid_m = np.stack(axes, axis=-1).reshape(-1, 3)
+        return np.stack(axes, axis=-1)[:, :, 0]
+
+    def errors(self):
+        grid_m = self._grid_m().reshape(-1, 3)
         steering = self._steering(grid_m)
         best = [np.abs(steering @ stop).argmax() for stop in self.arrows]
         return np.linalg.norm(grid_m[best, :2] - self.true_m, axis=1)
+
+    def tracked_errors(self, std_cycles=0.16):
+        """Of a filter on the same grid, which blurs by 15 cm at each step, with von Mises noise."""
+        grid_m = self._grid_m()
+        steering = self._steering(grid_m.reshape(-1, 3))
+        concentration = (2 * np.pi * std_cycles) ** -2 / np.median(np.abs(self.all_arrows))
+        belief = np.ones(grid_m.shape[:2])
+        best = []
+        for stop in self.all_arrows:
+            height = concentration * np.abs(steering @ stop).reshape(belief.shape)
+            belief = (gaussian_filter(belief, 0.15 / 0.03) + 1e-9) * np.exp(height - height.max())
+            belief /= belief.max()
+            best.append(belief.argmax())
+        return np.linalg.norm(grid_m.reshape(-1, 3)[best][self.is_scored, :2] - self.true_m, axis=1)

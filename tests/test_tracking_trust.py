@@ -142,12 +142,17 @@ def test_locate_says_that_it_takes_links_in_turn_as_simultaneous():
 
 
 def test_smoothing_ranges_alone():
-    links, truth_m = tracks.ranges_alone(0)
-    forward = track(links)
-    smoothed = track(links, smooth=True)
-    assert rms(errors(smoothed, truth_m)) < 0.65 * rms(errors(forward, truth_m))
-    assert_allclose(rms(errors(smoothed, truth_m)) / rms(smoothed.std_m), 1, atol=0.3)
-    assert_allclose(np.linalg.norm(smoothed.velocity_m_s[[0, -1]], axis=1), 1.2, atol=0.4)  # three standard deviations
+    forward_m, smoothed_m, std_m = [], [], []
+    for seed in range(10):  # one walk's errors are so correlated that its RMSE scatters by an eighth
+        links, truth_m = tracks.ranges_alone(seed)
+        smoothed = track(links, smooth=True)
+        forward_m.append(errors(track(links), truth_m))
+        smoothed_m.append(errors(smoothed, truth_m))
+        std_m.append(smoothed.std_m)
+        end_speeds_m_s = np.linalg.norm(smoothed.velocity_m_s[[0, -1]], axis=1)
+        assert_allclose(end_speeds_m_s, 1.2, atol=0.45)  # three standard deviations. Half the speed is beyond that
+    assert rms(smoothed_m) < 0.65 * rms(forward_m)
+    assert_allclose(rms(smoothed_m) / rms(std_m), 1, atol=0.3)
 
 
 def test_an_outage_does_not_depend_on_what_was_heard_in_it():

@@ -151,7 +151,7 @@ def _add_deaf_children(nursery: Nursery, first: int, stop: int, count: int, leas
             count += 1
     return count
 
-# %% ../../nbs/engine/35_track_children.ipynb #f67d2800
+# %% ../../nbs/engine/35_track_children.ipynb #06d816d7
 _SHARP_WAVELENGTHS = 0.125  # the next peak is then four standard deviations away
 _HEAVY = 0.01  # a choice, which affects only the time
 
@@ -196,9 +196,12 @@ def branch(nursery: Nursery, first: int, stop: int, count: int, case: Case) -> t
         else:
             starts = starts_by_beam(nursery.parents, chosen, case.phases, case.laws.noise, nursery.proposer)
         count, log_used, log_lost = _climb_starts(nursery, starts, count, case)
-        if case.by_grid and starts.n_starts:
+        if case.by_grid and np.isfinite(log_used):  # the summits' weights have a scale of their own
             log_lost += log_total(children[first_child:count]) - log_used
 
-    count = _add_deaf_children(nursery, first, stop, count, log_total(children[first_child:count]) - _WINDOW, case)
+    least = log_total(children[first_child:count]) - _WINDOW
+    count = _add_deaf_children(nursery, first, stop, count, least, case)
+    if count == first_child:
+        return count, 1.0
     log_found = rescale(children[first_child:count], 1.0)
     return count, float(np.exp(log_lost - np.logaddexp(log_found, log_lost)))

@@ -282,10 +282,10 @@ def challenge(state: State, n_parents: int, n_own: int, step: float, rules: Rule
     store(here, state.challenged_at)
     return count
 
-# %% ../../nbs/engine/37_track_doubt.ipynb #318593c5
+# %% ../../nbs/engine/37_track_doubt.ipynb #c152664f
 _NO_DOUBT = 0.1  # of `max_failure_rate`. A smaller doubt is dropped
 _MOST_DOUBT = 0.999  # so that the kept hypotheses keep some weight
-_AUDIT_EPOCHS = 16  # the challenges then take about as much time as the locked epochs between them
+_AUDIT_EPOCHS = 16  # a choice between the challenges' cost and the length of a false lock
 _AUDIT_DOUBT = 0.2  # of `max_failure_rate`, so that it costs no fix by itself
 
 

@@ -59,8 +59,8 @@ class Stretch(NamedTuple):
     epochs: Records[Epoch]
     results: Records[Result]
 
-# %% ../../nbs/engine/38_track_epochs.ipynb #48ea10c0
-_JUMP = 1e-4  # a seed's weight beside the kept hypotheses: far less than a turn's, yet more than two blocked BSs'
+# %% ../../nbs/engine/38_track_epochs.ipynb #2c1b7b6a
+_JUMP = 1e-4  # a seed's weight beside the kept hypotheses. A choice: a jump is far rarer than a turn
 _LOST_M = 3.0  # over a smaller distance, a link in a hall is nearly linear and a detour still stands out
 _LOST_STDS = 5.0  # of a range. Ranges that are this noisy have no finer peaks to miss
 

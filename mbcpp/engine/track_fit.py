@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/32_track_fit.ipynb #fe2e7ee5
+# %% ../../nbs/engine/32_track_fit.ipynb #5962d75f
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +30,8 @@ class Bench(NamedTuple):
     terms: Records[Term]
     offsets: Floats  # or the clocks
     normal: Floats  # the normal equations: the offsets, the seen unknowns, and the right side
-    line: Floats
-    gain: Floats
+    line: Floats  # one more line of them, or their solution
+    gain: Floats  # for `condition`
 
 
 def new_bench(n_links: int) -> Bench:
@@ -107,9 +107,9 @@ def _elect_offsets(readings: Readings, at: Floats, blur: float, bench: Bench) ->
                 most_votes = votes
                 bench.offsets[group] = proposal
 
-# %% ../../nbs/engine/32_track_fit.ipynb #6114fddd
+# %% ../../nbs/engine/32_track_fit.ipynb #eeb066c3
 @compiled
-def add_reading(normal: Floats, group: int, first: int, row: Floats, weight: float, pull: float) -> None:
+def _add_reading(normal: Floats, group: int, first: int, row: Floats, weight: float, pull: float) -> None:
     """Add one reading to the upper triangle of the normal equations, whose seen unknowns begin at `first`."""
     side = first + len(row)
     normal[group, group] += weight
@@ -136,10 +136,9 @@ def _add_station(own: Records[Reading], terms: Records[Term], first: int, n: int
         group = own[i].group
         weight = pull = 0.0
         for state in (DIRECT, SHIFTED):
-            if term.posterior[state] > 0:
-                weight += term.posterior[state] * term.weight[state]
-                pull += term.posterior[state] * term.pull[state]
-        add_reading(normal, group, first, term.row[:n], weight, pull)
+            weight += term.posterior[state] * term.weight[state]
+            pull += term.posterior[state] * term.pull[state]
+        _add_reading(normal, group, first, term.row[:n], weight, pull)
         for k in range(n):
             line[first + k] += weight * term.row[k]
         line[group] += weight

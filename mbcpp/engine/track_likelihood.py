@@ -108,14 +108,13 @@ def _weigh_reading(kind: int, wavelength: float, term: Term, state: int, error: 
     term.pull[state] = weight * size * slope
     return bell + faulty
 
-# %% ../../nbs/engine/29_track_likelihood.ipynb #f15a2f3c
+# %% ../../nbs/engine/29_track_likelihood.ipynb #af9daa86
 @compiled
 def _weigh_state(kind: int, own: Records[Reading], terms: Records[Term], state: int, blur: float, laws: Laws) -> float:
     """The log density of one BS's readings, if it is in this state. It fills in their `terms`."""
     shared_variance = terms[0].shared_variance
     shared = 0.0
     log_density = 0.0
-    terms[0].shared_pull[state] = 0.0
     if shared_variance > 0:
         information = 1 / shared_variance
         for term in terms:
@@ -143,7 +142,7 @@ def _log_blocked(terms: Records[Term], blur: float, noise: Noise) -> float:
         log_density += np.log(same_detour_density(term.residual - first.residual, std, noise))
     return float(log_density)
 
-# %% ../../nbs/engine/29_track_likelihood.ipynb #b4544710
+# %% ../../nbs/engine/29_track_likelihood.ipynb #9b8ea7db
 NEGLIGIBLE = 1e-9  # a chance that is far below any that a verdict depends on
 
 
@@ -156,8 +155,11 @@ def weigh_station(kind: int, own: Records[Reading], terms: Records[Term], blur: 
         total += _log_blocked(terms, blur, laws.noise)
     for state in (DIRECT, SHIFTED):
         first.posterior[state] = -np.inf
+        for term in terms:
+            term.sound[state] = term.weight[state] = term.pull[state] = term.shared_pull[state] = 0.0
         if first.prior[state] > NEGLIGIBLE:
-            first.posterior[state] = np.log(first.prior[state]) + _weigh_state(kind, own, terms, state, blur, laws)
+            log_density = _weigh_state(kind, own, terms, state, blur, laws)
+            first.posterior[state] = np.log(first.prior[state]) + log_density
             total = np.logaddexp(total, first.posterior[state])
     for state in (DIRECT, SHIFTED):
         posterior = np.exp(first.posterior[state] - total)

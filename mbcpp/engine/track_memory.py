@@ -40,7 +40,7 @@ def set_anchor(track: Track, wavelength: float) -> None:
         store(point(track.mean), track.anchor)
         track.anchor_variance = variance
 
-# %% ../../nbs/engine/30_track_memory.ipynb #7f485db9
+# %% ../../nbs/engine/30_track_memory.ipynb #ac998d48
 @compiled
 def fade(track: Track, memories: Records[Memory], kind: int, passing: float, lasting: float) -> None:
     """Keep only these shares of what `track` and its `memories` know of the two errors."""
@@ -73,9 +73,12 @@ def renew(track: Track, memories: Records[Memory], readings: Readings, x: Point)
 @compiled
 def forget(track: Track, memories: Records[Memory], kind: int) -> None:
     """Clear all that the hypothesis knows of the errors of the ranges, or of the phases."""
-    fade(track, memories, kind, 0.0, 0.0)
+    for shadow in shadows_of(kind):
+        scale_block(track, shadow, 0.0)
     for slot in range(kind, len(memories), 2):
         memory = memories[slot]
+        memory.passing = memory.lasting = 0.0
+        memory.known_passing = memory.known_lasting = memory.known_both = 0.0
         memory.shifted = memory.shift = memory.shift_variance = 0.0
         memory.has_integer = False
 
@@ -141,7 +144,7 @@ def _remember_errors(reading: Reading, memory: Memory, term: Term) -> tuple[floa
     memory.known_both += with_passing * with_lasting * information
     return passing_gain, lasting_gain
 
-# %% ../../nbs/engine/30_track_memory.ipynb #2342b75c
+# %% ../../nbs/engine/30_track_memory.ipynb #7faa4450
 _STEADY_AT_REST = 0.9  # a resting UE sees the same detour again, unless something else has moved
 _STEADY_ON_THE_MOVE = 0.1  # a choice: most detours change by more than a phase's noise from one epoch to the next
 
@@ -174,7 +177,7 @@ def _remember_shift(memory: Memory, term: Term, steady: float) -> float:
     gain = term.posterior[SHIFTED] * term.sound[SHIFTED] * memory.shift_variance / (variance + memory.shift_variance)
     memory.shift += gain * term.error[SHIFTED]
     memory.shift_variance *= 1 - gain
-    return gain
+    return float(gain)
 
 
 @compiled_inline

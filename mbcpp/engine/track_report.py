@@ -57,7 +57,23 @@ def _agrees(track: Track, leader: Track, wavelength: float) -> bool:
     on_its_peak = squared < (wavelength / 2) ** 2
     return on_its_peak and (is_as_precise or variance < (wavelength / 4) ** 2)
 
-# %% ../../nbs/engine/36_track_report.ipynb #c6327147
+# %% ../../nbs/engine/36_track_report.ipynb #b63ca3b2
+_CAUTION = 0.5  # the power of each weight. A rival with one chance in a hundred then counts as one in ten
+
+
+@compiled
+def _add_rivals(
+    tracks: Records[Track], floating: Track, doubt: float, leader: int, wavelength: float, agreeing: Track, out: Track
+) -> None:
+    """Make `out` the cautious mixture of the `agreeing` hypotheses and the others."""
+    clear(out)
+    gather(out, agreeing, _CAUTION * agreeing.log_weight)
+    gather(out, floating, _CAUTION * np.log(doubt))
+    for track in tracks:
+        if not _agrees(track, tracks[leader], wavelength):
+            gather(out, track, _CAUTION * (track.log_weight + np.log1p(-doubt)))
+
+# %% ../../nbs/engine/36_track_report.ipynb #62d35f3c
 @compiled
 def summarise(
     tracks: Records[Track], floating: Track, doubt: float, wavelength: float, mixtures: Records[Track], out: Result
@@ -86,6 +102,8 @@ def summarise(
     for i in range(6):
         for j in range(6):
             out.covariance[i, j] = reported.covariance[i, j]
+    if is_likely:
+        _add_rivals(tracks, floating, doubt, leader, wavelength, agreeing, everything)
     gap = minus(point(everything.mean), point(reported.mean))
     for i in range(3):
         for j in range(3):

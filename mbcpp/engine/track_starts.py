@@ -51,7 +51,7 @@ class Starts(NamedTuple):
     n_starts: int
     log_lost: float
 
-# %% ../../nbs/engine/33_track_starts.ipynb #4456fb58
+# %% ../../nbs/engine/33_track_starts.ipynb #89aac5bd
 _N_TURNS = 8  # three questions of yes or no
 _SURELY_DIRECT = 0.9  # a BS that is less sure would soon double the beam
 _PRECISE_CYCLES = 0.05  # a noisier phase leaves its neighbouring integers alive
@@ -91,7 +91,7 @@ def _fill_rows(track: Track, memories: Records[Memory], phases: Readings, noise:
             row.variance = reading.own_variance * (noise.tail_dof + 3) / noise.tail_dof  # with room for the tails
             row.column = phases.n_seen + reading.group // stride
             row.wavelength = reading.wavelength
-            row.ignored = 1 - usable * (1 - (noise.fault_share + _TAIL_SHARE / noise.tail_dof))
+            row.ignored = 1 - usable * (1 - noise.fault_share) * (1 - _TAIL_SHARE / noise.tail_dof)
             row.starts_bs = reading.station != station
             row.bs_variance = max(total_variance(reading) - reading.own_variance, 0.0)
             row.lag = reading.lag

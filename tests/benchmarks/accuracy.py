@@ -9,6 +9,7 @@ import warnings
 
 import curved
 import imperfect
+import moving
 import numpy as np
 import real_radio
 from helpers import errors, outside_data, outside_json, reference_scenario, rms
@@ -129,8 +130,13 @@ for rows, header in {
     imperfect.halls: ["Data", *SCORES],
     imperfect.narrow_halls: ["Data", "Fixed", "Fixed and wrong", "Within 30 mm", "50%", "95%", "Covered"],
     imperfect.networks: ["Hall", "Case", *SCORES],
-    imperfect.walks: ["Walks", "Fixed", "Fixed and wrong", "RMSE over the bound", "RMSE over `std_m`", "Of the right"],
-    imperfect.the_drive: ["Method", *SCORES],
+    moving.trust_of_tracks: ["Case", "Runs", "Fixed", "Fixed and wrong", "RMSE over `std_m`", "Median"],
+    moving.tracked_warehouse: ["Links", "Within 30 mm", "Fixed", "Wrong", "Smoothed", "Fixed", "Wrong"],
+    moving.the_drive: ["Method", "Fixed", "Fixed and wrong", "Median"],
+    moving.one_band_drive: ["Start", "`locate`", "`track`", "Smoothed", "Wrong fixes"],
+    moving.tracked_muloc: ["Run", "Method", "Fixed", "Median at the start", "At the end", "Over `std_m`"],
+    moving.tracked_techtile: ["Run", "Grid filter", "By amplitude", "`track`", "Smoothed", "Fixed", "Wrong"],
+    moving.smoothed_ranges: ["RMSE over the filter's", "RMSE over `std_m`"],
 }.items():
     if rows.__name__ in sys.argv or len(sys.argv) == 1:
         table(header, rows())

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from baselines import dense_esprit
 from browser import drag_delay_s, explorer
-from cases import SIX_M, factory_channels, hall, in_a_poor_network, links_at, walk
+from cases import SIX_M, factory_channels, hall, in_a_poor_network, links_at, walk, warehouse
 from timing import best_of, report
 
 import mbcpp
@@ -78,6 +78,19 @@ def tracking():
     note = f"{100 * b:.0f} µs against {100 * single:.0f} µs"
     report("A tracked epoch, while locked: times a `locate` epoch", b / single, at_most=20, note=note)
     report("Tracking ten times the epochs: times the time", b / a, at_most=12)
+    weak, _ = warehouse([3.5, 3.8], 20)
+    options = {"interval_s": 0.1, "height_m": 1.5}
+    model = mbcpp.track(weak, **options).error_model
+    told, learning = best_of(
+        1, lambda: mbcpp.track(weak, error_model=model, **options), lambda: mbcpp.track(weak, **options)
+    )
+    note = f"{5 * told:.0f} ms, or {5 * learning:.0f} ms over the first 200 epochs if the error model is learnt"
+    report(
+        "A tracked epoch with weak phases: times that `locate` epoch",
+        told / 200 / (single / 10_000),
+        at_most=1000,
+        note=note,
+    )
     tracker, sizes = mbcpp.Tracker(), []
     tracemalloc.start()
     for epochs in np.split(short.epochs, 2):

@@ -1,26 +1,22 @@
-"""The accuracy in halls, in imperfect networks, and on the move."""
+"""The accuracy in halls and in imperfect networks."""
 
 import numpy as np
 from cases import (
     CEILING_M,
     SIX_M,
     calibrated,
-    drive,
     factory,
     hall,
     hall_places,
     in_a_poor_network,
-    known_integer_bounds,
     links_at,
     narrow_factory,
     warehouse,
-    weak_walk,
 )
-from helpers import errors, rms, score
+from helpers import errors, score
 
 import mbcpp
 from mbcpp.base.display import length
-from mbcpp.base.threads import in_threads
 
 
 def _cells(result):
@@ -109,41 +105,3 @@ def networks():
                 case + note,
                 *(_cells(scores[0]._make(np.mean(scores, axis=0))) if scores else [""] * 5),
             )
-
-
-def walks():
-    def one(case):
-        layout_seed, seed, smooth = case
-        _, links, path_m = weak_walk(layout_seed, seed, sharp=layout_seed != 90 and seed % 2)
-        fixes = mbcpp.track(links, smooth=smooth)
-        bound = known_integer_bounds(links, path_m) if layout_seed == 90 else np.full(len(fixes), np.nan)
-        return fixes.status == "fixed", errors(fixes, path_m[fixes.epoch]), fixes.std_m, bound
-
-    for name, cases in [
-        ("Ten on the default layout", [(90, seed, False) for seed in range(10)]),
-        ("The same, smoothed", [(90, seed, True) for seed in range(10)]),
-        ("200 on other layouts", [(seed, seed, False) for seed in range(1000, 1200)]),
-    ]:
-        fixed, error, std, bound = map(np.concatenate, zip(*in_threads(one, cases, None), strict=True))
-        right, ratio = fixed & (error < 5 * std), rms(error[fixed]) / rms(bound[fixed])
-        honesty = (f"{rms(error[rows]) / rms(std[rows]):.2f}" for rows in (fixed, right))
-        yield (
-            name,
-            f"{fixed.mean():.1%}",
-            f"{np.mean(fixed & ~right):.3%}",
-            f"{ratio:.2f}" * (not np.isnan(ratio)),
-            *honesty,
-        )
-
-
-def the_drive():
-    links, truth, options = drive()
-    alone = links.select(links.carrier_hz == 1575.42e6)
-    for name, solver, table, more in [
-        ("`locate`", mbcpp.locate, links, {}),
-        ("`track`", mbcpp.track, links, {}),
-        ("`track`, smoothed", mbcpp.track, links, {"smooth": True}),
-        ("`track` on 1575.42 MHz alone", mbcpp.track, alone, {}),
-        ("The same, smoothed", mbcpp.track, alone, {"smooth": True}),
-    ]:
-        yield name, *_cells(score(solver(table, **options, **more), truth, 0.15, 3))

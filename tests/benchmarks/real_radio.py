@@ -43,12 +43,12 @@ def techtile():
         yield run, len(error_m), *shares, length(np.median(error_m), 2), f"{covered:.1%}"
 
 
-def _peak_bytes(job):
+def _kept_and_peak_bytes(job):
     tracemalloc.start()
-    job()
-    _, peak = tracemalloc.get_traced_memory()
+    _result = job()
+    sizes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    return peak
+    return sizes
 
 
 def cost():
@@ -65,6 +65,8 @@ def cost():
         report(f"Techtile, {n_stops} stops: times the matched filter", ours / theirs, at_most=5, note=note)
 
     few = others.select(others.epoch < others.epochs[n_stops // 8])
-    many_bytes, few_bytes = _peak_bytes(locate), _peak_bytes(lambda: locate(few))
-    note = f"{many_bytes / 1e6:.0f} MB against {few_bytes / 1e6:.0f} MB, with the table and the results"
-    report("Eight times the stops: times the memory", many_bytes / few_bytes, at_most=2, note=note)
+    many_kept, many_peak = _kept_and_peak_bytes(locate)
+    few_kept, few_peak = _kept_and_peak_bytes(lambda: locate(few))
+    note = f"{many_peak / 1e6:.0f} MB against {few_peak / 1e6:.0f} MB, with the results"
+    report("Eight times the stops: times the memory", many_peak / few_peak, at_most=2, note=note)
+    report("The same, less what the results keep", (many_peak - many_kept) / (few_peak - few_kept), at_most=2)

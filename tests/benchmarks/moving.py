@@ -1,0 +1,146 @@
+"""The accuracy of tracking. The simulated runs have seeds from 1000 up, which were not used in its design."""
+
+from functools import partial
+
+import numpy as np
+import recordings
+import tracks
+from cases import drive, warehouse, weak_walk
+from helpers import errors, rms
+from tracks import is_wrong
+
+import mbcpp
+from mbcpp.base.display import length
+from mbcpp.base.threads import in_threads
+from mbcpp.datasets.techtile_tables import TECHTILE_RUNS
+
+
+def _weak_walk(seed, layout_seed=None):
+    _, links, path_m = weak_walk(layout_seed or seed, seed, sharp=layout_seed is None and seed % 2)
+    return links, path_m[links.epochs]
+
+
+def trust_of_tracks():
+    one_band = {"carriers": (3.5e9,)}
+    for name, case, n_runs, smooth in [
+        ("At rest, with constant errors", tracks.at_rest, 24, False),
+        ("A walk with the same errors", tracks.walk_with_constant_errors, 24, False),
+        ("One of five BSs steps", tracks.with_a_step, 24, False),
+        ("The same on one band", partial(tracks.with_a_step, **one_band), 24, False),
+        ("The same on two bands, at rest", partial(tracks.with_a_step, rests=True), 24, False),
+        ("Three of eight paths get longer", tracks.with_detours, 24, False),
+        ("The same on one band", partial(tracks.with_detours, **one_band), 24, False),
+        ("Six BSs in turn, 0.07 ppm", tracks.in_turn, 24, False),
+        ("The same, 20 ppm", partial(tracks.in_turn, offset_ppm=20), 24, False),
+        ("72 carriers", tracks.channel_sounding, 4, False),
+        ("Weak walks, default layout", partial(_weak_walk, layout_seed=90), 10, False),
+        ("The same, smoothed", partial(_weak_walk, layout_seed=90), 10, True),
+        ("Weak walks, other layouts", _weak_walk, 200, False),
+    ]:
+
+        def one(seed, case=case, smooth=smooth):
+            links, truth_m = case(seed)
+            fixes = mbcpp.track(links, smooth=smooth)
+            return fixes.status == "fixed", is_wrong(fixes, truth_m), errors(fixes, truth_m), fixes.std_m
+
+        runs = in_threads(one, list(range(1000, 1000 + n_runs)), None)
+        fixed, wrong, error_m, std_m = map(np.concatenate, zip(*runs, strict=True))
+        honesty = f"{rms(error_m[fixed]) / rms(std_m[fixed]):.2f}" if fixed.any() else ""
+        yield (
+            name,
+            n_runs,
+            f"{fixed.mean():.1%}",
+            f"{wrong.sum()} of {fixed.sum()}",
+            honesty,
+            length(np.median(error_m), 2),
+        )
+
+
+def tracked_warehouse():
+    for name, links_of in [
+        ("3.5 and 3.8 GHz, 20 MHz", ([3.5, 3.8], 20)),
+        ("3.5 GHz, 100 MHz", ([3.5], 100)),
+        ("Six BSs, 3.5 and 3.8 GHz, 100 MHz", ([3.5, 3.8], 100, 6)),
+        ("3.8 GHz, 50 MHz", ([3.8], 50)),
+        ("3.5 and 7.1 GHz, 40 MHz", ([3.5, 7.1], 40)),
+    ]:
+        links, truth_m = warehouse(*links_of)
+
+        def one(smooth, links=links, truth_m=truth_m):
+            fixes = mbcpp.track(links, interval_s=0.1, height_m=1.5, smooth=smooth)
+            shares = (f"{np.mean(flags):.1%}" for flags in (errors(fixes, truth_m) < 0.03, fixes.status == "fixed"))
+            return *shares, is_wrong(fixes, truth_m).sum()
+
+        forward, smoothed = in_threads(one, [False, True], None)
+        yield name, *forward, *smoothed
+
+
+def _wrong_on_the_drive(fixes, truth_m):
+    return np.sum((fixes.status == "fixed") & (errors(fixes, truth_m) > 0.15))
+
+
+_SOLVERS = {"`locate`": mbcpp.locate, "`track`": mbcpp.track, "`track`, smoothed": partial(mbcpp.track, smooth=True)}
+
+
+def the_drive():
+    links, truth_m, options = drive()
+    for name, solver in _SOLVERS.items():
+        fixes = solver(links, **options)
+        median = length(np.median(errors(fixes, truth_m)), 2)
+        yield name, f"{np.mean(fixes.status == 'fixed'):.1%}", _wrong_on_the_drive(fixes, truth_m), median
+
+
+def one_band_drive():
+    links, truth_m, options = drive()
+
+    def one(start):
+        part = links.select((links.carrier_hz == 1575.42e6) & (links.epoch >= start))
+        results = [solver(part, **options) for solver in _SOLVERS.values()]
+        medians = (length(np.median(errors(fixes, truth_m[start:])), 2) for fixes in results)
+        return f"{start} s", *medians, sum(_wrong_on_the_drive(fixes, truth_m[start:]) for fixes in results)
+
+    yield from in_threads(one, list(range(0, 150, 15)), None)
+
+
+def tracked_muloc():
+    for run, (links, truth) in recordings.muloc_runs().items():
+        calibration = recordings.muloc_calibration(3 - run)
+        for smooth in (False, True):
+            fixes = mbcpp.track(links, calibration=calibration, smooth=smooth)
+            error_m = np.linalg.norm(fixes.position_m[truth.epoch] - truth[["x_m", "y_m"]].to_numpy(), axis=1)
+            ends = (length(size, 2) for size in np.median(error_m.reshape(2, -1), axis=1))
+            stds = np.median((error_m / fixes.std_m[truth.epoch]).reshape(2, -1), axis=1).max()
+            yield (
+                run,
+                "Smoothed" if smooth else "Forward",
+                f"{np.mean(fixes.status == 'fixed'):.1%}",
+                *ends,
+                f"{stds:.1f}",
+            )
+
+
+def tracked_techtile():
+    def one(run):
+        links, truth = recordings.techtile(run)
+        calibration, _, true_m = recordings.split_stops(links, truth)
+        options = {"calibration": calibration, "interval_s": 1, **recordings.ROOM}
+        results = [mbcpp.track(links, smooth=smooth, **options) for smooth in (False, True)]
+        scored = truth.epoch.to_numpy() % 4 != 0
+        errors_m = [recordings.MatchedFilter(links, truth, weighs).tracked_errors() for weighs in (False, True)]
+        errors_m += [np.linalg.norm(fixes.position_m[scored, :2] - true_m, axis=1) for fixes in results]
+        fixed = results[0].status[scored] == "fixed"
+        n_wrong = np.sum(fixed & (errors_m[2] > np.maximum(0.02, 5 * results[0].std_m[scored])))
+        return run, *(f"{np.mean(error_m < 0.1):.0%}" for error_m in errors_m), f"{fixed.mean():.0%}", n_wrong
+
+    yield from map(one, TECHTILE_RUNS)
+
+
+def smoothed_ranges():
+    forward_m, smoothed_m, std_m = [], [], []
+    for seed in range(1000, 1024):
+        links, truth_m = tracks.ranges_alone(seed)
+        smoothed = mbcpp.track(links, smooth=True)
+        forward_m.append(errors(mbcpp.track(links), truth_m))
+        smoothed_m.append(errors(smoothed, truth_m))
+        std_m.append(smoothed.std_m)
+    yield f"{rms(smoothed_m) / rms(forward_m):.2f}", f"{rms(smoothed_m) / rms(std_m):.2f}"
