@@ -80,9 +80,14 @@ def new_beam(capacity: int, n: int) -> Beam:
         histogram=np.zeros(_BINS + 1, np.int64),
     )
 
-# %% ../../nbs/engine/21_hypotheses.ipynb #5f870679
+# %% ../../nbs/engine/21_hypotheses.ipynb #9dafbb5c
 _HARDLY_MOVES = 5  # times the noise's variance. Below it, the hypothesis knows the distance to twice the noise already
 _MOST_CYCLES = 500  # on each side. It bounds the time, and a beam has no room for more children of one parent
+
+
+@compiled_inline
+def bend_variance(variance_across: float, d: float) -> float:
+    return 0.75 * (variance_across / d) ** 2
 
 
 @compiled_inline
@@ -98,7 +103,7 @@ def _forecast(row: Row, mean: Floats, covariance: Floats, n: int, held: float, g
         variance_across = trace(covariance) - dot(u, point(gain))
         for k in range(n):
             covariance[k, shared] = covariance[shared, k] = 0.0
-        covariance[shared, shared] = row.bs_variance + 0.75 * (variance_across / d) ** 2
+        covariance[shared, shared] = row.bs_variance + bend_variance(variance_across, d)
         mean[shared] = 0.0
         gain[shared] = 0.0
     for k in range(n):

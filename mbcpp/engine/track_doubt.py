@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/37_track_doubt.ipynb #eb612235
+# %% ../../nbs/engine/37_track_doubt.ipynb #f7e2bde0
 from typing import NamedTuple
 
 import numpy as np
@@ -22,10 +22,10 @@ from mbcpp.engine.system import System, new_system
 from mbcpp.engine.track_children import MAX_CHILDREN, Case, Nursery, Sprout, branch, is_sharp
 from mbcpp.engine.track_fit import Bench, new_bench, update
 from mbcpp.engine.track_gaussians import Seen, blur_of, look
-from mbcpp.engine.track_keeping import MAX_KEPT, Queue
+from mbcpp.engine.track_keeping import MAX_KEPT, ONE_PEAK_WAVELENGTHS, Queue
 from mbcpp.engine.track_memory import forget, set_anchor
 from mbcpp.engine.track_motion import Movement, advance
-from mbcpp.engine.track_readings import Persistence, Reading, Readings, station_stop
+from mbcpp.engine.track_readings import Persistence, Reading, Readings, station_stop, total_variance
 from mbcpp.engine.track_starts import BEAM, new_proposer, starts_by_beam
 from mbcpp.engine.track_state import (
     N_MOTION,
@@ -52,7 +52,7 @@ class State(Record):
     n_agreeing: Whole  # BSs whose ranges fitted the last leader
     doubt: Real  # the chance that the true track is not among them
     n_fruitless: Whole  # challenges in a row that have not halved it
-    n_trusted: Whole  # epochs in a row with no doubt
+    n_unaudited: Whole  # epochs since the last audit
     n_waited: Whole  # epochs since the doubt arose, or was last challenged
     challenged_at: Vector  # where the leader then stood
 
@@ -247,7 +247,7 @@ def _make_challenger(parents: Pool, place: int, lender: Track, column: Floats) -
             for j in range(N_STATE):
                 challenger.covariance[i, j] -= column[i] * column[j] / variance
 
-# %% ../../nbs/engine/37_track_doubt.ipynb #cbb080d4
+# %% ../../nbs/engine/37_track_doubt.ipynb #867cf1dd
 _KNOWN_VELOCITY = 4  # times the variance that one step adds, below which no number of epochs brings a prediction
 
 
@@ -259,7 +259,7 @@ def _doubt_after(
     of_velocity = step**2 * trace(challenger.covariance[VELOCITY:, VELOCITY:]) / case.n_free
     movement = rules.movement
     of_acceleration = (movement.diffusion + movement.turn_rate * movement.turn_variance) * step**3
-    if of_velocity > max((case.phases.shortest / 4) ** 2, _KNOWN_VELOCITY * of_acceleration):
+    if of_velocity > max((ONE_PEAK_WAVELENGTHS * case.phases.shortest) ** 2, _KNOWN_VELOCITY * of_acceleration):
         return state.doubt
     has_moved = squared_gap(here, point(state.challenged_at)) > (case.phases.longest / 2) ** 2
     return state.doubt * lost if has_moved else min(state.doubt, lost)
@@ -282,16 +282,33 @@ def challenge(state: State, n_parents: int, n_own: int, step: float, rules: Rule
     store(here, state.challenged_at)
     return count
 
-# %% ../../nbs/engine/37_track_doubt.ipynb #c152664f
+# %% ../../nbs/engine/37_track_doubt.ipynb #bd9295a7
 _NO_DOUBT = 0.1  # of `max_failure_rate`. A smaller doubt is dropped
 _MOST_DOUBT = 0.999  # so that the kept hypotheses keep some weight
 _AUDIT_EPOCHS = 16  # a choice between the challenges' cost and the length of a false lock
 _AUDIT_DOUBT = 0.2  # of `max_failure_rate`, so that it costs no fix by itself
+_AUDIT_STDS = 2.0  # of a usual range. The next epochs' ranges then outweigh the old position
+
+
+@compiled
+def _widen(track: Track, memories: Records[Memory], ranges: Readings, n_free: int) -> None:
+    """Make the position of `track` vaguer than one epoch's ranges leave it, and clear its memory of them."""
+    forget(track, memories, RANGE)
+    for reading in ranges.each:
+        for k in range(n_free):
+            track.covariance[k, k] += _AUDIT_STDS**2 * total_variance(reading) / len(ranges.each)
 
 
 @compiled_step
 def settle_doubt(
-    past: Past, lost: float, has_float: bool, n_parents: int, rules: Rules, case: Case, work: Workspace
+    past: Past,
+    lost: float,
+    has_float: bool,
+    n_parents: int,
+    rules: Rules,
+    ranges: Readings,
+    case: Case,
+    work: Workspace,
 ) -> None:
     """Add the share that this epoch has lost to the doubt, and store the float track if that needs one."""
     state = past.state[0]
@@ -300,15 +317,20 @@ def settle_doubt(
     if state.doubt < least:
         state.doubt = 0.0
         has_float = False
-    state.n_trusted = state.n_trusted + 1 if state.doubt == 0 else 0
-    if state.n_trusted >= _AUDIT_EPOCHS and len(case.phases.each):
+    state.n_unaudited += 1
+    audits = state.n_unaudited >= _AUDIT_EPOCHS and len(case.phases.each) > 0
+    if audits:
+        state.n_unaudited = 0
         lost = max(lost, _AUDIT_DOUBT * rules.settings.max_failure_rate)
+        has_float = has_float and parents.tracks[FLOAT].is_float
     if lost > least:
         state.doubt = min(state.doubt + (1 - state.doubt) * lost, _MOST_DOUBT)
     if state.doubt == 0:
         return
     if not has_float:
         found_float(parents, heaviest_of(parents.tracks[:n_parents]), work.mixtures[0])
+        if audits:
+            _widen(parents.tracks[FLOAT], parents.memories[FLOAT], ranges, case.n_free)
         state.n_waited = state.n_fruitless = 0
         store(point(past.kept.tracks[0].mean), state.challenged_at)
     follow_phases(work.nursery, case)

@@ -124,7 +124,7 @@ def _ask_for_summits(heard: Heard, n_parents: int, challenges: bool, phases: Rea
         heard.beliefs[reading.link].direct = direct_by_ranges(reading, memories)
     return bool(len(phases.each) > 0 and (challenges or np.isfinite(vague.log_weight)))
 
-# %% ../../nbs/engine/38_track_epochs.ipynb #1de4f0bf
+# %% ../../nbs/engine/38_track_epochs.ipynb #083b7d0d
 _LEAST_STEP_CHANCE = 1e-9  # so that no state of a BS is ever impossible
 _MOST_STEP_CHANCE = 0.01  # however long ago the last epoch was, most BSs are as they were calibrated
 
@@ -179,7 +179,7 @@ def _track_epoch(
         n_children = challenge(state, n_parents, n_children, step, rules, case, work)
     confine_weights(nursery.children.tracks[:n_children], heard.site)
     state.count, without_room = keep(nursery.children, n_children, phases, nursery.queue, work.glances, past.kept)
-    settle_doubt(past, lost + (1 - lost) * without_room, has_float, n_parents, rules, case, work)
+    settle_doubt(past, lost + (1 - lost) * without_room, has_float, n_parents, rules, ranges, case, work)
     if state.count:
         _report(heard, ranges, phases, past, work, out)
     return Need.NOTHING

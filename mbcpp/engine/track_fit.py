@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/32_track_fit.ipynb #5962d75f
+# %% ../../nbs/engine/32_track_fit.ipynb #8dd93bcb
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +13,14 @@ import numpy as np
 from mbcpp.base.checks import Floats
 from mbcpp.base.compiled import compiled, compiled_inline, compiled_step
 from mbcpp.base.records import Records, new_records
-from mbcpp.engine.geometry import along, minus, point, store, wrapped
-from mbcpp.engine.hypotheses import DRIFT, VELOCITY
+from mbcpp.engine.geometry import along, dot, geometry, minus, point, store, trace, wrapped
+from mbcpp.engine.hypotheses import DRIFT, VELOCITY, bend_variance
 from mbcpp.engine.system import TINY
 from mbcpp.engine.track_gaussians import Seen, condition, invert, look, prepare_prior
 from mbcpp.engine.track_likelihood import DIRECT, NEGLIGIBLE, SHIFTED, Laws, Term, weigh_station
 from mbcpp.engine.track_memory import recall, remember, renew
 from mbcpp.engine.track_readings import Reading, Readings, path_length, station_stop
-from mbcpp.engine.track_state import N_MOTION, N_STATE, PHASE, Memory, Track
+from mbcpp.engine.track_state import N_MOTION, N_STATE, PHASE, RANGE, Memory, Track
 
 
 class Bench(NamedTuple):
@@ -154,7 +154,16 @@ def _add_station(own: Records[Reading], terms: Records[Term], first: int, n: int
             for j in range(k, side + 1):
                 normal[k, j] -= ratio * line[j]
 
-# %% ../../nbs/engine/32_track_fit.ipynb #ac6eeae3
+# %% ../../nbs/engine/32_track_fit.ipynb #7eb62e8b
+@compiled
+def _bend_variance(reading: Reading, seen: Seen) -> float:
+    d, u = geometry(reading, point(seen.mean))
+    variance_across = trace(seen.covariance)
+    for k in range(3):
+        variance_across -= u[k] * dot(point(seen.covariance[k]), u)
+    return bend_variance(variance_across, d)
+
+# %% ../../nbs/engine/32_track_fit.ipynb #fbf8c15e
 _CLOCK_WIDTH_M = 100.0  # far wider than any range's noise. It is the same for every hypothesis, so it favours none
 
 
@@ -188,7 +197,8 @@ def _build_equations(readings: Readings, blur: float, laws: Laws, bench: Bench) 
     start = 0
     while start < len(each):
         stop = station_stop(each, start)
-        total += weigh_station(readings.kind, each[start:stop], bench.terms[start:stop], blur, laws)
+        bend = _bend_variance(each[start], posterior) if readings.kind == RANGE else 0.0
+        total += weigh_station(readings.kind, each[start:stop], bench.terms[start:stop], blur + bend, laws)
         _add_station(each[start:stop], bench.terms[start:stop], first, n, bench)
         start = stop
     return total

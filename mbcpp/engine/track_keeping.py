@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/34_track_keeping.ipynb #b240e705
+# %% ../../nbs/engine/34_track_keeping.ipynb #a2ec262d
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +25,7 @@ from mbcpp.search.places import MERGEABLE_STDS
 
 SAME_SIZE = 10  # of two variances: standard deviations that differ by a factor of three at most
 SAME_PEAK_WAVELENGTHS = 1 / 3  # two peaks lie at least half a wavelength apart
+ONE_PEAK_WAVELENGTHS = 1 / 4  # so a Gaussian with a smaller standard deviation lies mostly on one of them
 
 
 @compiled_inline

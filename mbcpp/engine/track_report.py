@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/36_track_report.ipynb #8f3004e4
+# %% ../../nbs/engine/36_track_report.ipynb #ccfdcd24
 from typing import Annotated
 
 import numpy as np
@@ -16,7 +16,7 @@ from mbcpp.base.records import Field, Flag, Matrix, Real, Record, Records, Whole
 from mbcpp.engine.geometry import minus, point, squared_gap, trace
 from mbcpp.engine.places import same_place
 from mbcpp.engine.system import TINY
-from mbcpp.engine.track_keeping import SAME_SIZE
+from mbcpp.engine.track_keeping import ONE_PEAK_WAVELENGTHS, SAME_SIZE
 from mbcpp.engine.track_likelihood import NEGLIGIBLE
 from mbcpp.engine.track_readings import Heard, Readings, path_length, slot_of
 from mbcpp.engine.track_state import N_MOTION, PHASE, RANGE, Memory, Motions, Track, clear, gather, heaviest_of
@@ -55,7 +55,7 @@ def _agrees(track: Track, leader: Track, wavelength: float) -> bool:
     if not leader.on_peak:
         return is_as_precise
     on_its_peak = squared < (wavelength / 2) ** 2
-    return on_its_peak and (is_as_precise or variance < (wavelength / 4) ** 2)
+    return on_its_peak and (is_as_precise or variance < (ONE_PEAK_WAVELENGTHS * wavelength) ** 2)
 
 # %% ../../nbs/engine/36_track_report.ipynb #b63ca3b2
 _CAUTION = 0.5  # the power of each weight. A rival with one chance in a hundred then counts as one in ten
