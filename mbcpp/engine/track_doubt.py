@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/37_track_doubt.ipynb #f7e2bde0
+# %% ../../nbs/engine/37_track_doubt.ipynb #e7bf9637
 from typing import NamedTuple
 
 import numpy as np
@@ -52,7 +52,7 @@ class State(Record):
     n_agreeing: Whole  # BSs whose ranges fitted the last leader
     doubt: Real  # the chance that the true track is not among them
     n_fruitless: Whole  # challenges in a row that have not halved it
-    n_unaudited: Whole  # epochs since the last audit
+    n_unaudited: Whole  # epochs on the move since the last audit
     n_waited: Whole  # epochs since the doubt arose, or was last challenged
     challenged_at: Vector  # where the leader then stood
 
@@ -282,7 +282,7 @@ def challenge(state: State, n_parents: int, n_own: int, step: float, rules: Rule
     store(here, state.challenged_at)
     return count
 
-# %% ../../nbs/engine/37_track_doubt.ipynb #bd9295a7
+# %% ../../nbs/engine/37_track_doubt.ipynb #e0ea19d8
 _NO_DOUBT = 0.1  # of `max_failure_rate`. A smaller doubt is dropped
 _MOST_DOUBT = 0.999  # so that the kept hypotheses keep some weight
 _AUDIT_EPOCHS = 16  # a choice between the challenges' cost and the length of a false lock
@@ -291,9 +291,8 @@ _AUDIT_STDS = 2.0  # of a usual range. The next epochs' ranges then outweigh the
 
 
 @compiled
-def _widen(track: Track, memories: Records[Memory], ranges: Readings, n_free: int) -> None:
-    """Make the position of `track` vaguer than one epoch's ranges leave it, and clear its memory of them."""
-    forget(track, memories, RANGE)
+def _widen(track: Track, ranges: Readings, n_free: int) -> None:
+    """Make the position of `track` vaguer than one epoch's ranges leave it."""
     for reading in ranges.each:
         for k in range(n_free):
             track.covariance[k, k] += _AUDIT_STDS**2 * total_variance(reading) / len(ranges.each)
@@ -317,7 +316,8 @@ def settle_doubt(
     if state.doubt < least:
         state.doubt = 0.0
         has_float = False
-    state.n_unaudited += 1
+    if past.kept.tracks[0].is_moving:
+        state.n_unaudited += 1
     audits = state.n_unaudited >= _AUDIT_EPOCHS and len(case.phases.each) > 0
     if audits:
         state.n_unaudited = 0
@@ -330,7 +330,7 @@ def settle_doubt(
     if not has_float:
         found_float(parents, heaviest_of(parents.tracks[:n_parents]), work.mixtures[0])
         if audits:
-            _widen(parents.tracks[FLOAT], parents.memories[FLOAT], ranges, case.n_free)
+            _widen(parents.tracks[FLOAT], ranges, case.n_free)
         state.n_waited = state.n_fruitless = 0
         store(point(past.kept.tracks[0].mean), state.challenged_at)
     follow_phases(work.nursery, case)

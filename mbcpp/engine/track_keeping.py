@@ -64,7 +64,25 @@ def _twin_of(child: Track, kept: Records[Track], glances: Floats, wavelength: fl
             return h
     return len(kept)
 
-# %% ../../nbs/engine/34_track_keeping.ipynb #2d7615b3
+# %% ../../nbs/engine/34_track_keeping.ipynb #b9c6bbbf
+_SETTLED_EPOCHS = 32  # even if six sevenths of an error are white, so many epochs tell five sixths of all there is
+
+
+@compiled
+def _hold_settled(tracks: Records[Track]) -> None:
+    """Count the epochs at rest, and give those that have settled the proportions that they had in the last epoch."""
+    log_now = log_before = -np.inf
+    for track in tracks:
+        track.n_rested = track.n_rested + 1 if track.on_peak and not track.is_moving else 0
+        if track.n_rested > _SETTLED_EPOCHS:
+            log_now = np.logaddexp(log_now, track.log_weight)
+            log_before = np.logaddexp(log_before, track.last_log_weight)
+    for track in tracks:
+        if track.n_rested > _SETTLED_EPOCHS:
+            track.log_weight = track.last_log_weight + log_now - log_before
+        track.last_log_weight = track.log_weight
+
+# %% ../../nbs/engine/34_track_keeping.ipynb #8953934c
 MAX_KEPT = 1000  # it bounds the time of an epoch to some tens of milliseconds
 _KEPT_WINDOW = 16.0  # a child with a lower log weight has a ten-millionth of the whole
 
@@ -104,6 +122,7 @@ def keep(
     rescale(kept.tracks[:count], 1.0)
     for track in kept.tracks[:count]:
         set_anchor(track, phases.longest)
+    _hold_settled(kept.tracks[:count])
     return count, lost
 
 # %% ../../nbs/engine/34_track_keeping.ipynb #e5591022

@@ -208,13 +208,20 @@ def _end_small_shifts(memories: Records[Memory], readings: Readings) -> None:
             memory.direct = memory.sound = min(memory.direct + memory.shifted, 1.0)
             memory.shifted = memory.shift = 0.0
 
-# %% ../../nbs/engine/30_track_memory.ipynb #1c98ad38
+# %% ../../nbs/engine/30_track_memory.ipynb #9a5a6208
 @compiled_inline
 def _remember_integer(reading: Reading, memory: Memory, term: Term) -> None:
     error = memory.passing + memory.lasting + likely_shift(memory)
     whole_cycles = (reading.unwrapped - reading.value + term.residual - error) / reading.wavelength
     memory.integer = np.rint(whole_cycles)
     memory.has_integer = memory.sound + memory.shifted > EVEN_ODDS
+
+
+@compiled_inline
+def _rule_out_detour(phase: Reading, memories: Records[Memory]) -> None:
+    if phase.range_slot >= 0:
+        of_range = memories[phase.range_slot]
+        of_range.shifted = min(of_range.shifted, 1 - memories[phase.slot].direct)
 
 
 @compiled
@@ -239,12 +246,16 @@ def remember(track: Track, memories: Records[Memory], readings: Readings, laws: 
         reading = readings.each[i]
         memory = memories[reading.slot]
         term = terms[i]
+        is_new = memory.shift_variance == 0
+        if is_new:
+            track.n_rested = 0
         of_passing, of_lasting = _remember_errors(reading, memory, term)
         of_shift = _remember_shift(memory, term, _steady_chance(track, readings.kind, term, laws))
         memory.direct = term.posterior[DIRECT]
         memory.sound = term.posterior[DIRECT] * term.sound[DIRECT]
         if readings.kind == PHASE:
             _remember_integer(reading, memory, term)
+            _rule_out_detour(reading, memories)
 
         total += (memory.direct + memory.shifted) / reading.own_variance
         passing_gain += of_passing / reading.own_variance

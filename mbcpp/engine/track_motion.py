@@ -39,7 +39,7 @@ def advance(track: Track, step: float, movement: Movement, n_turns: float, n_fre
         covariance[v, v] += gained
     covariance[DRIFT, DRIFT] += movement.drift_diffusion * step
 
-# %% ../../nbs/engine/27_track_motion.ipynb #c762fe1d
+# %% ../../nbs/engine/27_track_motion.ipynb #c6266bae
 _MAY_TURN = 1e-3  # the turns of a lighter hypothesis weigh too little to count against a fix, and would double the work
 
 
@@ -60,6 +60,7 @@ def predict(kept: Pool, count: int, step: float, movement: Movement, n_free: int
             turning = out.tracks[n_out]
             turning.log_weight += np.log(chance)
             turning.turned = 1.0
+            turning.n_rested = 0
             advance(turning, step, movement, expected_turns / chance, n_free)
             n_out += 1
     return n_out

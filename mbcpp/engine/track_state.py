@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/26_track_state.ipynb #b65f1359
+# %% ../../nbs/engine/26_track_state.ipynb #bd5de4cc
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from mbcpp.base.checks import Floats
 from mbcpp.base.compiled import compiled, compiled_inline
-from mbcpp.base.records import Field, Flag, Real, Record, RecordGrid, Records, Vector, new_grid, new_records
+from mbcpp.base.records import Field, Flag, Real, Record, RecordGrid, Records, Vector, Whole, new_grid, new_records
 from mbcpp.engine.hypotheses import DRIFT
 
 RANGE = 0  # the two kinds of measurement
@@ -39,6 +39,8 @@ class Track(Record):
     anchor: Vector  # where it stood when its multipath was last renewed
     anchor_variance: Real
     is_moving: Flag  # it left its anchor in the last epoch
+    n_rested: Whole  # epochs in a row that it has stood on its peak, and heard no new link
+    last_log_weight: Real  # at the end of the last epoch
     on_peak: Flag  # its last phases were taken at their word
     is_float: Flag  # it takes every phase to be shifted
     turned: Real  # the chance that its last step had a turn

@@ -5,13 +5,15 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/12_learning.ipynb #42771a65
+# %% ../../nbs/tracking/12_learning.ipynb #1567f37d
 import dataclasses
 
 import numpy as np
 
-from mbcpp.base.checks import Ints
+from mbcpp.base.checks import Bools, Ints
+from mbcpp.engine.hypotheses import DRIFT, VELOCITY
 from mbcpp.engine.problem import Settings
+from mbcpp.engine.track_report import Result
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.measurements import Measurements, epoch_numbers
 from mbcpp.multipath.likelihood import ErrorModel
@@ -22,6 +24,7 @@ from mbcpp.positioning.range_bias import has_range_bias
 from mbcpp.positioning.solution import Solution, Solved
 from mbcpp.positioning.solving import for_a_trial
 from mbcpp.positioning.task import Task, new_task
+from mbcpp.search.places import trace
 from mbcpp.tracking.filter import Assumed
 from mbcpp.tracking.findings import at_one_time, solution_of
 from mbcpp.tracking.model import USUAL_MODEL, USUAL_PHASES, USUAL_RANGES
@@ -60,8 +63,15 @@ def _fitted_on_track(task: Task, solution: Solution, epochs: Ints, per_band: boo
     options = for_a_trial(task.options, region_m=np.outer([-reach_m, reach_m], np.ones(dims)), height_m=height_m)
     return fit_error_model(new_task(m.replace(bs_m=from_track_m), options), epochs, per_band)
 
-# %% ../../nbs/tracking/12_learning.ipynb #627433f4
+# %% ../../nbs/tracking/12_learning.ipynb #315feaba
 _LIKELY = 0.1  # a chance of a wrong peak at which nine tenths of the residuals are true ones
+
+
+def _has_travelled(tracked: Pass, where: Bools) -> bool:
+    """Whether the UE moved in most of these epochs. Its speed tells that, since a change of peak is no move."""
+    speed_m_s = np.linalg.norm(np.median(np.abs(tracked.results[Result.mean][where, VELOCITY:DRIFT]), axis=0))
+    variance = np.median(trace(tracked.results[Result.covariance][where, VELOCITY:, VELOCITY:]))
+    return bool(speed_m_s**2 > variance)
 
 
 def _error_model(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) -> ErrorModel | None:
@@ -73,13 +83,18 @@ def _error_model(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) ->
     model = None
     if most(is_likely):
         has_cause = assumed.is_raised or (in_depth and assumed.error_model is not None)
-        if has_cause and is_likely.sum() >= LEAST_EPOCHS:
+        if has_cause and is_likely.sum() >= LEAST_EPOCHS and _has_travelled(tracked, is_likely):
             model = _fitted_on_track(task, solution, np.flatnonzero(is_likely), assumed.per_band)
     elif in_depth and not tracked.piece.lag_s.any():  # with no track, links in turn cannot be brought to one time
         model = _fitted_alone(task, solution.links, assumed.per_band)
     if model is None:
         return assumed.error_model
-    return dataclasses.replace(model, range_scale=max(model.range_scale, 1), phase_scale=max(model.phase_scale, 1))
+    return dataclasses.replace(
+        model,
+        range_scale=max(model.range_scale, 1),
+        phase_scale=max(model.phase_scale, 1),
+        blocked_share=max(model.blocked_share, USUAL_MODEL.blocked_share),
+    )
 
 # %% ../../nbs/tracking/12_learning.ipynb #6eccb082
 _FRESH_AMONG_ECHOES = 0.25  # until it is measured, for links that needed an error model. It is a correlation of 0.6
