@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/08_filter.ipynb #de0b4c94
+# %% ../../nbs/tracking/08_filter.ipynb #9da90d29
 import dataclasses
 from functools import lru_cache
 from typing import NamedTuple
@@ -31,6 +31,7 @@ from mbcpp.model.measurements import Measurements, index_of
 from mbcpp.model.reports import joint_codes
 from mbcpp.multipath.likelihood import ErrorModel
 from mbcpp.positioning.task import Task, is_bounded
+from mbcpp.search.trust import EVEN_ODDS
 from mbcpp.tracking.model import (
     DRIFT_DIFFUSION,
     START_DRIFT_M_S,
@@ -149,7 +150,33 @@ def _held_back(wrong: Floats, before: float, fresh: float) -> Floats:
         before = held[e]
     return held
 
-# %% ../../nbs/tracking/08_filter.ipynb #9f210060
+# %% ../../nbs/tracking/08_filter.ipynb #e285f0d1
+_FIRST_FIX_MARGIN = 3.0  # in simulated walks, chances near the limit came true about three times as often as stated
+_PROBATION_EPOCHS = 5  # a false peak's run of luck was seldom longer
+_LOST = 0.9  # a track that is wrong with this chance has to earn its first fix again
+
+
+class _Probation:
+    def __init__(self, max_failure_rate: float) -> None:
+        self._limit = max_failure_rate
+        self._n_passed = 0
+        self._is_over = False
+
+    def applied(self, wrong: Floats) -> Floats:
+        """Take in the next epochs' chances, and return them with the margin where it applies."""
+        cautious = wrong.copy()
+        for e, chance in enumerate(wrong.tolist()):
+            with_margin = min(_FIRST_FIX_MARGIN * chance, max(chance, EVEN_ODDS))
+            self._n_passed = self._n_passed + 1 if chance <= self._limit else 0
+            if chance > _LOST:
+                self._is_over = False
+            elif with_margin <= self._limit or self._n_passed > _PROBATION_EPOCHS:
+                self._is_over = True
+            if not self._is_over:
+                cautious[e] = with_margin
+        return cautious
+
+# %% ../../nbs/tracking/08_filter.ipynb #facb3b84
 _PERSISTENT = 0.25  # a lasting share that is well above the usual one, and so has been measured
 _bell_table = lru_cache(8)(bell_table)
 
@@ -163,6 +190,7 @@ class Filter:
         self._movement = Movement(diffusion, TURN_RATE_HZ, TURN_SPEED_M_S**2, DRIFT_DIFFUSION)
         self._room = _Room(accumulated=task.links.slip is not None)
         self._last_wrong = 1.0
+        self._probation = _Probation(task.settings.max_failure_rate)
 
     def solve(self, piece: Piece, assumed: Assumed) -> Pass:
         table = robust_link_table(piece.links, np.arange(len(piece.time_s)), assumed.per_band)
@@ -171,8 +199,9 @@ class Filter:
         self._track(stretch, assumed)
 
         results = stretch.results
-        results[Result.wrong] = _held_back(results[Result.wrong], self._last_wrong, assumed.fresh)
-        self._last_wrong = float(results[Result.wrong][-1])
+        held = _held_back(results[Result.wrong], self._last_wrong, assumed.fresh)
+        self._last_wrong = float(held[-1])
+        results[Result.wrong] = self._probation.applied(held)
         results[Result.per_band] = assumed.per_band
         results[Result.bias_denied] = assumed.bias_denied
         results[Result.noise_raised] = assumed.error_model is not None or assumed.is_raised
