@@ -109,6 +109,21 @@ def test_three_detours_at_once(seed):
     assert np.all(error_m < 5 * std_m)
 
 
+@pytest.mark.parametrize("seed", [20, 21])
+def test_a_long_rest_adds_no_certainty(seed):
+    links, truth_m = tracks.at_rest(seed, n=600)
+    fixes = track(links)
+    assert not is_wrong(fixes, truth_m).any()
+    assert np.ptp(log_odds(fixes.failure_probability[150:])) < 1
+
+
+@pytest.mark.parametrize("seed", [3, 13, 15, 19])
+def test_a_step_after_a_long_rest_costs_few_fixes(seed):
+    links, _ = tracks.with_a_step(seed, rests=True)
+    fixes, _ = with_warnings(track, links)
+    assert np.mean(fixes.status == "fixed") > 0.95
+
+
 def test_a_tracker_names_a_blocked_bs_once():
     links = timed(links_at(EIGHT_M[:7], circle(70), tracks.TWO_BANDS, (0.1, 0.01)))
     is_blocked = (links.bs == 4) & (links.epoch >= 55)

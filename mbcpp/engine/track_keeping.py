@@ -64,8 +64,13 @@ def _twin_of(child: Track, kept: Records[Track], glances: Floats, wavelength: fl
             return h
     return len(kept)
 
-# %% ../../nbs/engine/34_track_keeping.ipynb #b9c6bbbf
+# %% ../../nbs/engine/34_track_keeping.ipynb #85b3e9e1
 _SETTLED_EPOCHS = 32  # even if six sevenths of an error are white, so many epochs tell five sixths of all there is
+
+
+@compiled_inline
+def _is_settled(track: Track) -> bool:
+    return track.n_rested > _SETTLED_EPOCHS and not track.is_surprised
 
 
 @compiled
@@ -74,11 +79,11 @@ def _hold_settled(tracks: Records[Track]) -> None:
     log_now = log_before = -np.inf
     for track in tracks:
         track.n_rested = track.n_rested + 1 if track.on_peak and not track.is_moving else 0
-        if track.n_rested > _SETTLED_EPOCHS:
+        if _is_settled(track):
             log_now = np.logaddexp(log_now, track.log_weight)
             log_before = np.logaddexp(log_before, track.last_log_weight)
     for track in tracks:
-        if track.n_rested > _SETTLED_EPOCHS:
+        if _is_settled(track):
             track.log_weight = track.last_log_weight + log_now - log_before
         track.last_log_weight = track.log_weight
 

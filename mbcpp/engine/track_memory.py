@@ -208,7 +208,7 @@ def _end_small_shifts(memories: Records[Memory], readings: Readings) -> None:
             memory.direct = memory.sound = min(memory.direct + memory.shifted, 1.0)
             memory.shifted = memory.shift = 0.0
 
-# %% ../../nbs/engine/30_track_memory.ipynb #9a5a6208
+# %% ../../nbs/engine/30_track_memory.ipynb #a0d5fd9f
 @compiled_inline
 def _remember_integer(reading: Reading, memory: Memory, term: Term) -> None:
     error = memory.passing + memory.lasting + likely_shift(memory)
@@ -222,6 +222,16 @@ def _rule_out_detour(phase: Reading, memories: Records[Memory]) -> None:
     if phase.range_slot >= 0:
         of_range = memories[phase.range_slot]
         of_range.shifted = min(of_range.shifted, 1 - memories[phase.slot].direct)
+
+
+@compiled_inline
+def _note_news(track: Track, memory: Memory, term: Term, kind: int) -> None:
+    """Mark `track` if this reading tells more than its memory knew: the link is new, or its phase is unexpected."""
+    if memory.shift_variance == 0:
+        track.n_rested = 0
+    as_expected = term.posterior[DIRECT] * term.sound[DIRECT] + term.posterior[SHIFTED] * term.sound[SHIFTED]
+    if kind == PHASE and as_expected < EVEN_ODDS:
+        track.is_surprised = True
 
 
 @compiled
@@ -242,13 +252,12 @@ def _cast_on_rows(covariance: Floats, kind: int, passing_gain: float, lasting_ga
 def remember(track: Track, memories: Records[Memory], readings: Readings, laws: Laws, terms: Records[Term]) -> None:
     """Update `memories` from the `terms` of a fit, and the shadows of `track` with them."""
     total = passing_gain = lasting_gain = 0.0
+    track.is_surprised = False
     for i in range(len(readings.each)):
         reading = readings.each[i]
         memory = memories[reading.slot]
         term = terms[i]
-        is_new = memory.shift_variance == 0
-        if is_new:
-            track.n_rested = 0
+        _note_news(track, memory, term, readings.kind)
         of_passing, of_lasting = _remember_errors(reading, memory, term)
         of_shift = _remember_shift(memory, term, _steady_chance(track, readings.kind, term, laws))
         memory.direct = term.posterior[DIRECT]

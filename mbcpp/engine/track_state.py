@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/26_track_state.ipynb #bd5de4cc
+# %% ../../nbs/engine/26_track_state.ipynb #6169e65a
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -40,6 +40,7 @@ class Track(Record):
     anchor_variance: Real
     is_moving: Flag  # it left its anchor in the last epoch
     n_rested: Whole  # epochs in a row that it has stood on its peak, and heard no new link
+    is_surprised: Flag  # one of its last phases was not as it expected
     last_log_weight: Real  # at the end of the last epoch
     on_peak: Flag  # its last phases were taken at their word
     is_float: Flag  # it takes every phase to be shifted
