@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/09_findings.ipynb #415150b5
+# %% ../../nbs/tracking/09_findings.ipynb #8a26f75d
 import numpy as np
 
-from mbcpp.base.checks import Ints
+from mbcpp.base.checks import Bools, Ints
 from mbcpp.base.records import new_records
 from mbcpp.engine.hypotheses import DRIFT, VELOCITY
 from mbcpp.engine.problem import Epoch, Outcome, Settings
+from mbcpp.engine.robust_likelihood import Belief
 from mbcpp.engine.track_report import Result
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.geometry import link_geometry
@@ -35,7 +36,17 @@ def at_one_time(tracked: Pass) -> Measurements:
     gained_cycles = gained_m * m.carrier_hz / SPEED_OF_LIGHT
     return m.replace(range_m=m.range_m - gained_m, phase_cycles=m.phase_cycles - gained_cycles, time_s=None)
 
-# %% ../../nbs/tracking/09_findings.ipynb #e7c7834c
+# %% ../../nbs/tracking/09_findings.ipynb #226faccf
+def _rests_on_weak_phases(tracked: Pass, n_free: int) -> Bools:
+    m = tracked.piece.links
+
+    def count(flags: Bools) -> Ints:
+        return np.bincount(epoch_numbers(m)[flags], minlength=len(m.epochs))
+
+    mostly_weak = 2 * count(tracked.beliefs[Belief.is_weak]) > count(tracked.beliefs[Belief.has_phase])
+    return mostly_weak & (count(tracked.beliefs[Belief.has_range]) <= n_free)
+
+# %% ../../nbs/tracking/09_findings.ipynb #a0c31469
 def solution_of(tracked: Pass, settings: Settings, error_model: ErrorModel | None = None) -> Solution:
     results = tracked.results
     solved = new_solved(tracked.epochs)
@@ -47,7 +58,8 @@ def solution_of(tracked: Pass, settings: Settings, error_model: ErrorModel | Non
     n_spare = results[Result.n_sound] - (settings.n_free + 1)
     would_fix = has_result & solvable_alone & is_alone & (n_spare >= 0)
     unchecked = would_fix & (n_spare == 0) & (results[Result.n_unsound] > 0)
-    trusted = would_fix & ~unchecked
+    too_weak = _rests_on_weak_phases(tracked, settings.n_free)
+    trusted = would_fix & ~unchecked & ~too_weak
     outcome[has_result & (outcome != Outcome.NO_PHASES)] = Outcome.COMPLETE
 
     of_rivals = np.where(trusted[:, None, None], 0, results[Result.of_rivals])
@@ -57,6 +69,7 @@ def solution_of(tracked: Pass, settings: Settings, error_model: ErrorModel | Non
     solved[Solved.failure_probability] = np.where(has_result, results[Result.wrong], 1.0)
     solved[Solved.trusted] = trusted
     solved[Solved.unchecked] = unchecked
+    solved[Solved.weak_phases] = too_weak
     solved[Solved.coasting] = has_result & ~solvable_alone
     solved[Solved.singular] = ~has_result
     solved[Solved.has_beliefs] = True

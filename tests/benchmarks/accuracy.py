@@ -135,7 +135,7 @@ for rows, header in {
     moving.the_drive: ["Method", "Fixed", "Fixed and wrong", "Median"],
     moving.one_band_drive: ["Start", "`locate`", "`track`", "Smoothed", "Wrong fixes"],
     moving.tracked_muloc: ["Run", "Method", "Fixed", "Median at the start", "At the end", "Over `std_m`"],
-    moving.tracked_techtile: ["Run", "Grid filter", "By amplitude", "`track`", "Smoothed", "Fixed", "Wrong"],
+    moving.tracked_techtile: ["Run", "Grid filter", "By amplitude", "`track`", "Smoothed", "Covered"],
     moving.smoothed_ranges: ["RMSE over the filter's", "RMSE over `std_m`"],
 }.items():
     if rows.__name__ in sys.argv or len(sys.argv) == 1:

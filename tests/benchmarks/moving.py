@@ -128,11 +128,10 @@ def tracked_techtile():
         scored = truth.epoch.to_numpy() % 4 != 0
         errors_m = [recordings.MatchedFilter(links, truth, weighs).tracked_errors() for weighs in (False, True)]
         errors_m += [np.linalg.norm(fixes.position_m[scored, :2] - true_m, axis=1) for fixes in results]
-        fixed = results[0].status[scored] == "fixed"
-        n_wrong = np.sum(fixed & (errors_m[2] > np.maximum(0.02, 5 * results[0].std_m[scored])))
-        return run, *(f"{np.mean(error_m < 0.1):.0%}" for error_m in errors_m), f"{fixed.mean():.0%}", n_wrong
+        covered = np.mean(errors_m[2] < 3 * results[0].std_m[scored])
+        return run, *(f"{np.mean(error_m < 0.1):.0%}" for error_m in errors_m), f"{covered:.0%}"
 
-    yield from map(one, TECHTILE_RUNS)
+    yield from in_threads(one, list(TECHTILE_RUNS), None)
 
 
 def smoothed_ranges():
