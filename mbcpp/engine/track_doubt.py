@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/37_track_doubt.ipynb #e7bf9637
+# %% ../../nbs/engine/37_track_doubt.ipynb #f0bf574a
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +50,7 @@ class State(Record):
     count: Whole  # of the kept hypotheses
     time: Real
     n_agreeing: Whole  # BSs whose ranges fitted the last leader
+    n_sound: Whole  # and those whose phases did
     doubt: Real  # the chance that the true track is not among them
     n_fruitless: Whole  # challenges in a row that have not halved it
     n_unaudited: Whole  # epochs on the move since the last audit
@@ -125,7 +126,7 @@ def new_workspace(n_links: int, n_slots: int, accumulated: bool) -> Workspace:
         system=new_system(0, np.eye(1)),
     )
 
-# %% ../../nbs/engine/37_track_doubt.ipynb #8f720502
+# %% ../../nbs/engine/37_track_doubt.ipynb #60c6f6f5
 @compiled
 def take_ranges(parents: Pool, first: int, stop: int, ranges: Readings, case: Case, bench: Bench) -> None:
     """Update these parents by the ranges. They also drop the integers of the phases that have slipped."""
@@ -143,14 +144,14 @@ def take_ranges(parents: Pool, first: int, stop: int, ranges: Readings, case: Ca
 
 
 @compiled
-def count_agreeing(memories: Records[Memory], ranges: Readings) -> int:
-    """The BSs whose ranges this hypothesis has just found sound."""
+def count_agreeing(memories: Records[Memory], readings: Readings) -> int:
+    """The BSs whose ranges, or whose phases, this hypothesis has just found sound."""
     count = 0
     start = 0
-    while start < len(ranges.each):
-        if memories[ranges.each[start].slot].sound > EVEN_ODDS:
+    while start < len(readings.each):
+        if memories[readings.each[start].slot].sound > EVEN_ODDS:
             count += 1
-        start = station_stop(ranges.each, start)
+        start = station_stop(readings.each, start)
     return count
 
 

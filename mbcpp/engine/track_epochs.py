@@ -59,7 +59,7 @@ class Stretch(NamedTuple):
     epochs: Records[Epoch]
     results: Records[Result]
 
-# %% ../../nbs/engine/38_track_epochs.ipynb #2c1b7b6a
+# %% ../../nbs/engine/38_track_epochs.ipynb #34c224eb
 _JUMP = 1e-4  # a seed's weight beside the kept hypotheses. A choice: a jump is far rarer than a turn
 _LOST_M = 3.0  # over a smaller distance, a link in a hall is nearly linear and a detour still stands out
 _LOST_STDS = 5.0  # of a range. Ranges that are this noisy have no finer peaks to miss
@@ -89,6 +89,16 @@ def add_seeds(parents: Pool, count: int, seeds: Records[Fit], rules: Rules) -> i
 @compiled
 def _is_too_vague(track: Track, ranges: Readings) -> bool:
     return trace(track.covariance) > max(_LOST_M**2, _LOST_STDS**2 * ranges.each[0].own_variance)
+
+
+@compiled_step
+def _has_lost_lock(children: Pool, n_children: int, n_sound_before: int, case: Case) -> bool:
+    """Whether the phases had a BS to spare in the last epoch, and the best child has none though it could."""
+    n_needed = case.n_free + 1
+    if min(n_sound_before, case.phases.n_stations) <= n_needed or n_children == 0:
+        return False
+    best = heaviest_of(children.tracks[:n_children])
+    return not children.tracks[best].on_peak or count_agreeing(children.memories[best], case.phases) <= n_needed
 
 # %% ../../nbs/engine/38_track_epochs.ipynb #3279f909
 _BEAM_WAVELENGTHS = 5.0  # a wider prediction holds about a thousand peaks
@@ -124,7 +134,7 @@ def _ask_for_summits(heard: Heard, n_parents: int, challenges: bool, phases: Rea
         heard.beliefs[reading.link].direct = direct_by_ranges(reading, memories)
     return bool(len(phases.each) > 0 and (challenges or np.isfinite(vague.log_weight)))
 
-# %% ../../nbs/engine/38_track_epochs.ipynb #083b7d0d
+# %% ../../nbs/engine/38_track_epochs.ipynb #9d3eaadb
 _LEAST_STEP_CHANCE = 1e-9  # so that no state of a BS is ever impossible
 _MOST_STEP_CHANCE = 0.01  # however long ago the last epoch was, most BSs are as they were calibrated
 
@@ -175,6 +185,8 @@ def _track_epoch(
             return Need.SUMMITS
 
     n_children, lost = branch(nursery, 0, n_parents, 0, case)
+    if may_seed and _has_lost_lock(nursery.children, n_children, state.n_sound, case):
+        return Need.SEEDS
     if challenges:
         n_children = challenge(state, n_parents, n_children, step, rules, case, work)
     confine_weights(nursery.children.tracks[:n_children], heard.site)
@@ -184,10 +196,10 @@ def _track_epoch(
         _report(heard, ranges, phases, past, work, out)
     return Need.NOTHING
 
-# %% ../../nbs/engine/38_track_epochs.ipynb #24e24af8
+# %% ../../nbs/engine/38_track_epochs.ipynb #4738b6ef
 @compiled_step
 def _report(heard: Heard, ranges: Readings, phases: Readings, past: Past, work: Workspace, out: Result) -> None:
-    """Fill in `out`, and note in `past` how many ranges have fitted."""
+    """Fill in `out`, and note in `past` how many BSs have fitted."""
     state = past.state[0]
     kept = past.kept.tracks
     leader = summarise(kept[: state.count], kept[MAX_KEPT], state.doubt, phases.shortest, work.mixtures, out)
@@ -195,6 +207,7 @@ def _report(heard: Heard, ranges: Readings, phases: Readings, past: Past, work: 
     state.n_agreeing = count_agreeing(memories, ranges)
     out.clock = clock_at(out.mean, ranges, memories)
     out.n_sound = judge_links(heard, kept[leader], memories)
+    state.n_sound = out.n_sound
     out.n_unsound = phases.n_stations - out.n_sound
 
 # %% ../../nbs/engine/38_track_epochs.ipynb #640e8342

@@ -83,7 +83,7 @@ def draw_positions(
     legend_beside(figure, below=3)
     return figure
 
-# %% ../../nbs/plots/03_fixes.ipynb #201f34ee
+# %% ../../nbs/plots/03_fixes.ipynb #e288f5fe
 class Course(NamedTuple):
     """A track, in the order of its times."""
 
@@ -94,11 +94,24 @@ class Course(NamedTuple):
     error_m: Floats | None
 
 
+_AT_REST_M = 0.5  # a path that is smaller says less than the site does
+_NEAR_PATHS = 3  # times the path's size. With BSs at that distance, the path still fills a sixth of the panel
+
+
+def _near_the_path(bs_m: Floats, path_m: Floats) -> Floats:
+    """The BSs to draw. If the UE has rested, that is all of them."""
+    size_m = np.ptp(path_m, axis=0).max() if len(path_m) else 0.0
+    if size_m < _AT_REST_M:
+        return bs_m
+    distance_m = np.linalg.norm(bs_m - path_m.mean(axis=0), axis=1)
+    return np.asarray(bs_m[distance_m < _NEAR_PATHS * size_m])
+
+
 def draw_track(bs_m: Floats, course: Course, figure: Figure | None) -> Figure:
     figure, (site, history) = panels(2, size=(8.4, 4.0), figure=figure)
     path_m = course.position_m[course.status != "failed", :2]
     site.plot(*path_m.T, color=GREY, linewidth=0.6)
-    _draw_site(site, bs_m, course.position_m, course.status, marker_size=2.5)
+    _draw_site(site, _near_the_path(bs_m, path_m), course.position_m, course.status, marker_size=2.5)
     site.plot(*path_m[:1].T, "o", color=BLACK, fillstyle="none", markersize=9, label="Start")
 
     elapsed_s = course.time_s - course.time_s[0]
