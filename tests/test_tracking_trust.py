@@ -1,5 +1,7 @@
 """The tracker against its model, and under errors that persist, faults and links in turn."""
 
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -27,11 +29,12 @@ def log_odds(chance):
 
 
 def told_the_shares(links, persistence):
-    """The engine's results, with no learning and no blocked links."""
+    """The engine's results, with no learning, no blocked links and no margin for a first fix."""
     model = mbcpp.ErrorModel(tail_dof=1000, blocked_share=1e-6, fault_share=0.003)
     piece = piece_of(links, np.unique(links.time_s), np.zeros(len(links)))
     assumed = Assumed(model, False, False, persistence, persistence)
-    return Filter(new_task(links, Options()), 2.0).solve(piece, assumed).results
+    with mock.patch("mbcpp.tracking.filter._FIRST_FIX_MARGIN", 1.0):
+        return Filter(new_task(links, Options()), 2.0).solve(piece, assumed).results
 
 
 def mean_epoch(links, share):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/37_track_doubt.ipynb #f0bf574a
+# %% ../../nbs/engine/37_track_doubt.ipynb #10cea480
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +13,8 @@ import numpy as np
 from mbcpp.base.checks import Floats
 from mbcpp.base.compiled import compiled, compiled_inline, compiled_step
 from mbcpp.base.records import Real, Record, Records, Vector, Whole, new_records
-from mbcpp.engine.geometry import Point, point, squared_gap, store, trace
-from mbcpp.engine.hypotheses import VELOCITY
+from mbcpp.engine.geometry import Point, geometry, point, squared_gap, store, trace
+from mbcpp.engine.hypotheses import VELOCITY, bend_variance
 from mbcpp.engine.problem import Settings
 from mbcpp.engine.robust_likelihood import Fit, Noise
 from mbcpp.engine.robust_search import MAX_MODES
@@ -283,7 +283,7 @@ def challenge(state: State, n_parents: int, n_own: int, step: float, rules: Rule
     store(here, state.challenged_at)
     return count
 
-# %% ../../nbs/engine/37_track_doubt.ipynb #e0ea19d8
+# %% ../../nbs/engine/37_track_doubt.ipynb #d3f2dc2e
 _NO_DOUBT = 0.1  # of `max_failure_rate`. A smaller doubt is dropped
 _MOST_DOUBT = 0.999  # so that the kept hypotheses keep some weight
 _AUDIT_EPOCHS = 16  # a choice between the challenges' cost and the length of a false lock
@@ -292,11 +292,17 @@ _AUDIT_STDS = 2.0  # of a usual range. The next epochs' ranges then outweigh the
 
 
 @compiled
-def _widen(track: Track, ranges: Readings, n_free: int) -> None:
+def _widen(track: Track, memories: Records[Memory], ranges: Readings, n_free: int) -> None:
     """Make the position of `track` vaguer than one epoch's ranges leave it."""
     for reading in ranges.each:
         for k in range(n_free):
             track.covariance[k, k] += _AUDIT_STDS**2 * total_variance(reading) / len(ranges.each)
+    is_bent = False
+    for reading in ranges.each:
+        d, _ = geometry(reading, point(track.mean))
+        is_bent = is_bent or bend_variance(trace(track.covariance), d) > total_variance(reading)
+    if is_bent:
+        forget(track, memories, RANGE)
 
 
 @compiled_step
@@ -331,7 +337,7 @@ def settle_doubt(
     if not has_float:
         found_float(parents, heaviest_of(parents.tracks[:n_parents]), work.mixtures[0])
         if audits:
-            _widen(parents.tracks[FLOAT], ranges, case.n_free)
+            _widen(parents.tracks[FLOAT], parents.memories[FLOAT], ranges, case.n_free)
         state.n_waited = state.n_fruitless = 0
         store(point(past.kept.tracks[0].mean), state.challenged_at)
     follow_phases(work.nursery, case)
