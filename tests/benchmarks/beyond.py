@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -80,10 +81,11 @@ def tracking():
     report("Tracking ten times the epochs: times the time", b / a, at_most=12)
     weak, _ = warehouse([3.5, 3.8], 20)
     options = {"interval_s": 0.1, "height_m": 1.5}
-    model = mbcpp.track(weak, **options).error_model
-    told, learning = best_of(
-        1, lambda: mbcpp.track(weak, error_model=model, **options), lambda: mbcpp.track(weak, **options)
-    )
+    with warnings.catch_warnings(action="ignore", category=mbcpp.InputWarning):  # of BSs behind the racks
+        model = mbcpp.track(weak, **options).error_model
+        told, learning = best_of(
+            1, lambda: mbcpp.track(weak, error_model=model, **options), lambda: mbcpp.track(weak, **options)
+        )
     note = f"{5 * told:.0f} ms, or {5 * learning:.0f} ms over the first 200 epochs if the error model is learnt"
     report(
         "A tracked epoch with weak phases: times that `locate` epoch",
