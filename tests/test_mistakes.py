@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyproj
 import pytest
-from cases import SIX_M, C, links_at
+from cases import EIGHT_M, SIX_M, C, circle, links_at
 from helpers import assert_not_fixed_but_honest, errors, fixed_errors, read, with_warnings
 from numpy.testing import assert_allclose
 
@@ -234,3 +234,14 @@ def test_a_wide_table_is_told_how_to_reshape():
     wide = pd.DataFrame({"epoch": [0, 1]} | {f"range_m_bs{k}": 1.0 for k in range(6)})
     with pytest.raises(mbcpp.InputError, match="wide_to_long|melt"):
         read(wide)
+
+
+@pytest.mark.parametrize(("solver", "n_bs"), [(locate, 4), (locate, 5), (locate, 6), (locate, 8), (mbcpp.track, 6)])
+@pytest.mark.parametrize("offset_hz", [2e6, -2e6])
+def test_a_carrier_that_is_off_is_named_though_the_epochs_fix(solver, offset_hz, n_bs):
+    places_m = circle(100) if solver is mbcpp.track else np.random.default_rng(0).uniform([2, 2], [38, 28], (60, 2))
+    links = links_at(EIGHT_M[:n_bs], places_m, (3.5e9, 3.8e9), (0.1, 0.01))
+    links = links.replace(carrier_hz=links.carrier_hz + offset_hz, time_s=0.05 * links.epoch)
+    fixes, said = with_warnings(solver, links)
+    assert "the carrier at" in said and ("lower" if offset_hz > 0 else "higher") in said
+    assert not (fixes.status == "fixed").any()

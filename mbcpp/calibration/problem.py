@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/05_problem.ipynb #fe3eaf76
+# %% ../../nbs/calibration/05_problem.ipynb #c8354116
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from mbcpp.model.geography import is_site_crs
 from mbcpp.model.measurements import Measurements, epoch_numbers, index_of
 from mbcpp.model.reports import joint_codes
 from mbcpp.positioning.options import Options
-from mbcpp.positioning.preparing import prepare
+from mbcpp.positioning.preparing import Caution, prepare
 
 
 class Problem(NamedTuple):
@@ -36,15 +36,16 @@ class Problem(NamedTuple):
         """Which epochs are known spots."""
         return np.asarray(~np.isnan(self.spots_m[:, 0]))
 
-# %% ../../nbs/calibration/05_problem.ipynb #975c98e3
+# %% ../../nbs/calibration/05_problem.ipynb #c6007a7e
 _DEFAULT_SURVEY_STD_M = 0.05  # the survey error that `calibrate` promises to cope with
 
 
-def _survey_std_m(links: Measurements, asked: Options) -> Floats:
-    is_stated = asked.bs_position_std_m is not None or links.bs_position_std_m.any()
+def _survey_std_m(given: Measurements, links: Measurements, asked: Options) -> Floats:
+    """`links` are the prepared ones, whose survey errors include what their coordinates' digits imply."""
+    is_stated = asked.bs_position_std_m is not None or given.bs_position_std_m.any()
     if is_stated:
         return links.bs_position_std_m
-    return np.full(len(links), _DEFAULT_SURVEY_STD_M)
+    return np.maximum(links.bs_position_std_m, _DEFAULT_SURVEY_STD_M)
 
 
 def problem_of(measurements: Measurements, known: Any, known_std_m: float | None, asked: Options) -> Problem:
@@ -59,11 +60,10 @@ def problem_of(measurements: Measurements, known: Any, known_std_m: float | None
     if known is not None:
         epochs, points, std_m = given_spots(known, known_std_m, links, asked.height_m)
         stated_std_m[epochs] = std_m
-        by_digits_m = digits_std_m(
-            points, in_degrees=prepared.mapping is not None and is_site_crs(prepared.mapping.crs)
-        )
-        if prepared.mapping is not None:
-            points = prepared.mapping.inward(points)
+        frame = prepared.frame
+        by_digits_m = digits_std_m(points, in_degrees=frame is not None and is_site_crs(frame.system.crs))
+        if frame is not None:
+            points = frame.typed_inward(points)
         spots_m[epochs] = points
         spots_m[:, 2:] -= prepared.lowered_m[:, None]
     return Problem(
@@ -73,8 +73,8 @@ def problem_of(measurements: Measurements, known: Any, known_std_m: float | None
         spots_m=spots_m,
         stated_std_m=stated_std_m,
         digits_std_m=by_digits_m,
-        survey_std_m=_survey_std_m(links, asked),
-        notes=[note.text for note in prepared.notes],
+        survey_std_m=_survey_std_m(measurements, links, asked),
+        notes=[note.text for note in prepared.notes if note.cause != Caution.ROUNDED_DEGREES],
     )
 
 # %% ../../nbs/calibration/05_problem.ipynb #064e217e

@@ -5,17 +5,17 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/10_spots.ipynb #f14aea16
+# %% ../../nbs/calibration/10_spots.ipynb #9b5b983e
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mbcpp.base.checks import Floats, InputError, Ints, listing, number, numbers
-from mbcpp.base.groups import wrapped
 from mbcpp.model.matching import match_epochs
 from mbcpp.model.measurements import AXES, GEODETIC, Measurements, as_labels, rounding_std
 from mbcpp.model.scenario import MAX_BS_POSITION_STD_M
+from mbcpp.positioning.coordinates import METRES_PER_DEGREE, MOST_DECIMALS, is_on_steps
 
 
 class Spots(dict[Any, Floats]):
@@ -73,24 +73,17 @@ def given_spots(known: Any, known_std_m: float | None, links: Measurements, heig
         raise InputError(f"the known spots name epochs that the measurements lack: {listing(unmatched)}")
     return GivenSpots(epochs, points, _stated_std_m(spots, known_std_m))
 
-# %% ../../nbs/calibration/10_spots.ipynb #82209466
-_MOST_DECIMALS = 8  # in degrees that is a millimetre, and in metres far less
-_ON_A_STEP = 1e-3  # of a step. It is far above the rounding of a float, and a number that is not rounded seldom passes
-_METRES_PER_DEGREE = 111e3  # of latitude. A degree of longitude is no longer
+# %% ../../nbs/calibration/10_spots.ipynb #798ce080
 _MARK_STEP_M = 0.5
-
-
-def _is_on_steps(values: Floats, step: float) -> bool:
-    return bool(np.all(np.abs(wrapped(values / step)) < _ON_A_STEP))
 
 
 def digits_std_m(points: Floats, in_degrees: bool) -> float:
     """From the two horizontal coordinates. A height is often a round number of its own."""
     horizontal = points[:, :2]
-    if not in_degrees and _is_on_steps(horizontal, _MARK_STEP_M):
+    if not in_degrees and is_on_steps(horizontal, _MARK_STEP_M).all():
         return 0.0
-    unit_m = _METRES_PER_DEGREE if in_degrees else 1.0
-    for decimals in range(1, _MOST_DECIMALS + 1):
-        if _is_on_steps(horizontal, 10.0**-decimals):
+    unit_m = METRES_PER_DEGREE if in_degrees else 1.0
+    for decimals in range(1, MOST_DECIMALS + 1):
+        if is_on_steps(horizontal, 10.0**-decimals).all():
             return float(rounding_std(unit_m * 10.0**-decimals))
     return 0.0

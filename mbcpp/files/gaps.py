@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/07_gaps.ipynb #85b4018f
+# %% ../../nbs/files/07_gaps.ipynb #3041e290
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +14,10 @@ from mbcpp.base.checks import Bools, Floats, Ints, warn
 from mbcpp.base.groups import group_median, group_sum
 from mbcpp.files.columns import Cell, Table
 from mbcpp.files.quantities import Quantities, Quantity
-from mbcpp.model.geography import CARTESIAN, is_projected
 from mbcpp.model.geometry import link_distance_m, residual_m
 from mbcpp.model.measurements import Measurements, epoch_numbers
 from mbcpp.model.reports import joint_codes
+from mbcpp.model.systems import CARTESIAN, horizontal_unit_m, is_projected, vertical_unit_m
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.solution import Solved
 from mbcpp.positioning.solving import trial
@@ -129,7 +129,7 @@ def _misses_prediction(links: Measurements, is_other: Bools, epoch: Ints, clock:
     can_judge = fixes.has_position[epoch] & ~fixes.ranges_misfit[epoch]
     return np.asarray(can_judge & (np.abs(error_m) > _ZERO_GATE * error_std_m))
 
-# %% ../../nbs/files/07_gaps.ipynb #61e1ab0b
+# %% ../../nbs/files/07_gaps.ipynb #ffb61851
 _DETOUR_MARGIN_M = 100  # a choice, well above the noise of a range and the usual detour of a blocked link
 
 
@@ -137,6 +137,11 @@ def _others_are_far_from_zero(links: Measurements, is_other: Bools, clock: Ints)
     typical_m = group_median(clock, np.where(is_other, links.range_m, np.nan))
     longest_side_m = np.ptp(links.bs_m, axis=0).max()
     return np.asarray(np.abs(typical_m) > 2 * longest_side_m + _DETOUR_MARGIN_M)
+
+
+def _units_m(crs: str) -> Floats:
+    horizontal_m = horizontal_unit_m(crs)
+    return np.array([horizontal_m, horizontal_m, vertical_unit_m(crs) or 1.0])
 
 
 def zeros_for_nothing(links: Measurements) -> Bools:
@@ -150,9 +155,10 @@ def zeros_for_nothing(links: Measurements) -> Bools:
     is_suspect = is_zero & (group_sum(epoch, is_other) > 0)
     if not is_suspect.any():
         return no_rows
-    is_in_metres = links.crs in CARTESIAN or is_projected(str(links.crs))
-    if not is_in_metres:
-        return no_rows
+    if links.crs not in CARTESIAN:
+        if not is_projected(str(links.crs)):
+            return no_rows
+        links = links.replace(bs_m=links.bs_m * _units_m(str(links.crs))[: links.bs_m.shape[1]])
 
     others = links.select(is_other & np.isin(epoch, epoch[is_suspect]))
     fixes = _delay_fixes(others.replace(epochs=links.epochs, crs=None))

@@ -185,7 +185,7 @@ def _usable_links(
     warn_of_gaps(table, missing_cells, n_dropped)
     return links
 
-# %% ../../nbs/files/08_measurements.ipynb #dbb8ee21
+# %% ../../nbs/files/08_measurements.ipynb #73cba93a
 def read_measurements(
     source: "Source | pd.DataFrame",
     *,
@@ -203,13 +203,14 @@ def read_measurements(
             does. It is +1 by default, but must be given for RSCP and RSCPD reports.
         phase_path: "one_way" or "round_trip": how far the phases have travelled. It must be given with `rtt_ns`.
         crs: The map projection of `x_m` and `y_m`, such as "EPSG:32635". "local" says that they are Cartesian.
+            Latitudes and longitudes are always WGS 84.
         encoding: The text encoding, if it is neither Unicode nor Windows-1252.
     """
     if phase_sign not in (None, 1, -1):
         raise InputError(f"phase_sign must be 1 or -1; got {phase_sign!r}")
     table = _open_table(source, encoding)
     if stations is not None:
-        look_up_stations(table, stations, crs, encoding)
+        crs = look_up_stations(table, stations, crs, encoding)
 
     found = {name: quantity(table, name) for name in UNITS}
     if found["snr_db"].is_given:

@@ -5,18 +5,27 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/05_positions.ipynb #1ae8128a
+# %% ../../nbs/files/05_positions.ipynb #adb3cd38
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mbcpp.base.checks import Floats, InputError, listing
+from mbcpp.base.checks import Bools, Floats, InputError, listing, warn
 from mbcpp.files.columns import Table
 from mbcpp.files.quantities import Quantity, all_columns, columns_for, missing_column, quantity
 from mbcpp.files.rows import open_rows
 from mbcpp.files.tables import read_table
-from mbcpp.model.geography import CARTESIAN, from_geodetic, is_projected, site_crs, to_geodetic
-from mbcpp.model.measurements import AXES
+from mbcpp.model.geography import site_crs
+from mbcpp.model.measurements import AXES, ranked
+from mbcpp.model.systems import (
+    CARTESIAN,
+    FULL_TURN_DEG,
+    POLE_DEG,
+    has_modern_ellipsoid,
+    is_projected,
+    system_at,
+    system_near,
+)
 
 POSITION_NAMES = (*AXES, "lat_deg", "lon_deg", "height_m")
 _HEIGHT_WORDS = {"z", "zpos", "posz", "h", "hgt", "height", "u", "up", "down", "depth"}
@@ -38,7 +47,7 @@ def heights_in(table: Table, geographic: bool) -> Quantity:
             raise InputError(f"{table.name}: name the column {column!r} z_m for 3-D, or remove it for 2-D")
     return height
 
-# %% ../../nbs/files/05_positions.ipynb #ea3d6b3d
+# %% ../../nbs/files/05_positions.ipynb #fb24628a
 _CRS_CHECK_ROWS = 100  # a wrong crs is wrong for all the rows, so a few are enough
 
 
@@ -76,24 +85,41 @@ def _positions_in_metres(table: Table, crs: str | None) -> Positions:
     points_m = np.stack(coordinates, axis=1)
     if crs is not None and crs != "local":
         complete_m = points_m[~np.isnan(points_m).any(axis=1)]
-        to_geodetic(complete_m[:_CRS_CHECK_ROWS], crs)  # refuses a crs that cannot be theirs
+        a_point = complete_m[0] if len(complete_m) else np.zeros(3)
+        system_at(crs, a_point).to_geodetic(complete_m[:_CRS_CHECK_ROWS])  # refuses a crs that cannot be theirs
     return Positions(points_m, crs)
 
-# %% ../../nbs/files/05_positions.ipynb #260f5d44
-_MAX_LATITUDE_DEG = 90  # the poles
-_MAX_LONGITUDE_DEG = 360  # longitudes are counted from -180 or from 0
+# %% ../../nbs/files/05_positions.ipynb #6dd0b929
+def _row_of_origin(table: Table, is_complete: Bools) -> int:
+    """Among rows of the same BS, the first."""
+    _, rank = ranked(table.columns["bs"])
+    has_label = table.columns["bs"].astype(str) != ""
+    return int(np.argmin(np.where(is_complete & has_label, rank, len(rank))))
+
+
+def _map_for_degrees(table: Table, crs: str | None, origin_deg: Floats) -> str:
+    if crs and crs not in CARTESIAN:
+        if is_projected(crs):
+            return crs
+        if not has_modern_ellipsoid(crs):
+            warn(
+                f"{table.name}: latitudes and longitudes are taken as WGS 84, and not as {crs:.60}. "
+                "If they are on that datum, give the longitude as x_m and the latitude as y_m"
+            )
+    return site_crs(*origin_deg)
 
 
 def _positions_in_degrees(table: Table, latitude: Quantity, longitude: Quantity, crs: str | None) -> Positions:
     height_m = heights_in(table, geographic=True).values
     dims = 2 if np.isnan(height_m).all() else 3
     problem = "it is out of range. Are latitude and longitude swapped, or not in degrees?"
-    table.refuse(np.abs(latitude.values) > _MAX_LATITUDE_DEG, problem, latitude.label)
-    table.refuse(np.abs(longitude.values) > _MAX_LONGITUDE_DEG, problem, longitude.label)
-    if not crs or crs in CARTESIAN or not is_projected(crs):
-        first = int(np.argmin(np.isnan(latitude.values + longitude.values)))
-        crs = site_crs(np.nan_to_num(latitude.values[first]), np.nan_to_num(longitude.values[first]))
-    points_m = from_geodetic(np.c_[latitude.values, longitude.values, np.nan_to_num(height_m)], crs)
+    table.refuse(np.abs(latitude.values) > POLE_DEG, problem, latitude.label)
+    table.refuse(np.abs(longitude.values) > FULL_TURN_DEG, problem, longitude.label)
+    degrees = np.c_[latitude.values, longitude.values]
+    origin_row = _row_of_origin(table, is_complete=~np.isnan(degrees).any(axis=1))
+    origin_deg = np.nan_to_num(degrees[origin_row])
+    crs = _map_for_degrees(table, crs, origin_deg)
+    points_m = system_near(crs, *origin_deg).from_geodetic(np.c_[degrees, np.nan_to_num(height_m)])
     is_empty = np.isnan(np.c_[latitude.values, longitude.values, height_m])
     return Positions(np.where(is_empty[:, :dims], np.nan, points_m[:, :dims]), crs)
 
@@ -106,7 +132,7 @@ def positions_in(table: Table, crs: str | None) -> Positions:
         return _positions_in_degrees(table, latitude, _require(table, longitude), crs)
     return _positions_in_metres(table, crs)
 
-# %% ../../nbs/files/05_positions.ipynb #86b37fb5
+# %% ../../nbs/files/05_positions.ipynb #d121cc25
 def _read_stations(source: Any, encoding: str | None) -> Table:
     names = (*POSITION_NAMES, "bs_clock_std_s", "bs_position_std_m")
     rows = open_rows(source, ["bs", *all_columns(names)], encoding)
@@ -123,8 +149,8 @@ def _row_of_each_station(stations: Table) -> dict[str, int]:
     return row_of
 
 
-def look_up_stations(table: Table, source: Any, crs: str | None, encoding: str | None) -> None:
-    """Add the columns of a table of stations to `table`."""
+def look_up_stations(table: Table, source: Any, crs: str | None, encoding: str | None) -> str | None:
+    """Add the columns of a table of stations to `table`. Returns their crs."""
     stations = _read_stations(source, encoding)
     if stations.name == table.name:
         stations.name = "the stations table"
@@ -134,7 +160,7 @@ def look_up_stations(table: Table, source: Any, crs: str | None, encoding: str |
     in_both = sorted(name for name in new_columns if name in table.columns)
     if in_both:
         raise InputError(f"{listing(in_both)} stand in both {table.name} and {stations.name}. Keep one of the two")
-    positions_in(stations, crs)  # so that a fault is reported with its line in the stations' own file
+    crs = positions_in(stations, crs).crs  # a fault is reported with its line in the stations' own file
 
     row_of = _row_of_each_station(stations)
     labels, first_rows, codes = np.unique(table.columns["bs"].astype(str), return_index=True, return_inverse=True)
@@ -145,3 +171,4 @@ def look_up_stations(table: Table, source: Any, crs: str | None, encoding: str |
     station_rows = np.array([row_of.get(label, 0) for label in labels.tolist()])[codes]
     for name in new_columns:
         table.columns[name] = stations.columns[name][station_rows]
+    return crs

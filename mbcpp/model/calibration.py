@@ -5,17 +5,19 @@
 # %% auto #0
 __all__ = ['Calibration']
 
-# %% ../../nbs/2_model/12_calibration.ipynb #ad2e2e73
+# %% ../../nbs/2_model/12_calibration.ipynb #c304604b
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mbcpp.base.checks import Array, Floats, InputError, Ints, listing, warn
+from mbcpp.base.checks import Array, Bools, Floats, InputError, Ints, listing, warn
 from mbcpp.base.display import Tabular
+from mbcpp.model.geography import is_site_crs, site_crs
 from mbcpp.model.matching import NO_MATCH
 from mbcpp.model.measurements import AXES, Measurements, index_of
 from mbcpp.model.reports import joint_codes
+from mbcpp.model.systems import CARTESIAN, system_at, unshifted_system
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,8 +96,29 @@ def _looked_up(values: Floats, columns: Ints, default: float) -> Floats:
 def _link_name(source: Calibration | Measurements, row: int) -> str:
     return f"BS {source.bs[row]} at {source.carrier_hz[row] / 1e9:g} GHz"
 
-# %% ../../nbs/2_model/12_calibration.ipynb #b0bca7b2
+# %% ../../nbs/2_model/12_calibration.ipynb #456f44bd
 _SAME_SURVEY_M = 1e-4  # a choice: far above the rounding of a stored coordinate, and about the noise of a phase
+_FAR_FROM_ORIGIN_M = 1e5  # more than any site, so the calibration was not made in degrees
+
+
+def _as_the_calibration_saw_them(links: Measurements, rows: Ints, surveyed_m: Floats) -> Floats:
+    """The positions in these rows, converted from degrees as they may have been for the calibration."""
+    crs = str(links.crs)
+    dims = links.bs_m.shape[1]
+    points = links.bs_m[rows]
+    system = system_at(crs, points[0])
+    geodetic = system.to_geodetic(points)
+    if not is_site_crs(crs):
+        return unshifted_system(crs).from_geodetic(geodetic)[:, :dims]
+    nearest = np.argmin(np.linalg.norm(surveyed_m[:, :2], axis=1))
+    if np.abs(surveyed_m[nearest, :2]).max() > _FAR_FROM_ORIGIN_M:
+        return points
+    origin = system.to_geodetic(points[[nearest]] - surveyed_m[[nearest]])[0]
+    return unshifted_system(site_crs(*origin[:2])).from_geodetic(geodetic)[:, :dims]
+
+
+def _has_moved(points: Floats, surveyed_m: Floats) -> Bools:
+    return np.asarray(np.any(np.abs(surveyed_m - points) > _SAME_SURVEY_M, axis=1))
 
 
 def check_survey(calibration: Calibration, links: Measurements) -> None:
@@ -111,9 +134,14 @@ def check_survey(calibration: Calibration, links: Measurements) -> None:
         )
     dims = links.bs_m.shape[1]
     surveyed_m = _looked_up(calibration.surveyed_m, columns[:, :dims], default=np.nan)
-    has_moved = np.any(np.abs(surveyed_m - links.bs_m) > _SAME_SURVEY_M, axis=1)
+    rows = np.flatnonzero(~np.isnan(surveyed_m[:, :2]).any(axis=1))
+    surveyed_m = surveyed_m[rows]
+    has_moved = _has_moved(links.bs_m[rows], surveyed_m)
+    if has_moved.any() and links.crs not in CARTESIAN:
+        as_seen = _as_the_calibration_saw_them(links, rows, np.nan_to_num(surveyed_m))
+        has_moved = min(has_moved, _has_moved(as_seen, surveyed_m), key=np.count_nonzero)
     if has_moved.any():
-        names = listing(np.unique(links.bs[has_moved]))
+        names = listing(np.unique(links.bs[rows][has_moved]))
         raise InputError(
             f"the calibration was made with other surveyed positions for BS {names}. Give those, or calibrate again"
         )

@@ -5,100 +5,16 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/2_model/11_geography.ipynb #519f51de
-from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple
+# %% ../../nbs/2_model/11_geography.ipynb #39c44ba2
+from typing import NamedTuple
 
 import numpy as np
 
 from mbcpp.base.checks import Floats, InputError
+from mbcpp.model.systems import FULL_TURN_DEG, POLE_DEG, System, system_at, with_height
 
-if TYPE_CHECKING:
-    from pyproj import Transformer
-
-EARTH_CENTRED = "EPSG:4978"
-CARTESIAN = (None, "local")  # the values of `crs` that need no conversion
-
-
-class _System(NamedTuple):
-    to_degrees: "Transformer | None"  # from map coordinates to longitude and latitude. An Earth-centred system has none
-    to_earth: "Transformer"  # from longitude, latitude and height to Earth-centred coordinates
-    is_geocentric: bool
-    is_projected: bool
-
-
-@lru_cache(16)
-def _system(crs: str) -> _System:
-    import pyproj
-
-    try:
-        system = pyproj.CRS(crs)
-        base = system.geodetic_crs
-        ellipsoid = system.ellipsoid
-        if base is None or ellipsoid is None:
-            raise pyproj.exceptions.CRSError("it is not tied to the Earth")
-        shape = f"+a={ellipsoid.semi_major_metre} +b={ellipsoid.semi_minor_metre}"
-        to_earth = pyproj.Transformer.from_pipeline(f"+proj=cart {shape}")
-        degrees = pyproj.crs.GeographicCRS(datum=base.datum)
-        to_degrees = None
-        if not system.is_geocentric:
-            to_degrees = pyproj.Transformer.from_crs(system.to_2d(), degrees, always_xy=True)
-    except pyproj.exceptions.ProjError as error:
-        raise InputError(f"crs {crs!r:.60} is not a system that pyproj knows, such as EPSG:32635: {error}") from None
-    return _System(to_degrees, to_earth, system.is_geocentric, system.is_projected)
-
-
-def is_projected(crs: str) -> bool:
-    return _system(crs).is_projected
-
-
-def is_geocentric(crs: str) -> bool:
-    return _system(crs).is_geocentric
-
-# %% ../../nbs/2_model/11_geography.ipynb #46b8c2b7
-_POLE_DEG = 90
-
-
-def _finite_points(coordinates: tuple[Floats, Floats, Floats], crs: str) -> Floats:
-    points = np.stack(coordinates, axis=-1)
-    if np.isinf(points).any():
-        raise InputError(f"some coordinates lie outside the area of the crs {crs!r:.60}")
-    return np.asarray(points, dtype=float)
-
-
-def _with_height(points: Floats) -> Floats:
-    """A 2-D point has the height 0."""
-    if points.shape[1] == 3:
-        return points
-    return np.column_stack([points, np.zeros(len(points))])[:, :3]
-
-
-def to_geodetic(points: Floats, crs: str) -> Floats:
-    """(points, 3) latitude, longitude and height."""
-    system = _system(crs)
-    if system.is_geocentric and points.shape[1] == 2:
-        raise InputError(f"the crs {crs} is Earth-centred, and needs z_m")
-    x, y, z = _with_height(points).T
-    if system.to_degrees is None:
-        lon, lat, height = system.to_earth.transform(x, y, z, direction="INVERSE")
-    else:
-        lon, lat = system.to_degrees.transform(x, y)
-        height = z
-    lat = np.where(np.abs(lat) > _POLE_DEG, np.inf, lat)
-    return _finite_points((lat, lon, height), crs)
-
-
-def from_geodetic(geodetic: Floats, crs: str) -> Floats:
-    system = _system(crs)
-    lat, lon, height = geodetic.T
-    if system.to_degrees is None:
-        return _finite_points(system.to_earth.transform(lon, lat, height), crs)
-    x, y = system.to_degrees.transform(lon, lat, direction="INVERSE")
-    return _finite_points((x, y, height), crs)
-
-# %% ../../nbs/2_model/11_geography.ipynb #b5b35622
-_OWN_PROJECTION = "+proj=tmerc +k=1 +ellps=WGS84 +title=site"
-_FULL_TURN_DEG = 360
+_OWN_PROJECTION = "+proj=tmerc +k=1 +datum=WGS84 +title=site"
+_OWN_TITLE = "+title=site"
 
 
 def site_crs(lat_deg: float, lon_deg: float) -> str:
@@ -107,46 +23,58 @@ def site_crs(lat_deg: float, lon_deg: float) -> str:
 
 
 def is_site_crs(crs: str) -> bool:
-    return crs.startswith(_OWN_PROJECTION)
+    return _OWN_TITLE in crs.split()
 
 
-def as_given(points: Floats, crs: str) -> Floats:
-    """Points as a user states them, such as a reference's position, in the coordinates of `crs`."""
-    if not is_site_crs(crs):
+def as_given(points: Floats, system: System) -> Floats:
+    """Points as a user states them, such as a reference's position, in the system's coordinates."""
+    if not is_site_crs(system.crs):
         return points
-    if np.any(np.abs(points[:, 0]) > _POLE_DEG) or np.any(np.abs(points[:, 1]) > _FULL_TURN_DEG):
+    if np.any(np.abs(points[:, 0]) > POLE_DEG) or np.any(np.abs(points[:, 1]) > FULL_TURN_DEG):
         raise InputError(
             f"the BSs have latitudes and longitudes, so give other positions in that form too; got {points[0]}"
         )
-    return from_geodetic(_with_height(points), crs)[:, : points.shape[1]]
+    return system.from_geodetic(with_height(points))[:, : points.shape[1]]
 
-# %% ../../nbs/2_model/11_geography.ipynb #ba8a4f42
+
+def converted(points: Floats, crs: str, to: System) -> Floats:
+    """Points in the coordinates of `crs`, in those of another system."""
+    if crs == to.crs:
+        return points
+    geodetic = system_at(crs, points[0]).to_geodetic(points)
+    return to.from_geodetic(geodetic)[:, : points.shape[1]]
+
+# %% ../../nbs/2_model/11_geography.ipynb #49b8a4c0
 class Frame(NamedTuple):
+    system: System  # of the user's coordinates
     origin_m: Floats  # Earth-centred
     axes: Floats  # rows: east, north, up
 
     @classmethod
     def at(cls, point: Floats, crs: str) -> "Frame":
-        lat, lon, height = to_geodetic(point[None], crs)[0]
-        origin_m = np.array(_system(crs).to_earth.transform(lon, lat, height))
-        sin_lat, sin_lon = np.sin(np.radians([lat, lon]))
-        cos_lat, cos_lon = np.cos(np.radians([lat, lon]))
+        system = system_at(crs, point)
+        geodetic = system.to_geodetic(point[None])
+        sin_lat, sin_lon = np.sin(np.radians(geodetic[0, :2]))
+        cos_lat, cos_lon = np.cos(np.radians(geodetic[0, :2]))
         east = np.array([-sin_lon, cos_lon, 0])
         up = np.array([cos_lat * cos_lon, cos_lat * sin_lon, sin_lat])
         north = np.cross(up, east)
-        return cls(origin_m, np.array([east, north, up]))
+        return cls(system, system.earth_centred_of(geodetic)[0], np.array([east, north, up]))
 
-    def inward(self, points: Floats, crs: str) -> Floats:
-        """From the coordinates of `crs` into this frame."""
+    def inward(self, points: Floats) -> Floats:
+        """From the system's coordinates into this frame."""
         earth_m = points
-        if not is_geocentric(crs):
-            lat, lon, height = to_geodetic(points, crs).T
-            earth_m = _finite_points(_system(crs).to_earth.transform(lon, lat, height), crs)
+        if not self.system.is_geocentric:
+            earth_m = self.system.earth_centred_of(self.system.to_geodetic(points))
         local_m = (earth_m - self.origin_m) @ self.axes.T
         return np.asarray(local_m[:, : points.shape[1]])
 
-    def outward(self, local_m: Floats, crs: str) -> Floats:
-        """From this frame into the coordinates of `crs`."""
+    def typed_inward(self, points: Floats) -> Floats:
+        """The same for points that the user typed, which may be in degrees."""
+        return self.inward(as_given(points, self.system))
+
+    def outward(self, local_m: Floats) -> Floats:
+        """From this frame into the system's coordinates."""
         dims = local_m.shape[1]
         if dims == 3:
             up_m = local_m[:, 2]
@@ -154,8 +82,6 @@ class Frame(NamedTuple):
             earth_radius_m = np.linalg.norm(self.origin_m)
             up_m = -np.sum(local_m**2, axis=1) / (2 * earth_radius_m)
         earth_m = np.c_[local_m[:, :2], up_m] @ self.axes + self.origin_m
-        if is_geocentric(crs):
+        if self.system.is_geocentric:
             return np.asarray(earth_m)
-        x, y, z = earth_m.T
-        lon, lat, height = _system(crs).to_earth.transform(x, y, z, direction="INVERSE")
-        return from_geodetic(np.c_[lat, lon, height], crs)[:, :dims]
+        return self.system.from_geodetic(self.system.geodetic_of(earth_m))[:, :dims]

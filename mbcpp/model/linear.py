@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['LinearModel', 'linear_model']
 
-# %% ../../nbs/2_model/05_linear_model.ipynb #8c5d465e
+# %% ../../nbs/2_model/05_linear_model.ipynb #4b65fc53
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from mbcpp.base.checks import Array, Floats, InputError, Ints, choice, numbers
 from mbcpp.base.display import Tabular
 from mbcpp.model.bands import SPEED_OF_LIGHT
-from mbcpp.model.geography import CARTESIAN
+from mbcpp.model.systems import CARTESIAN
 from mbcpp.model.geometry import link_distance_m, link_geometry, residual_m
 from mbcpp.model.measurements import AXES, Measurements, index_of
 from mbcpp.model.reports import joint_codes

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['subtract_reference']
 
-# %% ../../nbs/2_model/06_reference.ipynb #f3cf063a
+# %% ../../nbs/2_model/06_reference.ipynb #77041f8f
 from collections.abc import Sequence
 from typing import NamedTuple, cast
 
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from mbcpp.base.checks import Array, Bools, Floats, InputError, Ints, numbers, warn
 from mbcpp.model.corrections import Corrections, corrections_of, filled, is_late, merged
-from mbcpp.model.geography import CARTESIAN
+from mbcpp.model.systems import CARTESIAN
 from mbcpp.model.matching import NO_MATCH, match_links, why_unmatched
 from mbcpp.model.measurements import Measurements, check_measurements, epoch_numbers
 from mbcpp.model.reports import joint_codes

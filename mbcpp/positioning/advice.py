@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/18_advice.ipynb #71a37c0b
+# %% ../../nbs/positioning/18_advice.ipynb #845d9e67
 import itertools
 import warnings
 from collections.abc import Iterable
@@ -15,6 +15,7 @@ import numpy as np
 
 from mbcpp.base.checks import Array, InputError, InputWarning, Ints
 from mbcpp.base.groups import group_mean
+from mbcpp.model.geography import Frame
 from mbcpp.model.matching import match_links
 from mbcpp.model.measurements import Measurements, index_of
 from mbcpp.multipath.likelihood import ErrorModel
@@ -27,12 +28,15 @@ from mbcpp.positioning.mistakes import (
     phase_guesses,
     range_guesses,
     swap_guesses,
+    swapped_axes_wording,
+    with_axes_swapped,
     without_phases_of,
 )
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.preparing import Prepared, Reference, with_references
 from mbcpp.positioning.solution import Solution, Solved, left_out
 from mbcpp.positioning.solving import for_a_trial, trial
+from mbcpp.positioning.stretch import harmful_shifts, refined, stretch_wording
 from mbcpp.positioning.task import evenly, select_epochs
 from mbcpp.positioning.verdicts import NAME_THEIR_CAUSE, Reason, Verdicts
 from mbcpp.search.places import CONSISTENT_STDS, same_place, trace
@@ -64,7 +68,7 @@ def symptoms_of(solution: Solution, verdicts: Verdicts) -> Symptoms:
         is_explained=most(verdicts.have(*NAME_THEIR_CAUSE, Reason.BIASED)[epochs]),
     )
 
-# %% ../../nbs/positioning/18_advice.ipynb #4ee262d9
+# %% ../../nbs/positioning/18_advice.ipynb #34210982
 SAMPLE_EPOCHS = 10  # a wrong guess does not fix half of so many by chance
 TRIAL_CELLS = 3000  # enough down to about half a megahertz, and a wrong guess costs no more than that
 _FIRST_LOOK_EPOCHS = 2  # on the model of real links a wrong guess is slow to refute, so it must fix one of these first
@@ -121,13 +125,63 @@ class Advice(NamedTuple):
     text: str
     voids_fixes: bool  # the fixes that were made are due to chance
     stations: tuple[str, ...] = ()  # the BSs that it is about
+    spoils_quietly: bool = False  # the epochs fix in spite of it, and the text is a whole sentence
+
+
+def _would_fix(mistake: Mistake, share: float, wording: str) -> Advice:
+    return Advice(mistake, f"{share:.0%} of a sample would fit and fix if {wording}", True)
 
 
 def _first_that_works(sample: Sample, guesses: Iterable[Guess], in_a_hall: bool = False) -> Advice | None:
     for guess in guesses:
         share = _share_fixed(sample, guess.undo, in_a_hall)
         if share > _HALF:
-            return Advice(guess.mistake, f"{share:.0%} of a sample would fit and fix if {guess.wording}", True)
+            return _would_fix(guess.mistake, share, guess.wording)
+    return None
+
+# %% ../../nbs/positioning/18_advice.ipynb #34f1b230
+def _as_it_is(links: Measurements) -> Measurements:
+    return links
+
+
+def _axes_advice(sample: Sample, frame: Frame | None) -> Advice | None:
+    if frame is None or frame.system.is_geocentric:
+        return None
+
+    def undo(m: Measurements) -> Measurements:
+        return m.replace(bs_m=with_axes_swapped(m.bs_m, frame))
+
+    try:
+        references = [Reference(links, with_axes_swapped(at[None], frame)[0]) for links, at in sample.references]
+    except InputError:  # the swapped coordinates are no place on the Earth
+        return None
+    swapped = Sample(sample.links, references, sample.options.replace(region_m=None))
+    guesses = [Guess(Mistake.SWAPPED_AXES, undo, swapped_axes_wording(frame))]
+    return _first_that_works(swapped, guesses)
+
+# %% ../../nbs/positioning/18_advice.ipynb #84081c15
+def _flat_frame(prepared: Prepared) -> Frame | None:
+    return prepared.frame if prepared.task.links.bs_m.shape[1] == 2 else None
+
+
+def stretch_advice(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Advice | None:
+    if prepared.references or prepared.asked.calibration is not None:
+        return None
+    found = harmful_shifts(solution, verdicts, prepared.task.options)
+    if found is None:
+        return None
+    wording = stretch_wording(found, _flat_frame(prepared))
+    text = f"the phases stretch the site, which moves the fixes by more than their std_m. They would fit if {wording}"
+    return Advice(Mistake.CARRIER, text, True, spoils_quietly=True)
+
+
+def _carrier_advice(sample: Sample, flat_frame: Frame | None) -> Advice | None:
+    for guess in carrier_guesses(sample.links, sample.options):
+        share = _share_fixed(sample, guess.undo)
+        if share > _HALF:
+            solution, verdicts = trial(guess.undo(sample.links), sample.options, only_to_fix=True)
+            shifts = refined(guess.shifts, solution, verdicts)
+            return _would_fix(Mistake.CARRIER, share, stretch_wording(shifts, flat_frame))
     return None
 
 # %% ../../nbs/positioning/18_advice.ipynb #670708a0
@@ -176,7 +230,7 @@ def _stale_advice(sample: Sample) -> Advice | None:
     text = f"most would without the phases of {names}. The calibration seems stale for it: calibrate again"
     return Advice(Mistake.STALE_CALIBRATION, text, True, tuple(suspects))
 
-# %% ../../nbs/positioning/18_advice.ipynb #75ef3890
+# %% ../../nbs/positioning/18_advice.ipynb #e5598738
 _LIKELIEST_PHASE_GUESSES = 5  # the sign, and the first unit with both signs and both standard deviations
 
 
@@ -198,19 +252,19 @@ def advise(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Advice
     if symptoms.is_explained or not (symptoms.many_misfit or symptoms.few_fix):
         return None
     sample = _sample_of(prepared, evenly(symptoms.epochs, SAMPLE_EPOCHS), symptoms.per_band)
-    if _share_fixed(sample, lambda links: links) >= _HALF:  # then any harmless guess would seem to work
+    if _share_fixed(sample, _as_it_is) >= _HALF:  # then any harmless guess would seem to work
         return None
 
-    advice = None
     has_ranges = not np.isnan(sample.links.range_m).all()  # without them the ideal model can try no guess
-    if has_ranges and symptoms.delays_fit:
+    advice = _axes_advice(sample, prepared.frame) if has_ranges and symptoms.few_fix else None
+    if advice is None and has_ranges and symptoms.delays_fit:
         advice = _first_that_works(sample, phase_guesses(sample.links))
-    elif has_ranges and symptoms.few_fix:
+    elif advice is None and has_ranges and symptoms.few_fix:
         advice = _first_that_works(sample, range_guesses())
     if advice is None and symptoms.many_misfit:
         advice = _swap_advice(sample, solution, symptoms)
     if advice is None and symptoms.many_misfit and symptoms.delays_fit and not sample.references:
-        advice = _first_that_works(sample, carrier_guesses(sample.links, sample.options))
+        advice = _carrier_advice(sample, _flat_frame(prepared))
     if advice is None and symptoms.many_misfit and symptoms.few_fix and prepared.asked.calibration is not None:
         advice = _stale_advice(sample)
     if advice is None and symptoms.few_fix and solution.beliefs is not None:

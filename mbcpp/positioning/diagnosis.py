@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/19_diagnosis.ipynb #a7a3e00c
+# %% ../../nbs/positioning/19_diagnosis.ipynb #6c80955d
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from mbcpp.base.checks import Array, Bools
 from mbcpp.model.measurements import Measurements, index_of
-from mbcpp.positioning.advice import advise
+from mbcpp.positioning.advice import Advice, advise, stretch_advice
 from mbcpp.positioning.frames import FIRST_ROWS
 from mbcpp.positioning.learning import most
 from mbcpp.positioning.preparing import Note, Prepared
@@ -57,7 +57,7 @@ def without_geometry(m: Measurements, each_alone: bool) -> Emptiness:
     at_zero = only_noise | (all_equal & (np.abs(highest_m) < _EXACTLY_ZERO_M))
     return Emptiness(all_equal | at_zero, at_zero)
 
-# %% ../../nbs/positioning/19_diagnosis.ipynb #e68d8dde
+# %% ../../nbs/positioning/19_diagnosis.ipynb #b32f02d4
 class Diagnosis(NamedTuple):
     notes: list[Note]
     withdrawn: Bools  # for each epoch
@@ -72,16 +72,24 @@ def leans_on_integers(solution: Solution, verdicts: Verdicts) -> Bools:
     return np.asarray(verdicts.has_position & (solution.epochs[Solved.failure_probability] < 1 - LIKELY_PEAK))
 
 
+def _introduced(advice: Advice, solution: Solution, verdicts: Verdicts) -> str:
+    if advice.spoils_quietly:
+        return advice.text
+    n_sound = np.sum(verdicts.fixed & ~solution.epochs[Solved.ideal_misfit])
+    return f"only {n_sound} of {len(solution.epochs)} epochs fit the stated model and fix, but {advice.text}"
+
+
 def diagnose(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Diagnosis:
     """For epochs that were each solved by themselves."""
     notes = []
     withdrawn = np.zeros(len(solution.epochs), bool)
     uses_phases = prepared.asked.method in ("auto", "two_stage")
     has_geometry = verdicts.has_position & ~verdicts.have(Reason.NO_GEOMETRY)
-    advice = advise(prepared, solution, verdicts) if uses_phases and has_geometry.any() else None
+    advice = None
+    if uses_phases and has_geometry.any():
+        advice = stretch_advice(prepared, solution, verdicts) or advise(prepared, solution, verdicts)
     if advice is not None:
-        n_sound = np.sum(verdicts.fixed & ~solution.epochs[Solved.ideal_misfit])
-        text = f"only {n_sound} of {len(withdrawn)} epochs fit the stated model and fix, but {advice.text}"
+        text = _introduced(advice, solution, verdicts)
         if advice.voids_fixes and not prepared.task.options.learn and verdicts.fixed.any():
             text += ". With learn=False the fixed epochs stay so, and any of them that shares the mistake is wrong"
         notes.append(Note(advice.mistake, text, advice.stations))

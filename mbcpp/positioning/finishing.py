@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/21_finishing.ipynb #9795a954
+# %% ../../nbs/positioning/21_finishing.ipynb #a44f5c99
 import dataclasses
 from collections import Counter
 from typing import NamedTuple
@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mbcpp.base.checks import Bools, InputError, listing, warn
-from mbcpp.model.geography import is_geocentric, to_geodetic
 from mbcpp.positioning.calibrated import calibration_covariance
 from mbcpp.positioning.diagnosis import Diagnose, Emptiness, without_geometry
 from mbcpp.positioning.fixes import Fixes, fixes_of
@@ -89,22 +88,25 @@ def cautions(solution: Solution, verdicts: Verdicts, method: str) -> list[Note]:
             notes.append(Note(reason, WORDING[reason]))
     return notes
 
-# %% ../../nbs/positioning/21_finishing.ipynb #5cecd406
+# %% ../../nbs/positioning/21_finishing.ipynb #45270e80
 def _in_users_coordinates(fixes: Fixes, prepared: Prepared) -> Fixes:
-    if prepared.mapping is None:
+    frame = prepared.frame
+    if frame is None:
         return fixes
-    frame, crs = prepared.mapping
+    system = frame.system
     dims = fixes.position_m.shape[1]
     has_position = ~np.isnan(fixes.position_m[:, :1])
     local_m = np.nan_to_num(fixes.position_m) + np.outer(prepared.lowered_m, [0, 0, 1][:dims])
-    position_m = frame.outward(local_m, crs)
-    turn = frame.axes if is_geocentric(crs) else np.eye(dims)
+    position_m = frame.outward(local_m)
+    turn = frame.axes if system.is_geocentric else np.eye(dims)
     return dataclasses.replace(
         fixes,
         position_m=np.where(has_position, position_m, np.nan),
         covariance_m2=turn.T @ fixes.covariance_m2 @ turn,
         velocity_m_s=None if fixes.velocity_m_s is None else fixes.velocity_m_s @ turn,
-        geodetic=np.where(has_position, to_geodetic(position_m, crs), np.nan),
+        geodetic=np.where(has_position, system.to_geodetic(position_m), np.nan),
+        crs=system.crs,
+        datum_accuracy_m=system.accuracy_m,
     )
 
 # %% ../../nbs/positioning/21_finishing.ipynb #694d0e2e

@@ -36,7 +36,7 @@ class Detail(NamedTuple):
     solution: Solution
     verdicts: Verdicts
 
-# %% ../../nbs/positioning/20_fixes.ipynb #3bb74227
+# %% ../../nbs/positioning/20_fixes.ipynb #53711e91
 @dataclass(frozen=True, eq=False, repr=False)
 class Fixes(Tabular):
     """What `locate` or `track` found. The first axis of every array is the epoch."""
@@ -51,9 +51,11 @@ class Fixes(Tabular):
     excluded: Array  #: the links that were left out as blocked or faulty
     n_cells: Ints  #: how many cells were searched
     error_model: ErrorModel | None = None  #: the one that was given or learnt
-    geodetic: Floats | None = None  #: (epochs, 3) latitude, longitude and height, if the BSs have a crs
+    geodetic: Floats | None = None  #: (epochs, 3) WGS 84 latitude, longitude and height, if the BSs have a crs
     time_s: Floats | None = None  #: from `track`
     velocity_m_s: Floats | None = None  #: (epochs, dims), from `track`
+    crs: str | None = None  #: of `position_m`. For a table of degrees, it names the origin of `x_m` and `y_m`
+    datum_accuracy_m: float | None = None  #: of `geodetic`, common to the site; NaN if it is not known
     _detail: Detail | None = None
 
     def __len__(self) -> int:
@@ -83,7 +85,10 @@ class Fixes(Tabular):
         if self.time_s is not None and self.velocity_m_s is not None:
             columns["time_s"] = self.time_s
             columns |= dict(zip(_VELOCITIES, self.velocity_m_s.T, strict=False))
-        return pd.DataFrame(columns)
+        frame = pd.DataFrame(columns)
+        if self.crs is None:
+            return frame
+        return frame.assign(crs=self.crs, datum_accuracy_m=self.datum_accuracy_m)
 
     def plot(self, *, figure: "Figure | None" = None, truth_m: ArrayLike | None = None) -> "Figure":
         """The BSs and the positions by status, from above, and beside them the 95% error ellipses.

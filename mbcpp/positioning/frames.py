@@ -5,27 +5,18 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/12_frames.ipynb #ef2bae01
+# %% ../../nbs/positioning/12_frames.ipynb #3ca7f2c8
 import itertools
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbcpp.base.checks import Floats, InputError, number
+from mbcpp.base.checks import Floats, InputError, number, numbers
 from mbcpp.engine.tables import rows_of
-from mbcpp.model.geography import (
-    CARTESIAN,
-    EARTH_CENTRED,
-    Frame,
-    as_given,
-    from_geodetic,
-    is_geocentric,
-    is_site_crs,
-    to_geodetic,
-)
+from mbcpp.model.geography import Frame, is_site_crs
 from mbcpp.model.measurements import Measurements, index_of
 from mbcpp.model.scenario import checked_region
+from mbcpp.model.systems import CARTESIAN, EARTH_CENTRED, FULL_TURN_DEG, is_geocentric
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.solution import Solved
 from mbcpp.positioning.solving import trial, trial_by_ranges
@@ -85,19 +76,8 @@ def map_scale_error_m(m: Measurements) -> float | None:
         return float(_MAP_SCALE_ERROR * size_m / 2)
     return None
 
-# %% ../../nbs/positioning/12_frames.ipynb #c48b90e2
+# %% ../../nbs/positioning/12_frames.ipynb #0eac3cd2
 _IN_ORBIT_M = 1.1 * _BELOW_GROUND_M  # over 500 km up
-
-
-class Mapping(NamedTuple):
-    """How the user's coordinates relate to the solvers'."""
-
-    frame: Frame
-    crs: str
-
-    def inward(self, points: Floats) -> Floats:
-        """Points that the user typed, in the frame."""
-        return self.frame.inward(as_given(points, self.crs), self.crs)
 
 
 def new_frame(m: Measurements, crs: str) -> Frame:
@@ -109,35 +89,47 @@ def new_frame(m: Measurements, crs: str) -> Frame:
         return Frame.at(rough.epochs[Solved.position][0], crs)
     return Frame.at(m.bs_m[rows].mean(axis=0), crs)
 
+# %% ../../nbs/positioning/12_frames.ipynb #6e8db8bc
+def _with_rising_longitudes(region_m: ArrayLike) -> Floats:
+    region = numbers("region_m", region_m, allow_inf=True).copy()
+    if region.ndim != 2 or len(region) != 2 or region.shape[1] < 2 or np.isinf(region[:, 1]).any():
+        return region
+    west_deg, east_deg = region[:, 1]
+    if west_deg - east_deg > FULL_TURN_DEG / 2:  # a smaller excess is a mistake, and is refused as such
+        region[0, 1] -= FULL_TURN_DEG
+    return region
 
-def region_in_frame(mapping: Mapping, region_m: ArrayLike, a_bs: Floats) -> Floats:
+
+def region_in_frame(frame: Frame, region_m: ArrayLike, a_bs: Floats) -> Floats:
     """A box in the frame that holds the user's box. An infinite side stays so."""
     dims = len(a_bs)
-    region = checked_region(region_m, dims)
+    in_degrees = is_site_crs(frame.system.crs)
+    region = checked_region(_with_rising_longitudes(region_m) if in_degrees else region_m, dims)
     is_open = np.isinf(region)
-    if is_open.any() and is_geocentric(mapping.crs):
+    if is_open.any() and frame.system.is_geocentric:
         raise InputError("with an Earth-centred crs, the sides of region_m must be finite")
     stand_in = a_bs
-    if is_site_crs(mapping.crs):  # the user types latitude first, and the frame has east first
-        stand_in = to_geodetic(a_bs[None], mapping.crs)[0, :dims]
+    if in_degrees:  # the user types latitude first, and the frame has east first
+        stand_in = frame.system.to_geodetic(a_bs[None])[0, :dims]
         is_open = is_open[:, [1, 0, 2][:dims]]
     finite = np.where(np.isfinite(region), region, stand_in)
-    corners = mapping.inward(np.array(list(itertools.product(*finite.T))))
+    corners = frame.typed_inward(np.array(list(itertools.product(*finite.T))))
     return np.where(is_open, [[-np.inf], [np.inf]], [corners.min(axis=0), corners.max(axis=0)])
 
-# %% ../../nbs/positioning/12_frames.ipynb #c067353e
-def _z_of_height(mapping: Mapping, height_m: float, rough_m: Floats) -> Floats:
-    frame, crs = mapping
-    geodetic = to_geodetic(frame.outward(np.nan_to_num(rough_m), crs), crs)
-    geodetic[:, 2] = height_m
-    return frame.inward(from_geodetic(geodetic, crs), crs)[:, 2]
+# %% ../../nbs/positioning/12_frames.ipynb #e008cafd
+def _z_of_height(frame: Frame, height: float, rough_m: Floats) -> Floats:
+    """`height` is in the unit of the system's heights."""
+    system = frame.system
+    geodetic = system.to_geodetic(frame.outward(np.nan_to_num(rough_m)))
+    geodetic[:, 2] = height * system.height_unit_m
+    return frame.inward(system.from_geodetic(geodetic))[:, 2]
 
 
-def z_of_each_epoch(mapping: Mapping, m: Measurements, options: Options) -> Floats:
+def z_of_each_epoch(frame: Frame, m: Measurements, options: Options) -> Floats:
     """The z of the user's height. `m` and the options' region must be in the frame."""
-    height_m = number("height_m", options.height_m)
-    at_origin_m = _z_of_height(mapping, height_m, np.zeros((1, 3)))[0]
+    height = number("height_m", options.height_m)
+    at_origin_m = _z_of_height(frame, height, np.zeros((1, 3)))[0]
     rough = trial_by_ranges(m, Options(height_m=at_origin_m, region_m=options.region_m, workers=options.workers))
     if rough is None:
         return np.full(len(m.epochs), at_origin_m)
-    return _z_of_height(mapping, height_m, rough.solution.epochs[Solved.position])
+    return _z_of_height(frame, height, rough.solution.epochs[Solved.position])

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/16_mistakes.ipynb #cce7e8a2
+# %% ../../nbs/positioning/16_mistakes.ipynb #bae279d9
 import dataclasses
 import itertools
 from collections.abc import Callable, Iterator
@@ -14,19 +14,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbcpp.base.checks import Array, Floats, listing
+from mbcpp.base.checks import Array, Floats
 from mbcpp.engine.tables import rows_of
 from mbcpp.model.bands import SPEED_OF_LIGHT
+from mbcpp.model.geography import Frame, is_site_crs, site_crs
 from mbcpp.model.measurements import Measurements, index_of
+from mbcpp.model.systems import unshifted_system
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.solution import Solved
 from mbcpp.positioning.solving import trial
+from mbcpp.positioning.stretch import Shifts, patterns_of, shifted
 
 
 class Mistake(Enum):
     PHASE_CONVENTION = auto()  # a wrong sign or unit
     RANGE_CONVENTION = auto()
     SWAPPED_BSS = auto()
+    SWAPPED_AXES = auto()
     CARRIER = auto()
     REFERENCE_POSITION = auto()
     STALE_CALIBRATION = auto()
@@ -123,12 +127,34 @@ def without_phases_of(label: object) -> Undo:
 
     return undo
 
-# %% ../../nbs/positioning/16_mistakes.ipynb #4a675c4b
+# %% ../../nbs/positioning/16_mistakes.ipynb #97e0dbd0
+def with_axes_swapped(local_m: Floats, frame: Frame) -> Floats:
+    """Points of the frame, in the frame that they would have had with their first two coordinates exchanged."""
+    dims = local_m.shape[1]
+    exchanged = [1, 0, 2]
+    system = frame.system
+    points = frame.outward(np.vstack([np.zeros(dims), local_m]))  # the origin comes first
+    crs = system.crs
+    if is_site_crs(crs):
+        geodetic = system.to_geodetic(points)[:, exchanged]
+        crs = site_crs(*geodetic[0, :2])
+        points = unshifted_system(crs).from_geodetic(geodetic)[:, :dims]
+    else:
+        points = points[:, exchanged[:dims]]
+    return Frame.at(points[0], crs).inward(points[1:])
+
+
+def swapped_axes_wording(frame: Frame) -> str:
+    if is_site_crs(frame.system.crs):
+        return "latitude and longitude were swapped"
+    return "x_m and y_m were swapped: x_m is the easting or the longitude, whichever the crs names first"
+
+# %% ../../nbs/positioning/16_mistakes.ipynb #981d6b3e
 _MOST_OFFSET_HZ = 60e6  # a little over half of FR1's widest channel
 _MOST_OFFSETS = 600  # on each side, which bounds the time
 _STEP_STDS = 3  # a step of the scan moves the phases across the site by this many times their noise
 _GRID_OFFSETS_HZ = 7.5e3 * 2 ** np.arange(7)  # half a subcarrier and a whole one, for each spacing of NR
-_MOST_CARRIERS_ALONE = 3  # with more, a scan of each takes too long
+_NEARLY_COMMON = 0.8  # a scan of the common shift then comes near enough for the epochs to fix
 
 
 def versions_of(epoch: Measurements, **columns: Floats) -> Measurements:
@@ -159,40 +185,34 @@ def _plan_scan(epoch: Measurements, size_m: float) -> _Scan:
     return _Scan(step_hz, offsets_hz, step_hz * size_m / SPEED_OF_LIGHT / (2 * _STEP_STDS))
 
 
-def _sets_to_shift(carriers_hz: Floats) -> list[Floats]:
-    """All carriers, and each alone. A shift must take no carrier to zero, nor past its neighbour."""
-    sets = [carriers_hz]
-    if 1 < len(carriers_hz) <= _MOST_CARRIERS_ALONE and np.diff(carriers_hz).min() >= _MOST_OFFSET_HZ:
-        sets += list(carriers_hz[:, None])
-    return [chosen for chosen in sets if chosen.min() >= 2 * _MOST_OFFSET_HZ]
+def _patterns_to_scan(carriers_hz: Floats) -> Iterator[Floats]:
+    """A shift must take no carrier to zero, nor past its neighbour. Close carriers move alike in a stretched site."""
+    are_apart = len(carriers_hz) > 1 and np.diff(carriers_hz).min() >= _MOST_OFFSET_HZ
+    for pattern in patterns_of(carriers_hz):
+        is_common = np.all(pattern == 1)
+        is_nearly_common = pattern.min() > _NEARLY_COMMON
+        if carriers_hz[pattern > 0].min() >= 2 * _MOST_OFFSET_HZ and (
+            is_common or (are_apart and not is_nearly_common)
+        ):
+            yield pattern
 
-# %% ../../nbs/positioning/16_mistakes.ipynb #dccbb86b
+# %% ../../nbs/positioning/16_mistakes.ipynb #e2ab9500
 _MOST_SITE_M = 1e4  # on a larger site, such as one of satellites, the steps would have to be too fine
 _SCAN_CELLS = 30  # for each version. The right one needs few, and hundreds of wrong ones must be cheap
 _MOST_FITTING = 6  # the right value and its neighbours, with room for a chance fit or two
 _CLEAR_STEPS = 5  # an offset of fewer steps gets no slack in its trial, because the slack itself might be what helps
-_MEGA = 1e6
 
 
-def _carrier_guess(carriers_hz: Floats, offset_hz: float, slack_cycles: float) -> Guess:
-    def undo(m: Measurements) -> Measurements:
-        shift_hz = np.where(np.isin(m.carrier_hz, carriers_hz), offset_hz, 0)
-        return m.replace(
-            carrier_hz=m.carrier_hz + shift_hz, phase_std_cycles=np.hypot(m.phase_std_cycles, slack_cycles)
-        )
+class CarrierGuess(NamedTuple):
+    shifts: Shifts
+    slack_cycles: float
 
-    names = listing(f"{hz / 1e9:g}" for hz in carriers_hz)
-    size_hz = abs(offset_hz)
-    amount = f"{size_hz / _MEGA:.3g} MHz" if size_hz >= _MEGA else f"{size_hz / 1e3:.3g} kHz"
-    wording = (
-        f"the carrier at {names} GHz were about {amount} {'higher' if offset_hz > 0 else 'lower'}. A phase belongs to "
-        "the centre of its band, and not to LPP's nr-ARFCN. With a channel file, check the grid of subcarriers (--grid)"
-    )
-    return Guess(Mistake.CARRIER, undo, wording)
+    def undo(self, m: Measurements) -> Measurements:
+        return shifted(m, self.shifts).replace(phase_std_cycles=np.hypot(m.phase_std_cycles, self.slack_cycles))
 
 
-def _fitting_offsets(epoch: Measurements, carriers_hz: Floats, scan: _Scan, options: Options) -> Floats:
-    shifts_hz = np.where(np.isin(epoch.carrier_hz, carriers_hz), scan.offsets_hz[:, None], 0)
+def _fitting_offsets(epoch: Measurements, share_of_row: Floats, scan: _Scan, options: Options) -> Floats:
+    shifts_hz = np.outer(scan.offsets_hz, share_of_row)
     loosened = np.broadcast_to(np.hypot(epoch.phase_std_cycles, scan.slack_cycles), shifts_hz.shape)
     versions = versions_of(epoch, carrier_hz=epoch.carrier_hz + shifts_hz, phase_std_cycles=loosened)
     solved = trial(versions, options.replace(max_cells=_SCAN_CELLS), only_to_fix=True).solution.epochs
@@ -200,15 +220,16 @@ def _fitting_offsets(epoch: Measurements, carriers_hz: Floats, scan: _Scan, opti
     return scan.offsets_hz[has_fitting_peak][:_MOST_FITTING]
 
 
-def carrier_guesses(m: Measurements, options: Options) -> Iterator[Guess]:
+def carrier_guesses(m: Measurements, options: Options) -> Iterator[CarrierGuess]:
     fullest_epoch = np.diff(index_of(m).starts).argmax()
     epoch = m.select(rows_of(m, np.array([fullest_epoch]))[0])
     size_m = np.ptp(epoch.bs_m, axis=0).max()
     if np.isnan(epoch.range_m).any() or np.isnan(epoch.phase_cycles).all() or size_m > _MOST_SITE_M:
         return
     scan = _plan_scan(epoch, size_m)
-    for carriers_hz in _sets_to_shift(np.unique(epoch.carrier_hz)):
-        fitting_hz = _fitting_offsets(epoch, carriers_hz, scan, options)
+    carriers_hz, carrier = np.unique(epoch.carrier_hz, return_inverse=True)
+    for pattern in _patterns_to_scan(carriers_hz):
+        fitting_hz = _fitting_offsets(epoch, pattern[carrier], scan, options)
         is_clear = np.all(np.abs(fitting_hz) > _CLEAR_STEPS * scan.step_hz)
         for offset_hz in np.r_[fitting_hz, fitting_hz + scan.step_hz / 3, fitting_hz - scan.step_hz / 3]:
-            yield _carrier_guess(carriers_hz, offset_hz, scan.slack_cycles if is_clear else 0.0)
+            yield CarrierGuess(Shifts(carriers_hz, offset_hz * pattern), scan.slack_cycles if is_clear else 0.0)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/13_preparing.ipynb #16ac7a0e
+# %% ../../nbs/positioning/13_preparing.ipynb #ae9df669
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -13,12 +13,13 @@ import numpy as np
 
 from mbcpp.base.checks import Floats, InputError, number
 from mbcpp.model.calibration import apply_calibration, check_survey
-from mbcpp.model.geography import Frame
+from mbcpp.model.geography import Frame, converted
 from mbcpp.model.measurements import Measurements, epoch_numbers, index_of
 from mbcpp.model.reference import reference_units, subtract_reference
 from mbcpp.model.scenario import MAX_BS_POSITION_STD_M
+from mbcpp.model.systems import system_at
+from mbcpp.positioning.coordinates import datum_warning, height_unit_warning, rounding_error_m, rounding_warning
 from mbcpp.positioning.frames import (
-    Mapping,
     crs_of,
     map_scale_error_m,
     new_frame,
@@ -42,6 +43,9 @@ class Caution(Enum):
     """The causes of notes that are neither an epoch's reason nor a mistake."""
 
     MAP_SCALE = auto()
+    ROUNDED_DEGREES = auto()
+    DATUM = auto()
+    HEIGHT_UNIT = auto()
     LONE_PHASE = auto()
     NO_SPARE_BS = auto()
     MOSTLY_MISFIT = auto()
@@ -61,11 +65,11 @@ class Prepared(NamedTuple):
     task: Task
     unreferenced: Measurements  # the task's links, before the references were subtracted
     references: list[Reference]  # in the task's frame, and calibrated
-    mapping: Mapping | None  # None if the user's coordinates are Cartesian
+    frame: Frame | None  # None if the user's coordinates are Cartesian
     lowered_m: Floats  # how far each epoch's BSs were lowered, so that its known height lies at z = 0
     notes: list[Note]
 
-# %% ../../nbs/positioning/13_preparing.ipynb #a475c74e
+# %% ../../nbs/positioning/13_preparing.ipynb #3ba5d970
 def _references_of(options: Options) -> list[Reference]:
     if options.reference is None or options.reference_position_m is None:
         return []
@@ -73,14 +77,16 @@ def _references_of(options: Options) -> list[Reference]:
     return [Reference(links, position_m) for links, position_m in units]
 
 
-def _in_frame(m: Measurements, mapping: Mapping) -> Measurements:
-    return m.replace(bs_m=mapping.frame.inward(m.bs_m, m.crs or mapping.crs), crs="local")
+def _in_frame(m: Measurements, frame: Frame) -> Measurements:
+    """The table may have another crs than the frame, as each file of degrees has."""
+    points = converted(m.bs_m, m.crs or frame.system.crs, frame.system)
+    return m.replace(bs_m=frame.inward(points), crs="local")
 
 
-def _options_in_frame(options: Options, mapping: Mapping, a_bs: Floats) -> Options:
+def _options_in_frame(options: Options, frame: Frame, a_bs: Floats) -> Options:
     if options.region_m is None:
         return options
-    region_m = region_in_frame(mapping, options.region_m, a_bs)
+    region_m = region_in_frame(frame, options.region_m, a_bs)
     if options.height_m is not None:  # the height says it all, and each epoch will get its own z
         region_m[:, 2:] = [[-np.inf], [np.inf]]
     return options.replace(region_m=region_m)
@@ -97,14 +103,36 @@ def with_references(m: Measurements, references: list[Reference], options: Optio
 def _lowered(m: Measurements, by_m: Floats) -> Measurements:
     return m.replace(bs_m=m.bs_m - np.outer(by_m[epoch_numbers(m)], [0, 0, 1]))
 
-
+# %% ../../nbs/positioning/13_preparing.ipynb #c8043e1f
 _MAP_NOTE = Note(
     Caution.MAP_SCALE,
     "these look like map coordinates, such as UTM, whose scale is off by up to a thousandth. The results allow for "
     "that, and few will fix. Give the crs (--crs EPSG:...), or 'local' if they are true Cartesian metres",
 )
 
-# %% ../../nbs/positioning/13_preparing.ipynb #4d11bdde
+
+def _with_doubt_of_scale(m: Measurements) -> tuple[Measurements, list[Note]]:
+    scale_error_m = map_scale_error_m(m)
+    if scale_error_m is None:
+        return m, []
+    return m.replace(bs_position_std_m=np.hypot(m.bs_position_std_m, scale_error_m)), [_MAP_NOTE]
+
+
+def _with_doubt_of_digits(m: Measurements, crs: str, asked: Options) -> tuple[Measurements, list[Note]]:
+    system = system_at(crs, m.bs_m[0])
+    texts = {
+        Caution.DATUM: datum_warning(system, m.bs_m[0]),
+        Caution.HEIGHT_UNIT: height_unit_warning(system, m.bs_m.shape[1], asked.height_m is not None),
+    }
+    error_m = rounding_error_m(m, system)
+    is_worse = error_m > m.bs_position_std_m
+    if is_worse.any() and asked.bs_position_std_m != 0:
+        m = m.replace(bs_position_std_m=np.maximum(m.bs_position_std_m, error_m))
+        if asked.calibration is None:
+            texts[Caution.ROUNDED_DEGREES] = rounding_warning(error_m[is_worse])
+    return m, [Note(cause, text) for cause, text in texts.items() if text is not None]
+
+# %% ../../nbs/positioning/13_preparing.ipynb #5fbf828e
 def prepare(given: Measurements, asked: Options, frame: Frame | None = None) -> Prepared:
     """`frame` is that of earlier epochs of the same run, if there were any."""
     index_of(given)
@@ -119,19 +147,19 @@ def prepare(given: Measurements, asked: Options, frame: Frame | None = None) -> 
     if asked.calibration is not None:
         check_survey(asked.calibration, m)
 
-    mapping = None
-    notes = []
+    notes: list[Note] = []
     if crs is not None:
-        mapping = Mapping(frame or new_frame(m, crs), crs)
-        options = _options_in_frame(options, mapping, m.bs_m[0])
-        references = [Reference(_in_frame(links, mapping), mapping.inward(at[None])[0]) for links, at in references]
-        m = _in_frame(m, mapping)
+        frame = frame or new_frame(m, crs)
+        m, notes = _with_doubt_of_digits(m, crs, asked)
+        a_bs = converted(m.bs_m[:1], crs, frame.system)[0]
+        options = _options_in_frame(options, frame, a_bs)
+        references = [Reference(_in_frame(links, frame), frame.typed_inward(at[None])[0]) for links, at in references]
+        m = _in_frame(m, frame)
+    elif frame is not None:
+        raise InputError("this epoch has no crs, and the earlier ones had one")
     elif m.crs is None:
         refuse_degrees(m)
-        scale_error_m = map_scale_error_m(m)
-        if scale_error_m is not None:
-            m = m.replace(bs_position_std_m=np.hypot(m.bs_position_std_m, scale_error_m))
-            notes.append(_MAP_NOTE)
+        m, notes = _with_doubt_of_scale(m)
 
     if asked.calibration is not None:
         m = apply_calibration(asked.calibration, m)
@@ -140,9 +168,9 @@ def prepare(given: Measurements, asked: Options, frame: Frame | None = None) -> 
     corrected = with_references(m, references, options)
 
     lowered_m = np.zeros(len(m.epochs))
-    if mapping is not None and asked.height_m is not None and m.bs_m.shape[1] == 3:
-        lowered_m = z_of_each_epoch(mapping, corrected, options)
+    if frame is not None and asked.height_m is not None and m.bs_m.shape[1] == 3:
+        lowered_m = z_of_each_epoch(frame, corrected, options)
         corrected = _lowered(corrected, lowered_m)
         m = _lowered(m, lowered_m)
         options = options.replace(height_m=0.0)
-    return Prepared(given, asked, new_task(corrected, options), m, references, mapping, lowered_m, notes)
+    return Prepared(given, asked, new_task(corrected, options), m, references, frame, lowered_m, notes)

@@ -108,21 +108,24 @@ def track(
     tracked = in_table_order(tracked, table, order, rows)
     return announce(_finished(prepared, tracked, assumed, diagnose_recording, FaultCount()))
 
-# %% ../../nbs/tracking/04_track.ipynb #079f8ce4
+# %% ../../nbs/tracking/04_track.ipynb #937a99bf
 class _Live:
     def __init__(self, first: Prepared, piece: Piece, acceleration_std_m_s2: float) -> None:
         self.run = Run(first.task, piece, acceleration_std_m_s2)
-        self.frame = None if first.mapping is None else first.mapping.frame
+        self.frame = first.frame
         self._dims = first.task.links.bs_m.shape[1]
         self._has_slips = first.task.links.slip is not None
 
-    def check(self, links: Measurements) -> None:
+    def check(self, prepared: Prepared) -> None:
+        links = prepared.task.links
+        if self.frame is None and prepared.frame is not None:
+            raise InputError("this epoch has a crs, and the earlier ones had none")
         if links.bs_m.shape[1] != self._dims or (links.slip is not None) != self._has_slips:
             raise InputError(
                 "this epoch differs from the first one in its number of coordinates, or in having a slip column"
             )
 
-# %% ../../nbs/tracking/04_track.ipynb #b1c93004
+# %% ../../nbs/tracking/04_track.ipynb #5cbd1d25
 class Tracker:
     """`track` for live use. The arguments are the same, without `smooth`. It names each cause once."""
 
@@ -155,7 +158,7 @@ class Tracker:
         piece = piece_of(links, np.array([now_s]), lags_of(links, first_row_s, self._interval_s))
         if self._live is None:
             self._live = _Live(prepared, piece, self._acceleration)
-        self._live.check(links)
+        self._live.check(prepared)
         self._last_s = now_s
 
         run = self._live.run

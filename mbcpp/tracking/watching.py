@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/16_watching.ipynb #42cd6fb1
+# %% ../../nbs/tracking/16_watching.ipynb #412f0045
 from collections import deque
 from enum import Enum
 from typing import NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 
 from mbcpp.base.checks import Bools
 from mbcpp.model.measurements import epoch_numbers, index_of
-from mbcpp.positioning.advice import MANY_MISFITS, SAMPLE_EPOCHS
+from mbcpp.positioning.advice import MANY_MISFITS, SAMPLE_EPOCHS, stretch_advice
 from mbcpp.positioning.diagnosis import Diagnosis, diagnose, leans_on_integers
 from mbcpp.positioning.learning import most
 from mbcpp.positioning.preparing import Note, Prepared
@@ -75,11 +75,17 @@ def _own_stale_notes(prepared: Prepared, solution: Solution, verdicts: Verdicts)
     note = None if prepared.asked.calibration is None else stale_note(solution, verdicts)
     return [] if note is None else [note]
 
-# %% ../../nbs/tracking/16_watching.ipynb #72a07ea6
+# %% ../../nbs/tracking/16_watching.ipynb #9eaf711b
+def _own_opinion(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> _Opinion:
+    """They may also show a wrong carrier, with which the track stays locked."""
+    advice = stretch_advice(prepared, solution, verdicts)
+    return _NO_OBJECTION if advice is None else _Opinion([Note(advice.mistake, advice.text)], is_proven=True)
+
+
 def diagnose_recording(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Diagnosis:
     heard = np.flatnonzero(np.diff(index_of(solution.links).starts))
-    opinion = _NO_OBJECTION
-    if _is_troubled(solution, verdicts)[heard].mean() > MANY_MISFITS:
+    opinion = _own_opinion(prepared, solution, verdicts)
+    if not opinion.notes and _is_troubled(solution, verdicts)[heard].mean() > MANY_MISFITS:
         opinion = _second_opinion(part_of(prepared, evenly(heard, _OPINION_EPOCHS)))
     diagnosis = _applied(opinion, most(_is_sound(solution, verdicts)[heard]), solution, verdicts)
     return diagnosis._replace(notes=diagnosis.notes or _own_stale_notes(prepared, solution, verdicts))
