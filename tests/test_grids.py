@@ -107,3 +107,44 @@ def test_a_label_is_refused_by_measure_if_it_would_be_by_locate():
     for label in ("", " ", "x" * 10_000):
         with pytest.raises(mbcpp.InputError, match="bs"):
             mbcpp.measure(channels(LAYOUTS["nr"]) | {"bs": np.repeat([label, *"bcdef"], 2)})
+
+
+INTEL_5300 = np.r_[-28:-1:2, -1:28:2, 28]  # the 30 subcarriers that this Wi-Fi card reports
+UNEVEN = {
+    "pilots left out": np.delete(np.arange(-124, 125), [20, 90, 158, 228]),
+    "two blocks": np.r_[-140:-20, 20:140],
+    "in pairs": np.flatnonzero(np.arange(720) % 6 < 2) - 360,
+    "at random": np.sort(np.random.default_rng(0).choice(600, N, replace=False)) - 300,
+    "Intel 5300": 4 * INTEL_5300,
+}
+
+
+@pytest.mark.parametrize("layout", UNEVEN)
+def test_uneven_subcarriers_that_are_given_as_even_are_named(layout):
+    arrays = channels(UNEVEN[layout])
+    fixes, said = fixes_and_warnings(arrays)
+    assert "subcarrier_hz" in said
+    assert not np.any((fixes.status == "fixed") & (errors(fixes, UE_M) > 4 * fixes.std_m))
+    del arrays["spacing_hz"]
+    fixes, said = fixes_and_warnings(arrays | {"subcarrier_hz": SPACING_HZ * UNEVEN[layout]})
+    assert not said and set(fixes.status) == {"fixed"}
+
+
+@pytest.mark.parametrize("level", [0.7, 3, 1000])
+@pytest.mark.parametrize("unused", [np.r_[:20, N - 19 : N], np.r_[:3, N // 2], np.r_[N - 40 : N]], ids=str)
+def test_loud_guard_bands_are_removed(unused, level):
+    arrays = channels(LAYOUTS["nr"])
+    arrays["response"][..., unused] = np.random.default_rng(1).normal(0, level, (4, 12, len(unused), 2)) @ [1, 1j]
+    fixes, said = fixes_and_warnings(arrays, grid="nr")
+    assert f"{len(unused)} entries at 3.5 GHz" in said and "\n" not in said
+    assert set(fixes.status) == {"fixed"} and errors(fixes, UE_M).max() < LIMIT_M
+
+
+@pytest.mark.parametrize("signs", [1, np.tile([1, 1, -1, -1], 3)])
+def test_gains_without_the_propagation_phase_are_named(signs):
+    arrays = channels(np.arange(N) - (N - 1) / 2)
+    flight_s = np.linalg.norm(arrays["bs_m"] - UE_M, axis=1) / C
+    arrays["response"] *= (signs * np.exp(2j * np.pi * arrays["carrier_hz"] * flight_s))[:, None]
+    fixes, said = fixes_and_warnings(arrays)
+    assert "propagation phase" in said
+    assert "fixed" not in fixes.status

@@ -365,3 +365,14 @@ def test_labels_that_are_none_or_ragged_are_named(changes):
 def test_impairments_of_another_type_are_named(impairments):
     with pytest.raises(mbcpp.InputError, match="must be an Impairments"):
         mbcpp.simulate(SCENARIO, impairments=impairments)
+
+
+def test_lpps_indicator_of_a_line_of_sight():
+    soft = np.resize([10, 7, 0, 1], len(TABLE))
+    assert_allclose(read(TABLE.assign(**{"nr-los-nlos-Indicator": soft})).los_probability, soft / 10)
+    with pytest.warns(mbcpp.InputWarning, match="tenths"):
+        assert_allclose(read(TABLE.assign(los_probability=soft)).los_probability, soft / 10)
+    for hard in (soft > 5, (soft > 5).astype(int)):
+        assert_allclose(read(TABLE.assign(los_indicator=hard)).los_probability, soft > 5)
+    with pytest.raises(mbcpp.InputError, match="line 2"):
+        read(TABLE.assign(los_indicator=10 * soft))

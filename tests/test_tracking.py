@@ -125,9 +125,6 @@ def test_where_the_time_comes_from(tmp_path):
         assert_allclose(track(read(variant)).position_m, expected, rtol=0, atol=1e-6)
     with pytest.raises(mbcpp.InputError, match="interval"):
         track(read(table))
-    for at_s, problem in [(0.2, "repeats"), (0.1, "backwards")]:
-        with pytest.raises(mbcpp.InputError, match=f"line 62.*{problem}"):
-            track(read(table.assign(time_s=np.where(table.epoch == 5, at_s, 0.05 * table.epoch))))
     done = cli("track", "-", "--interval-s", 0.05, "--links-out", tmp_path / "l.csv", input=table.to_csv(index=False))
     assert_allclose(pd.read_csv(io.StringIO(done.stdout))[["x_m", "y_m"]], expected, rtol=0, atol=1e-9)
     assert "vx_m_s" in done.stdout and len(pd.read_csv(tmp_path / "l.csv")) == len(table)
@@ -157,8 +154,6 @@ def test_a_tracker_refuses_a_bad_epoch_and_goes_on():
     tracker.update(epochs[1])
     for bad, problem in [
         (links, "one epoch"),
-        (epochs[1], "repeats"),
-        (epochs[0], "backwards"),
         (epochs[2].replace(slip=0), "slip column"),
     ]:
         with pytest.raises(mbcpp.InputError, match=problem):

@@ -21,7 +21,7 @@ from mbcpp.model.calibration import Calibration
 from mbcpp.model.measurements import Measurements
 from mbcpp.positioning.options import Options
 
-# %% ../../nbs/calibration/03_calibrate.ipynb #0cfd07b6
+# %% ../../nbs/calibration/03_calibrate.ipynb #4afd5e1e
 def calibrate(
     measurements: Measurements,
     *,
@@ -39,7 +39,8 @@ def calibrate(
 
     Args:
         known: The true positions of some epochs, by label, or a table with `epoch`, `x_m`, `y_m` and `z_m`, and
-            perhaps `std_m`. They tie the frame down. Without delays they are needed.
+            perhaps `std_m` and `device`. Pairs of a device and a label serve as keys too. They tie
+            the frame down. Without delays they are needed.
         known_std_m: The error on each axis of the spots that state none. By default their digits and their misfit
             tell it.
         height_m: The devices' height, if it is known. `region_m` and `workers` are as in `locate` too.

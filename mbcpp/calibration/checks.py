@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/07_checks.ipynb #0c53362b
+# %% ../../nbs/calibration/07_checks.ipynb #f4bd3379
 import numpy as np
 
 from mbcpp.base.checks import Bools, Floats, InputError, Ints, listing, warn
@@ -15,6 +15,7 @@ from mbcpp.calibration.controls import Fault, Finding
 from mbcpp.calibration.problem import LEAST_DEVICES
 from mbcpp.calibration.signals import Network, Phases, Signals, residuals_of
 from mbcpp.model.bands import SPEED_OF_LIGHT
+from mbcpp.model.measurements import epoch_name
 
 # %% ../../nbs/calibration/07_checks.ipynb #b7389f91
 # The positions may inherit the larger of these two. Both are choices, which need to lie above the survey's own error
@@ -59,7 +60,7 @@ def check_devices(network: Network, has_peak: Bools) -> None:
             "with the best values found. Add devices, known spots, or a second carrier close to the first"
         )
 
-# %% ../../nbs/calibration/07_checks.ipynb #f0dcba71
+# %% ../../nbs/calibration/07_checks.ipynb #af5013dd
 _LEAST_FITTING_SHARE = 0.6  # of a spot's direct links; a choice between all of them and the few that fit by chance
 _LEAST_FITTING = 3  # an offset makes one measurement fit at any spot, and a second may fit by chance
 
@@ -82,7 +83,7 @@ def _note_of(network: Network, finding: Finding) -> str | None:
         labels = network.links.bs[network.first_rows][finding.stations]
     else:
         gap_m = np.linalg.norm(network.position_m - network.spot_m, axis=1)[finding.spots].max()
-        labels = network.links.epochs[finding.spots]
+        labels = np.array([epoch_name(network.links, spot) for spot in finding.spots])
     if gap_m < _ECHO_WAVELENGTHS * SPEED_OF_LIGHT / network.links.carrier_hz.min():
         return None
     gap = length(gap_m, 2)
@@ -102,7 +103,7 @@ def control_notes(network: Network, sets: list[Signals], last: Step, findings: l
     for finding in findings:
         misfits = np.setdiff1d(misfits, finding.spots)
     if len(misfits):
-        labels = listing(network.links.epochs[misfits])
+        labels = listing(epoch_name(network.links, spot) for spot in misfits)
         notes.append(
             f"the known spots of epochs {labels} do not fit their measurements. Check them: the frame may be off"
         )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/06_devices.ipynb #e1eecf84
+# %% ../../nbs/calibration/06_devices.ipynb #88ee9384
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from mbcpp.base.checks import Bools, Floats, InputError, Ints
 from mbcpp.base.groups import group_median, group_phase, group_rank, group_sum
 from mbcpp.calibration.adjustment import TAIL_DOF, judge_links
 from mbcpp.calibration.signals import Network, Phases, Ranges, Signals, has_phases, has_ranges, residuals_of
-from mbcpp.model.measurements import Measurements, epoch_numbers
+from mbcpp.model.measurements import Measurements, epoch_numbers, keeping_epochs
 from mbcpp.multipath.likelihood import student
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.solution import Solved
@@ -35,13 +35,7 @@ def _corrected_links(network: Network, sets: list[Signals]) -> Measurements:
             phase_cycles[signals.rows] = corrected_m / signals.wavelength_m
     bs_m = links.bs_m + network.shift_m[network.station]
     kept = ~np.isnan(range_m) | ~np.isnan(phase_cycles)
-    return links.select(kept).replace(
-        range_m=range_m[kept],
-        phase_cycles=phase_cycles[kept],
-        bs_m=bs_m[kept],
-        bs_position_std_m=0,
-        epochs=links.epochs,
-    )
+    return keeping_epochs(links, kept, range_m=range_m, phase_cycles=phase_cycles, bs_m=bs_m, bs_position_std_m=0)
 
 # %% ../../nbs/calibration/06_devices.ipynb #3f4abd58
 class _Found(NamedTuple):
@@ -102,7 +96,7 @@ def _move_spots(network: Network, found_m: Floats) -> None:
     gap_m = np.linalg.norm(network.position_m - network.spot_m, axis=1)
     network.spot_std_m[moves] = np.maximum(network.spot_std_m, gap_m)[moves]
 
-# %% ../../nbs/calibration/06_devices.ipynb #4bb8a11b
+# %% ../../nbs/calibration/06_devices.ipynb #bd00b121
 def locate_again(network: Network, sets: list[Signals], options: Options) -> Bools:
     """Move the network's devices to where the corrections so far say, and reset the sets' offsets.
 
@@ -113,7 +107,7 @@ def locate_again(network: Network, sets: list[Signals], options: Options) -> Boo
     has_peak = np.zeros(len(unknown), bool)
     if is_sought.any() and (has_ranges(sets) or options.region_m is not None):
         links = _corrected_links(network, sets)
-        sought_links = links.select(is_sought[epoch_numbers(links)]).replace(epochs=links.epochs)
+        sought_links = keeping_epochs(links, is_sought[epoch_numbers(links)])
         found_m, has_peak = _search(sought_links, options, has_phases(sets))
         network.position_m[unknown] = found_m[unknown]
         _move_spots(network, found_m)

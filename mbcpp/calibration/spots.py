@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/10_spots.ipynb #9b5b983e
+# %% ../../nbs/calibration/10_spots.ipynb #2bff0585
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mbcpp.base.checks import Floats, InputError, Ints, listing, number, numbers
-from mbcpp.model.matching import match_epochs
+from mbcpp.model.matching import NO_MATCH, match_epochs
 from mbcpp.model.measurements import AXES, GEODETIC, Measurements, as_labels, rounding_std
 from mbcpp.model.scenario import MAX_BS_POSITION_STD_M
 from mbcpp.positioning.coordinates import METRES_PER_DEGREE, MOST_DECIMALS, is_on_steps
@@ -31,13 +31,36 @@ def _as_spots(known: Any, dims: int) -> Spots:
     if is_table:
         names = [name for name in (*AXES, *GEODETIC) if name in known]
         points = known[names[:dims]].to_numpy()
-        std_m = dict(zip(known["epoch"], known["std_m"], strict=True)) if "std_m" in known else {}
-        known = Spots(dict(zip(known["epoch"], points, strict=True)), std_m)
+        keys = list(zip(known["device"], known["epoch"], strict=True) if "device" in known else known["epoch"])
+        std_m = dict(zip(keys, known["std_m"], strict=True)) if "std_m" in known else {}
+        known = Spots(dict(zip(keys, points, strict=True)), std_m)
     if not isinstance(known, Mapping) or not known:
         raise InputError("known must map at least one epoch's label to its position. read_spots reads that from a file")
     return known if isinstance(known, Spots) else Spots(known, {})
 
-# %% ../../nbs/calibration/10_spots.ipynb #5a677730
+# %% ../../nbs/calibration/10_spots.ipynb #711965e2
+def _epochs_of(keys: list[Any], links: Measurements) -> Ints:
+    """The place of each key's epoch, or `NO_MATCH`."""
+    are_pairs = [isinstance(key, tuple) and len(key) == 2 for key in keys]
+    if any(are_pairs) and not all(are_pairs):
+        raise InputError("the keys of known must all be epochs' labels, or all be pairs of a device and a label")
+    labels, label_of_epoch, n_sharing = np.unique(links.epochs, return_inverse=True, return_counts=True)
+    label = match_epochs(as_labels("known", [key[1] for key in keys] if all(are_pairs) else keys), labels)
+    if all(are_pairs) and links.devices is not None:
+        epochs = zip(links.devices.astype(str).tolist(), label_of_epoch.tolist(), strict=True)
+        place_of = {epoch: place for place, epoch in enumerate(epochs)}
+        devices = as_labels("known", [key[0] for key in keys]).astype(str).tolist()
+        return np.array([place_of.get(epoch, NO_MATCH) for epoch in zip(devices, label.tolist(), strict=True)])
+    is_shared = (label != NO_MATCH) & (n_sharing[label] > 1)
+    if is_shared.any():
+        raise InputError(
+            f"several devices have the epoch {labels[label[is_shared][0]]}. Give the known spots a column device, "
+            "or keys that are pairs of a device and an epoch"
+        )
+    _, first_epochs = np.unique(label_of_epoch, return_index=True)
+    return np.where(label == NO_MATCH, NO_MATCH, first_epochs[label])
+
+# %% ../../nbs/calibration/10_spots.ipynb #257500cb
 class GivenSpots(NamedTuple):
     """One entry for each spot."""
 
@@ -59,7 +82,7 @@ def given_spots(known: Any, known_std_m: float | None, links: Measurements, heig
     dims = links.bs_m.shape[1]
     spots = _as_spots(known, dims)
     points = numbers("known", list(spots.values()))
-    epochs = match_epochs(as_labels("known", list(spots)), links.epochs)
+    epochs = _epochs_of(list(spots), links)
 
     lacks_height = points.shape[1:] == (dims - 1,)
     if lacks_height and height_m is not None:
@@ -68,8 +91,8 @@ def given_spots(known: Any, known_std_m: float | None, links: Measurements, heig
         raise InputError(
             f"the known spots need {dims} coordinates each, or x and y with height_m; got shape {points.shape}"
         )
-    unmatched = np.array(list(spots))[epochs < 0]
-    if len(unmatched):
+    unmatched = [key for key, epoch in zip(spots, epochs, strict=True) if epoch == NO_MATCH]
+    if unmatched:
         raise InputError(f"the known spots name epochs that the measurements lack: {listing(unmatched)}")
     return GivenSpots(epochs, points, _stated_std_m(spots, known_std_m))
 

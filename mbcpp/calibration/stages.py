@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/calibration/08_stages.ipynb #0819337f
+# %% ../../nbs/calibration/08_stages.ipynb #c1fc9c13
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ from mbcpp.calibration.signals import (
     range_sets,
     residuals_of,
 )
-from mbcpp.model.matching import match_epochs
+from mbcpp.model.matching import match_device_epochs
 from mbcpp.model.measurements import epoch_numbers, index_of
 from mbcpp.model.reports import joint_codes
 from mbcpp.positioning.options import Options
@@ -143,7 +143,7 @@ def _fit_sample(problem: Problem) -> _Sample:
     is_as_precise = second.sets[-1].scale <= first.sets[-1].scale / _SELDOM
     return second if is_mended and is_as_precise else first
 
-# %% ../../nbs/calibration/08_stages.ipynb #501c2ef0
+# %% ../../nbs/calibration/08_stages.ipynb #223d9e83
 _LAST_STEPS = 8  # few, because they start near the answer and each takes the whole table
 
 
@@ -159,7 +159,7 @@ def _take_over(network: Network, sets: list[Signals], sample: Network, sample_se
     """Copy the sample's estimates to the network and its sets."""
     network.shift_m = sample.shift_m
     network.survey_std_m = sample.survey_std_m
-    spots = network.place[match_epochs(sample.links.epochs, network.links.epochs)][sample.known]
+    spots = network.place[match_device_epochs(sample.links, network.links)][sample.known]
     network.position_m[spots] = sample.position_m[sample.known]
     network.spot_std_m[spots] = sample.spot_std_m[sample.place][sample.known]
     network.position_m = network.position_m[network.place]

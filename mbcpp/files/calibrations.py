@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['read_calibration', 'read_spots']
 
-# %% ../../nbs/files/13_calibrations.ipynb #9e7a1f91
+# %% ../../nbs/files/13_calibrations.ipynb #d98b2df2
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -21,6 +21,7 @@ from mbcpp.files.quantities import all_columns, columns_for, missing_column, qua
 from mbcpp.files.rows import open_rows
 from mbcpp.files.tables import read_table
 from mbcpp.files.text import Source
+from mbcpp.files.times import DEVICE_COLUMNS
 from mbcpp.model.bands import MIN_CARRIER_HZ
 from mbcpp.model.calibration import MAX_CORRECTIONS, QUANTITY_NAMES, Calibration
 from mbcpp.model.measurements import AXES
@@ -101,7 +102,7 @@ def read_calibration(source: "Source | pd.DataFrame", *, encoding: str | None = 
         surveyed_m=table.columns.get("surveyed_m", blank),
     )
 
-# %% ../../nbs/files/13_calibrations.ipynb #c94b552f
+# %% ../../nbs/files/13_calibrations.ipynb #664dabc9
 _STD_COLUMNS = {"std_mm": 1e-3, "std_cm": 1e-2, "std_m": 1.0}
 
 
@@ -109,10 +110,13 @@ def read_spots(source: "Source | pd.DataFrame", *, encoding: str | None = None) 
     """Read the known positions of some epochs, for `calibrate`: `epoch`, with `x_m`, `y_m` and `z_m`, or degrees.
 
     A column `std_m` may give the error of each on each axis, which the result keeps for `calibrate`. A copy of the
-    result, or a part of it, is a plain mapping and has lost them.
+    result, or a part of it, is a plain mapping and has lost them. With a column `device`, each key is the pair of
+    a device and an epoch.
     """
     rows = open_rows(source, ["epoch", *all_columns(POSITION_NAMES), *_STD_COLUMNS], encoding)
-    table = read_table(rows, [*columns_for(rows.header, POSITION_NAMES), *_STD_COLUMNS], ["epoch"], encoding)
+    table = read_table(
+        rows, [*columns_for(rows.header, POSITION_NAMES), *_STD_COLUMNS], ["epoch", *DEVICE_COLUMNS], encoding
+    )
     names = ("lat_deg", "lon_deg") if quantity(table, "lat_deg").is_given else ("x_m", "y_m")
     coordinates = [quantity(table, name) for name in names]
     height = heights_in(table, geographic=True)
@@ -120,11 +124,13 @@ def read_spots(source: "Source | pd.DataFrame", *, encoding: str | None = None) 
         coordinates.append(height)
     _check_complete(table, ["epoch", *(coordinate.label for coordinate in coordinates)])
     epochs = table.columns["epoch"]
-    table.refuse(_is_repeated(epochs), "this epoch is listed twice", "epoch")
+    devices = [table.columns[name] for name in DEVICE_COLUMNS if name in table.columns][:1]
+    table.refuse(_is_repeated(epochs, *devices), "this epoch is listed twice", "epoch")
+    keys = list(zip(devices[0].tolist(), epochs.tolist(), strict=True)) if devices else epochs.tolist()
     positions = np.transpose([coordinate.values for coordinate in coordinates])
     std_m = {}
     for name, unit_m in _STD_COLUMNS.items():
         if name in table.columns:
             table.refuse(table.columns[name] < 0, "it is negative", name)
-            std_m = dict(zip(epochs.tolist(), unit_m * table.columns[name], strict=True))
-    return Spots(dict(zip(epochs.tolist(), positions, strict=True)), std_m)
+            std_m = dict(zip(keys, unit_m * table.columns[name], strict=True))
+    return Spots(dict(zip(keys, positions, strict=True)), std_m)

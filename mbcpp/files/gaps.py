@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/07_gaps.ipynb #3041e290
+# %% ../../nbs/files/07_gaps.ipynb #60ad8524
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from mbcpp.base.groups import group_median, group_sum
 from mbcpp.files.columns import Cell, Table
 from mbcpp.files.quantities import Quantities, Quantity
 from mbcpp.model.geometry import link_distance_m, residual_m
-from mbcpp.model.measurements import Measurements, epoch_numbers
+from mbcpp.model.measurements import Measurements, epoch_numbers, keeping_epochs
 from mbcpp.model.reports import joint_codes
 from mbcpp.model.systems import CARTESIAN, horizontal_unit_m, is_projected, vertical_unit_m
 from mbcpp.positioning.options import Options
@@ -32,7 +32,7 @@ class Usable(NamedTuple):
 
 def _gaps_that_cost_the_link(table: Table, found: Quantities, bs_m: Floats) -> dict[str, Bools]:
     gaps: dict[str, Bools] = {}
-    for name in ("epoch", "bs"):
+    for name in ("epoch", "device", "bs"):
         if name in table.columns and table.columns[name].dtype.kind == "U":
             gaps[name] = table.columns[name] == ""
     gaps[found["carrier_hz"].label] = np.isnan(found["carrier_hz"].values)
@@ -129,7 +129,7 @@ def _misses_prediction(links: Measurements, is_other: Bools, epoch: Ints, clock:
     can_judge = fixes.has_position[epoch] & ~fixes.ranges_misfit[epoch]
     return np.asarray(can_judge & (np.abs(error_m) > _ZERO_GATE * error_std_m))
 
-# %% ../../nbs/files/07_gaps.ipynb #ffb61851
+# %% ../../nbs/files/07_gaps.ipynb #c899c2f6
 _DETOUR_MARGIN_M = 100  # a choice, well above the noise of a range and the usual detour of a blocked link
 
 
@@ -160,8 +160,8 @@ def zeros_for_nothing(links: Measurements) -> Bools:
             return no_rows
         links = links.replace(bs_m=links.bs_m * _units_m(str(links.crs))[: links.bs_m.shape[1]])
 
-    others = links.select(is_other & np.isin(epoch, epoch[is_suspect]))
-    fixes = _delay_fixes(others.replace(epochs=links.epochs, crs=None))
+    others = keeping_epochs(links, is_other & np.isin(epoch, epoch[is_suspect]))
+    fixes = _delay_fixes(others.replace(crs=None))
     clock = joint_codes(epoch, links.clock_group)
     misses = _misses_prediction(links, is_other, epoch, clock, fixes)
     is_far = _others_are_far_from_zero(links, is_other, clock)

@@ -17,7 +17,7 @@ from mbcpp.files.channels import channels_from, read_channels
 from mbcpp.files.text import Source
 from mbcpp.model.measurements import Measurements
 from mbcpp.positioning.unwrapping import range_channels
-from mbcpp.waveform.grids import layout_warning, on_grid
+from mbcpp.waveform.grids import on_grid
 from mbcpp.waveform.paths import DEFAULT_MAX_PATHS
 from mbcpp.waveform.signal import Channels
 
@@ -70,7 +70,6 @@ def measure(
     )
     channels = on_grid(channels, grid, conjugate)
     links, notes = range_channels(channels, workers, method=method, max_paths=max_paths, n_paths=n_paths, refine=refine)
-    for note in [*notes, layout_warning(channels)]:
-        if note is not None:
-            warn(note)
+    for note in notes:
+        warn(note)
     return links

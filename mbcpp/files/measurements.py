@@ -5,60 +5,55 @@
 # %% auto #0
 __all__ = ['read_measurements']
 
-# %% ../../nbs/files/08_measurements.ipynb #43188310
+# %% ../../nbs/files/08_measurements.ipynb #5f5d214c
 import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mbcpp.base.checks import Array, Bools, Floats, InputError
+from mbcpp.base.checks import Array, Bools, Floats, InputError, warn
 from mbcpp.files.columns import Cell, Table, typed
 from mbcpp.files.digits import warn_of_lost_digits
 from mbcpp.files.gaps import usable_rows, warn_of_gaps, zeros_for_nothing
 from mbcpp.files.positions import look_up_stations, positions_in
-from mbcpp.files.quantities import UNITS, Quantities, all_columns, columns_for, missing_column, quantity
-from mbcpp.files.reports import apply_conventions, report_groups, times_in
+from mbcpp.files.quantities import UNITS, Quantities, Quantity, all_columns, columns_for, missing_column, quantity
+from mbcpp.files.reports import apply_conventions, report_groups
 from mbcpp.files.rows import open_rows, refuse_wide_table
 from mbcpp.files.tables import read_table
 from mbcpp.files.text import Source
+from mbcpp.files.times import (
+    DEVICE_COLUMNS,
+    STAMP_COLUMNS,
+    add_epochs_from_times,
+    drop_repeated_epochs,
+    settle_device_column,
+    times_in,
+    warn_of_ambiguous_dates,
+)
 from mbcpp.model.bands import phase_std_cycles, range_std_m
-from mbcpp.model.measurements import Measurements, RowError, remember_lines
-from mbcpp.model.reports import joint_codes
+from mbcpp.model.measurements import Measurements, RowError, keeping_epochs, remember_lines
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_LINK_LABELS = ["epoch", "bs", "offset_group", "clock_group"]  # these go into `Measurements` as they are
-_LABELS = [*_LINK_LABELS, "reference_bs", "crs"]
-_STAMPS = ["timestamp", "datetime", "date_time", "time", "utc", "time_utc", "timestamp_s"]
-
-
-def _repeats_links(table: Table) -> bool:
-    """Whether the table must have several epochs. A time for each link of one epoch does not make it so."""
-    carrier_hz = np.nan_to_num(quantity(table, "carrier_hz").values)
-    n_distinct_links = joint_codes(table.columns["bs"], carrier_hz).max() + 1
-    return bool(n_distinct_links < len(table.lines))
-
-
-def _times_as_labels(times: Array) -> Array:
-    if times.dtype.kind == "f" and np.isnan(times).any():
-        return np.where(np.isnan(times), "", times.astype(str))
-    return times
+_LINK_LABELS = ["epoch", "device", "bs", "offset_group", "clock_group"]  # these go into `Measurements` as they are
+_LABELS = list(dict.fromkeys([*_LINK_LABELS, *DEVICE_COLUMNS, "reference_bs", "crs"]))
 
 
 def _open_table(source: Any, encoding: str | None) -> Table:
-    rows = open_rows(source, [*all_columns(UNITS), *_LABELS, *_STAMPS], encoding)
+    rows = open_rows(source, [*all_columns(UNITS), *_LABELS, *STAMP_COLUMNS], encoding)
     if "bs" not in rows.header:
         refuse_wide_table(rows.name, rows.header)
-    stamp = next((name for name in _STAMPS if name in rows.header), "timestamp")
+    stamp = next((name for name in STAMP_COLUMNS if name in rows.header), "timestamp")
     table = read_table(rows, columns_for(rows.header, UNITS), [*_LABELS, stamp], encoding)
     if "bs" not in table.columns:
         raise missing_column(table, "bs")
     if stamp in table.columns:
         table.columns["timestamp"] = table.columns.pop(stamp)
-    times = table.columns.get("timestamp", table.columns.get("time_s"))
-    if "epoch" not in table.columns and times is not None and _repeats_links(table):
-        table.columns["epoch"] = _times_as_labels(times)
+    settle_device_column(table)
+    add_epochs_from_times(table)
+    warn_of_ambiguous_dates(table)
+    drop_repeated_epochs(table)
     return table
 
 # %% ../../nbs/files/08_measurements.ipynb #2a9459d5
@@ -113,7 +108,20 @@ def _check_columns(table: Table, found: Quantities) -> None:
     if has_phases:
         require("phase_std_cycles", ", nor snr_db")
 
-# %% ../../nbs/files/08_measurements.ipynb #aa49396e
+# %% ../../nbs/files/08_measurements.ipynb #5029c1f5
+_SOFT_STEPS = 10  # LPP's soft indicator of a line of sight counts tenths (TS 37.355, LOS-NLOS-Indicator)
+
+
+def _los_probability(stated: Quantity) -> Floats:
+    """Whole numbers up to ten are LPP's soft indicator, unless all are 0 or 1, as its hard one is."""
+    values = stated.values[~np.isnan(stated.values)]
+    if not np.isin(values, range(_SOFT_STEPS + 1)).all() or values.max(initial=0) <= 1:
+        return stated.values
+    if not stated.label.endswith("indicator"):
+        warn(f"{stated.label} holds whole numbers up to {_SOFT_STEPS}, and is read as LPP's indicator, in tenths")
+    return stated.values / _SOFT_STEPS
+
+
 def _number_columns(found: Quantities) -> dict[str, Array]:
     columns: dict[str, Array] = {}
     for name in ("carrier_hz", "range_m", "phase_cycles", "range_std_m", "phase_std_cycles"):
@@ -122,7 +130,7 @@ def _number_columns(found: Quantities) -> dict[str, Array]:
         if found[name].is_given:
             columns[name] = np.nan_to_num(found[name].values)
     if found["los_probability"].is_given:
-        columns["los_probability"] = found["los_probability"].values
+        columns["los_probability"] = _los_probability(found["los_probability"])
     if found["slip"].is_given:
         columns["slip"] = found["slip"].values != 0
     return columns
@@ -135,9 +143,11 @@ def _kept_columns(columns: dict[str, Array], keep: Bools) -> dict[str, Array]:
     # Labels that were text because one was empty may be numbers after all.
     kept = {name: typed(column[keep]) for name, column in columns.items()}
     if "epoch" in columns:
-        has_label = columns["epoch"].astype(str) != ""
-        kept["epochs"] = typed(columns["epoch"][has_label])
-        kept["epoch"] = kept["epochs"][keep[has_label]]
+        names = {"epoch": "epochs", "device": "devices"} if "device" in columns else {"epoch": "epochs"}
+        has_label = np.all([columns[name].astype(str) != "" for name in names], axis=0)
+        for name, listed in names.items():
+            kept[listed] = typed(columns[name][has_label])
+            kept[name] = kept[listed][keep[has_label]]
     return kept
 
 
@@ -156,9 +166,11 @@ def _as_measurements(table: Table, columns: dict[str, Any], found: Quantities, c
             column = "x_m, y_m or z_m"
         elif column == "bs" and "epoch" not in columns:
             problem += ". There is no column named epoch"
+        elif column == "bs" and "device" not in columns:
+            problem += ". If the table holds several devices, name them in a column device"
         raise table.error(problem, column, *table.lines[list(error.rows)]) from None
 
-# %% ../../nbs/files/08_measurements.ipynb #0bdd0d20
+# %% ../../nbs/files/08_measurements.ipynb #97cf7e82
 def _usable_links(
     table: Table, found: Quantities, labels: dict[str, Array], bs_m: Floats, crs: str | None
 ) -> Measurements:
@@ -171,7 +183,7 @@ def _usable_links(
     table.keep_rows(keep)
     columns = _kept_columns(labels | {"bs_m": bs_m} | _number_columns(found), keep)
     links = _as_measurements(table, columns, found, crs)
-    time_s = times_in(table, found["time_s"].values[keep])
+    time_s = times_in(table)
     if time_s is not None:
         links = links.replace(time_s=time_s)
 
@@ -180,7 +192,7 @@ def _usable_links(
         column = f"{found['range_m'].label}, where 0 stands for nothing"
         missing_cells += [Cell(line, column) for line in table.lines[is_nothing].tolist()]
         n_dropped += int(is_nothing.sum())
-        links = links.select(~is_nothing).replace(epochs=links.epochs)
+        links = keeping_epochs(links, ~is_nothing)
         table.keep_rows(~is_nothing)
     warn_of_gaps(table, missing_cells, n_dropped)
     return links

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/files/04_quantities.ipynb #1885964a
+# %% ../../nbs/files/04_quantities.ipynb #e2eb3b11
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -18,10 +18,12 @@ from mbcpp.files.columns import Table
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.measurements import AXES
 from mbcpp.model.nr import arfcn_to_hz
+from mbcpp.model.stamps import DAY_S
 
 _TIME = {"_s": SPEED_OF_LIGHT, "_ns": SPEED_OF_LIGHT * 1e-9}
 _HALF_TIME = {ending: factor / 2 for ending, factor in _TIME.items()}
 _ANGLE = {"_cycles": 1.0, "_rad": 1 / (2 * np.pi), "_deg": 1 / 360}
+_FINER_TIME = {"_ms": 1e-3, "_us": 1e-6, "_µs": 1e-6, "_μs": 1e-6, "_ns": 1e-9}  # Unicode has two signs for micro
 _FREQUENCY = {"_hz": 1.0, "_mhz": 1e6, "_ghz": 1e9}
 
 
@@ -40,7 +42,8 @@ UNITS = {
     "phase_std_cycles": _named("phase_std rscpd_std rscp_std", _ANGLE),
     "bandwidth_hz": _named("bandwidth", _FREQUENCY),
     "los_probability": _named("los_probability los_indicator nr_los_nlos_indicator"),
-    **{name: _named(name) for name in ("snr_db", "bs_clock_std_s", "bs_position_std_m", "time_s", "slip")},
+    **{name: _named(name) for name in ("snr_db", "bs_clock_std_s", "bs_position_std_m", "slip")},
+    "time_s": _named("time_s") | _named("time timestamp", _FINER_TIME) | _named("time", {"_days": DAY_S}),
     "x_m": _named("x_m bs_x_m east_m easting_m"),
     "y_m": _named("y_m bs_y_m north_m northing_m"),
     "z_m": _named("z_m bs_z_m up_m bs_height_m"),
@@ -50,7 +53,7 @@ UNITS = {
 }
 del UNITS["height_m"]["elevation"]  # which may be an angle
 
-# %% ../../nbs/files/04_quantities.ipynb #cc18e116
+# %% ../../nbs/files/04_quantities.ipynb #bdc42599
 _MEASURED = ("range_m", "phase_cycles", "range_std_m", "phase_std_cycles")
 _PLAIN_PREFIXES = ("delay", "phase")
 _STAND_IN_PREFIXES = ("tdoa", "rtt", "rscp_", "rstd_std", "rscpd_std")
@@ -68,6 +71,8 @@ def columns_for(header: list[str], names: Iterable[str]) -> list[str]:
         unread.update(all_columns(["lat_deg", "lon_deg"]))
     if "z_m" in header:
         unread.update(UNITS["height_m"])
+    time_columns = [column for column in UNITS["time_s"] if column in header]
+    unread.update(time_columns[1:])  # they may count from different moments
     for axis in AXES:
         if axis in header:
             unread.update(column for column in UNITS[axis] if column != axis)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Calibration']
 
-# %% ../../nbs/2_model/12_calibration.ipynb #c304604b
+# %% ../../nbs/2_model/12_calibration.ipynb #0f3237d0
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ from mbcpp.base.checks import Array, Bools, Floats, InputError, Ints, listing, w
 from mbcpp.base.display import Tabular
 from mbcpp.model.geography import is_site_crs, site_crs
 from mbcpp.model.matching import NO_MATCH
-from mbcpp.model.measurements import AXES, Measurements, index_of
+from mbcpp.model.measurements import AXES, Measurements, index_of, keeping_epochs
 from mbcpp.model.reports import joint_codes
 from mbcpp.model.systems import CARTESIAN, system_at, unshifted_system
 
@@ -146,7 +146,7 @@ def check_survey(calibration: Calibration, links: Measurements) -> None:
             f"the calibration was made with other surveyed positions for BS {names}. Give those, or calibrate again"
         )
 
-# %% ../../nbs/2_model/12_calibration.ipynb #7e780e18
+# %% ../../nbs/2_model/12_calibration.ipynb #0894388a
 _MOST_ROWS_NAMED = 5000  # the same links come again in every epoch, so the first rows are enough for a message
 
 
@@ -175,4 +175,4 @@ def apply_calibration(calibration: Calibration, links: Measurements) -> Measurem
         "bs_position_std_m": np.where(position_is_covered, 0, links.bs_position_std_m),
     }
     kept = has_range | ~uncovered_phase
-    return links.select(kept).replace(**{name: column[kept] for name, column in changes.items()}, epochs=links.epochs)
+    return keeping_epochs(links, kept, **changes)

@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike
 from mbcpp.base.checks import Array, Floats, InputError, Ints, choice, numbers
 from mbcpp.base.display import Tabular
 from mbcpp.model.bands import SPEED_OF_LIGHT
-from mbcpp.model.systems import CARTESIAN
 from mbcpp.model.geometry import link_distance_m, link_geometry, residual_m
 from mbcpp.model.measurements import AXES, Measurements, index_of
 from mbcpp.model.reports import joint_codes
 from mbcpp.model.scenario import Scenario, link_budget
+from mbcpp.model.systems import CARTESIAN
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,20 +5,34 @@
 # %% auto #0
 __all__ = ['Measurements']
 
-# %% ../../nbs/2_model/03_measurements.ipynb #4acabac9
+# %% ../../nbs/2_model/03_measurements.ipynb #2ad3edf6
 import dataclasses
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbcpp.base.checks import MAX_LINKS, MAX_ROWS, Array, Floats, InputError, Ints, check_limit, choice, numbers, warn
+from mbcpp.base.checks import (
+    MAX_LINKS,
+    MAX_ROWS,
+    Array,
+    Bools,
+    Floats,
+    InputError,
+    Ints,
+    check_limit,
+    choice,
+    numbers,
+    warn,
+)
 from mbcpp.base.display import Tabular
 from mbcpp.model.bands import MAX_CARRIER_HZ, MIN_CARRIER_HZ, SPEED_OF_LIGHT, carrier_problem
 from mbcpp.model.scenario import BS_ERRORS, MAX_BS_CLOCK_STD_S, MAX_BS_POSITION_STD_M, MAX_COORDINATE_M
+from mbcpp.model.stamps import in_order_of_time, stamps_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,7 +54,7 @@ class RowError(InputError):
         places = " and ".join(f"row {row}" for row in self.rows)
         return f"{places}, {self.column}: {self.problem}"
 
-# %% ../../nbs/2_model/03_measurements.ipynb #6e8dff5a
+# %% ../../nbs/2_model/03_measurements.ipynb #f2d53420
 MAX_LABEL = 100  # characters: more than a name or a timestamp needs. NumPy gives every row the room of the longest
 _EXACT_INTEGERS = 2**53  # a float64 holds every whole number below this
 
@@ -71,19 +85,25 @@ def _natural_key(text: str) -> list[str | float]:
     return parts
 
 
+def _order_of_texts(distinct: Array) -> Ints:
+    with suppress(ValueError):
+        return np.argsort(distinct.astype(float), kind="stable")
+    stamps = stamps_in(distinct)
+    if stamps is not None:
+        return np.argsort(in_order_of_time(stamps), kind="stable")
+    keys = [_natural_key(text) for text in distinct.tolist()]
+    return np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.int64)
+
+
 def ranked(labels: Array) -> tuple[Array, Ints]:
     """The distinct labels in natural order, and each label's place among them."""
     distinct, codes = np.unique(labels, return_inverse=True)
-    if distinct.dtype.kind != "U":
+    if distinct.dtype.kind != "U" or len(distinct) == 1:
         return distinct, codes.astype(np.int64)
-    try:
-        order = np.argsort(distinct.astype(float), kind="stable")
-    except ValueError:
-        keys = [_natural_key(text) for text in distinct.tolist()]
-        order = np.array(sorted(range(len(keys)), key=keys.__getitem__), dtype=np.int64)
+    order = _order_of_texts(distinct)
     return distinct[order], np.argsort(order)[codes].astype(np.int64)
 
-# %% ../../nbs/2_model/03_measurements.ipynb #30d4a123
+# %% ../../nbs/2_model/03_measurements.ipynb #24b4ac97
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Measurements(Tabular):
     """Ranges and carrier phases, one row for each epoch, BS and carrier. One value serves a whole column."""
@@ -105,6 +125,8 @@ class Measurements(Tabular):
     time_s: Floats | None  #: when the link was measured, for tracking
     slip: Floats | None  #: if present, phases are accumulated, and keep their integers except where this is 1
     crs: str | None  #: the coordinate reference system of `bs_m`; Cartesian metres by default
+    device: Array | None  #: any labels. Each device has epochs of its own, which may share their labels with others'
+    devices: Array | None  #: the device of each of `epochs`
 
     def __init__(
         self,
@@ -126,6 +148,8 @@ class Measurements(Tabular):
         time_s: ArrayLike | None = None,
         slip: ArrayLike | None = None,
         crs: str | None = None,
+        device: ArrayLike | None = None,
+        devices: ArrayLike | None = None,
     ) -> None:
         given = {
             "bs_m": bs_m,
@@ -143,15 +167,17 @@ class Measurements(Tabular):
             "los_probability": los_probability,
             "time_s": time_s,
             "slip": slip,
+            "device": device,
         }
         for name, column in _columns(given).items():
             object.__setattr__(self, name, column)
         object.__setattr__(self, "crs", None if crs is None else str(crs))
         _check_values(self)
         _warn_of_single_precision(self, given)
-        distinct_epochs, epoch_number = _ranked_epochs(self.epoch, epochs)
-        object.__setattr__(self, "epochs", distinct_epochs)
-        object.__setattr__(self, "_index", _indexed(self, epoch_number))
+        listed = _listed_epochs(self, epochs, devices)
+        object.__setattr__(self, "epochs", listed.labels)
+        object.__setattr__(self, "devices", listed.devices)
+        object.__setattr__(self, "_index", _indexed(self, listed.of_rows))
 
     def __len__(self) -> int:
         return len(self.bs_m)
@@ -168,8 +194,8 @@ class Measurements(Tabular):
         """The columns of the measurement file. Optional columns appear only when they say something."""
         return _as_frame(self)
 
-# %% ../../nbs/2_model/03_measurements.ipynb #02a8aa13
-_LABELS = ("epoch", "bs", "offset_group", "clock_group")
+# %% ../../nbs/2_model/03_measurements.ipynb #d80eb8b0
+_LABELS = ("epoch", "bs", "offset_group", "clock_group", "device")
 _OPTIONAL = ("offset_group", "clock_group", "los_probability", "time_s", "slip")
 _MAY_BE_NAN = ("range_m", "range_std_m", "phase_cycles", "phase_std_cycles", "los_probability")
 _MAY_BE_BOOLEAN = ("slip", "los_probability")
@@ -292,7 +318,7 @@ def _warn_of_single_precision(table: Measurements, given: dict[str, Any]) -> Non
         if loses_digits(table, name, step).any():
             warn(f"{name} is float32, and has lost digits that the phase needs. Keep it in float64 from its source")
 
-# %% ../../nbs/2_model/03_measurements.ipynb #206c4d55
+# %% ../../nbs/2_model/03_measurements.ipynb #37d93da8
 class RowIndex(NamedTuple):
     """The rows in the order that the solvers want: by epoch, then BS, then carrier."""
 
@@ -301,18 +327,43 @@ class RowIndex(NamedTuple):
     station: Ints  # each row's BS, as a number
 
 
-def _ranked_epochs(epoch: Array, more_epochs: ArrayLike | None) -> tuple[Array, Ints]:
-    """The distinct epochs, among them any that have no row, and the place of each row's epoch."""
-    labels = epoch
-    if more_epochs is not None:
-        labels = np.concatenate([epoch, as_labels("epochs", more_epochs).ravel()])
-    distinct, places = ranked(labels)
-    return distinct, places[: len(epoch)]
+class _Epochs(NamedTuple):
+    labels: Array
+    devices: Array | None
+    of_rows: Ints  # the place of each row's epoch
+
+
+def _devices_of_listed(table_device: Array, n_listed: int, devices: ArrayLike) -> Array:
+    listed = as_labels("devices", devices)
+    if listed.shape != (n_listed,):
+        raise InputError(f"devices must name the device of each of the {n_listed} epochs; got shape {listed.shape}")
+    return np.concatenate([table_device, listed])
+
+
+def _listed_epochs(table: Measurements, epochs: ArrayLike | None, devices: ArrayLike | None) -> _Epochs:
+    """The distinct epochs, among them any that have no row. Without `devices`, those are the first row's device's."""
+    listed = table.epoch[:0] if epochs is None else as_labels("epochs", epochs).ravel()
+    if table.device is not None and devices is None:
+        listed = listed[~np.isin(listed, table.epoch)]
+        devices = np.repeat(table.device[:1], len(listed))
+    labels, label = ranked(np.concatenate([table.epoch, listed]))
+    if table.device is None or devices is None:
+        return _Epochs(labels, None, label[: len(table)])
+    names, device = ranked(_devices_of_listed(table.device, len(listed), devices))
+    pairs, place = np.unique(label * len(names) + device, return_inverse=True)
+    return _Epochs(labels[pairs // len(names)], names[pairs % len(names)], place[: len(table)])
+
+
+def epoch_name(table: Measurements, place: int) -> str:
+    """For a message."""
+    if table.devices is None:
+        return str(table.epochs[place])
+    return f"{table.epochs[place]} of device {table.devices[place]}"
 
 
 def _indexed(table: Measurements, epoch_number: Ints) -> RowIndex:
     counts = np.bincount(epoch_number, minlength=len(table.epochs))
-    check_limit(f"links in epoch {table.epochs[counts.argmax()]}", int(counts.max()), MAX_LINKS)
+    check_limit(f"links in epoch {epoch_name(table, int(counts.argmax()))}", int(counts.max()), MAX_LINKS)
     _, station = ranked(table.bs)
     order = np.lexsort((table.carrier_hz, station, epoch_number))
     earlier = order[:-1]
@@ -330,7 +381,8 @@ def _indexed(table: Measurements, epoch_number: Ints) -> RowIndex:
         if is_clash.any():
             row = int(earlier[is_clash.argmax()])
             next_row = int(later[is_clash.argmax()])
-            raise RowError(name, f"BS {table.bs[row]} {problem} in epoch {table.epoch[row]}", row, next_row)
+            epoch = epoch_name(table, epoch_number[row])
+            raise RowError(name, f"BS {table.bs[row]} {problem} in epoch {epoch}", row, next_row)
     return RowIndex(order, np.concatenate([[0], np.cumsum(counts)]), station)
 
 # %% ../../nbs/2_model/03_measurements.ipynb #a0ccf1fa
@@ -371,24 +423,38 @@ def place_of(measurements: Measurements, row: int) -> str:
         return f"row {row}"
     return f"{lines.source} {lines.of_rows[row]}"
 
-# %% ../../nbs/2_model/03_measurements.ipynb #44733649
+# %% ../../nbs/2_model/03_measurements.ipynb #e737e686
 def _replaced(table: Measurements, changes: dict[str, Any]) -> Measurements:
     arguments = {field.name: getattr(table, field.name) for field in dataclasses.fields(table)}
     for name in changes:
         choice("column", name, arguments)
-    if "epoch" in changes:
+    if "epoch" in changes or "device" in changes:
         arguments["epochs"] = None
+    if arguments["epochs"] is None or "epochs" in changes:
+        arguments["devices"] = None
     return Measurements(**(arguments | changes))
 
 
+def row_columns(table: Measurements) -> dict[str, Array]:
+    """The fields that have an entry for each row."""
+    names = [field.name for field in dataclasses.fields(table) if field.name not in ("epochs", "devices", "crs")]
+    return {name: getattr(table, name) for name in names if getattr(table, name) is not None}
+
+
 def _selected(table: Measurements, rows: ArrayLike) -> Measurements:
+    picked = np.asarray(rows) if np.size(rows) else np.zeros(0, dtype=int)
     try:
-        picked = np.arange(len(table))[np.asarray(rows)] if np.size(rows) else np.zeros(0, dtype=int)
+        table.carrier_hz[picked]
     except IndexError as error:
         raise InputError(f"rows must be a mask or indices for {len(table)} rows: {error}") from None
-    names = [field.name for field in dataclasses.fields(table) if field.name not in ("epochs", "crs")]
-    columns = {name: getattr(table, name) for name in names}
-    return table.replace(**{name: column[picked] for name, column in columns.items() if column is not None})
+    return table.replace(**{name: column[picked] for name, column in row_columns(table).items()})
+
+
+def keeping_epochs(table: Measurements, kept: Bools, **changes: Any) -> Measurements:
+    """The kept rows, with all the epochs still listed. The changed columns have an entry for every row, or one."""
+    columns = row_columns(table) | changes
+    columns = {name: column[kept] if np.ndim(column) else column for name, column in columns.items()}
+    return table.replace(**columns, epochs=table.epochs, devices=table.devices)
 
 
 def _as_frame(table: Measurements) -> "pd.DataFrame":
@@ -397,13 +463,15 @@ def _as_frame(table: Measurements) -> "pd.DataFrame":
     names = ["carrier_hz", "range_m", "phase_cycles", "range_std_m", "phase_std_cycles"]
     names += [name for name in (*_OPTIONAL, "crs") if getattr(table, name) is not None]
     names += [name for name in BS_ERRORS if getattr(table, name).any()]
-    labels = {"epoch": table.epoch, "bs": table.bs}
+    labels = {name: getattr(table, name) for name in ("epoch", "device", "bs") if getattr(table, name) is not None}
     positions = dict(zip(AXES, table.bs_m.T, strict=False))
     frame = pd.DataFrame(labels | positions | {name: getattr(table, name) for name in names})
-
-    empty_epochs = table.epochs[np.diff(index_of(table).starts) == 0]
-    if not len(empty_epochs):
+    is_empty = np.diff(index_of(table).starts) == 0
+    if not is_empty.any():
         return frame
-    # Each keeps a row with its label alone. As objects, whole labels do not turn into floats beside the empty cells.
+    # Each keeps a row with its labels alone. As objects, whole labels do not turn into floats beside the empty cells.
     frame = frame.astype({name: object for name in ("bs", "offset_group", "clock_group") if name in frame})
-    return pd.concat([frame, pd.DataFrame({"epoch": empty_epochs})], ignore_index=True)
+    bare = pd.DataFrame({"epoch": table.epochs[is_empty]})
+    if table.devices is not None:
+        bare["device"] = table.devices[is_empty]
+    return pd.concat([frame, bare], ignore_index=True)

@@ -5,19 +5,29 @@
 # %% auto #0
 __all__ = ['subtract_reference']
 
-# %% ../../nbs/2_model/06_reference.ipynb #77041f8f
+# %% ../../nbs/2_model/06_reference.ipynb #973e31cb
 from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbcpp.base.checks import Array, Bools, Floats, InputError, Ints, numbers, warn
+from mbcpp.base.checks import Array, Bools, Floats, InputError, Ints, listing, numbers, warn
 from mbcpp.model.corrections import Corrections, corrections_of, filled, is_late, merged
-from mbcpp.model.systems import CARTESIAN
 from mbcpp.model.matching import NO_MATCH, match_links, why_unmatched
-from mbcpp.model.measurements import Measurements, check_measurements, epoch_numbers
+from mbcpp.model.measurements import Measurements, check_measurements, epoch_numbers, keeping_epochs
 from mbcpp.model.reports import joint_codes
+from mbcpp.model.systems import CARTESIAN
+
+
+def _of_one_receiver(table: Measurements) -> Measurements:
+    """Without its own name as a device, so that it matches every device."""
+    if table.devices is None:
+        return table
+    names = np.unique(table.devices)
+    if len(names) > 1:
+        raise InputError(f"a reference's table holds the devices {listing(names)}. Give each as a table of its own")
+    return table.replace(device=None, epochs=table.epochs)
 
 
 def reference_units(
@@ -32,7 +42,8 @@ def reference_units(
         )
     for table in tables:
         check_measurements(table)
-    return list(zip(cast(list[Measurements], tables), positions, strict=True))
+    units = [_of_one_receiver(table) for table in cast(list[Measurements], tables)]
+    return list(zip(units, positions, strict=True))
 
 
 class _MatchedUnit(NamedTuple):
@@ -117,7 +128,7 @@ def _phases_and_slips(
     whole_cycles = np.floor(ue.phase_cycles) - np.floor(table.phase_cycles[rows])
     return phase_cycles + np.nan_to_num(whole_cycles), np.maximum(ue.slip, table.slip[rows])
 
-# %% ../../nbs/2_model/06_reference.ipynb #26a673be
+# %% ../../nbs/2_model/06_reference.ipynb #3bbb8dc9
 def subtract_reference(
     measurements: Measurements,
     reference: Measurements | Sequence[Measurements],
@@ -154,5 +165,5 @@ def subtract_reference(
         "los_probability": _los_probability(ue, corrections),
         "slip": slip,
     }
-    changes = {name: column[kept] for name, column in columns.items() if column is not None}
-    return ue.select(kept).replace(**changes, bs_clock_std_s=0.0, epochs=ue.epochs)
+    changes = {name: column for name, column in columns.items() if column is not None}
+    return keeping_epochs(ue, kept, **changes, bs_clock_std_s=0.0)

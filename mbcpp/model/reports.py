@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['difference']
 
-# %% ../../nbs/2_model/08_reports.ipynb #53f826ad
+# %% ../../nbs/2_model/08_reports.ipynb #956aafb9
 import numpy as np
 
 from mbcpp.base.checks import Array, Floats, InputError, Ints, number
 from mbcpp.model.bands import SPEED_OF_LIGHT
-from mbcpp.model.measurements import Measurements, index_of, ranked, rounding_std
+from mbcpp.model.measurements import Measurements, epoch_numbers, index_of, ranked, rounding_std
 
 
 def joint_codes(*columns: Array | None) -> Ints:
@@ -40,7 +40,7 @@ def _rounded(differences: Floats, std: Floats, reference_row: Ints, step: float)
     added_std = np.where(is_reference, 0, rounding_std(step))
     return differences, np.hypot(std, added_std)
 
-# %% ../../nbs/2_model/08_reports.ipynb #2ca088a9
+# %% ../../nbs/2_model/08_reports.ipynb #ebb1ff46
 def difference(
     measurements: Measurements,
     *,
@@ -64,13 +64,13 @@ def difference(
     step_cycles = number("rscpd_step_deg", rscpd_step_deg or 0, 0, 360) / 360
 
     clock_group = joint_codes(links.carrier_hz, links.clock_group) if per_carrier else links.clock_group
-    range_group = joint_codes(links.epoch, clock_group)
+    range_group = joint_codes(epoch_numbers(links), clock_group)
     range_row = _best_row(range_group, np.isnan(links.range_m), is_other_bs, station, links.carrier_hz)
     range_m = links.range_m - links.range_m[range_row]
     range_m, range_std_m = _rounded(range_m, links.range_std_m, range_row, step_m)
 
     offset_group = None if links.offset_group is None else joint_codes(links.carrier_hz, links.offset_group)
-    phase_group = joint_codes(links.epoch, links.carrier_hz, links.offset_group)
+    phase_group = joint_codes(epoch_numbers(links), links.carrier_hz, links.offset_group)
     phase_row = _best_row(phase_group, np.isnan(links.phase_cycles), is_other_bs, station)
     phase_cycles = links.phase_cycles - links.phase_cycles[phase_row]
     phase_cycles = (phase_cycles + 0.5) % 1 - 0.5  # from -180° up to 180°, which is itself left out

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/plots/03_fixes.ipynb #cf1642b5
+# %% ../../nbs/plots/03_fixes.ipynb #597044f3
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from mbcpp.base.checks import Array, Floats, Ints
+from mbcpp.base.checks import Array, Bools, Floats, Ints
 from mbcpp.plots.style import BLACK, BLUE, GREEN, GREY, ORANGE, ellipse, legend_beside, mark_stations, panels
 
 STATUS_COLOURS = {"float": ORANGE, "fixed": GREEN}
@@ -60,7 +60,7 @@ def _close_view(ax: Axes, position_m: Floats, covariance_m2: Floats, status: Arr
     ax.set(xlim=limits, ylim=limits, aspect="equal", xlabel=f"x ({unit})", ylabel=f"y ({unit})")
     ax.set_title("Around the median, with 95% ellipses" if together else "95% error ellipses", fontsize=10)
 
-# %% ../../nbs/plots/03_fixes.ipynb #5e5a3946
+# %% ../../nbs/plots/03_fixes.ipynb #c70f635a
 def _draw_site(site: Axes, bs_m: Floats, position_m: Floats, status: Array, marker_size: float) -> None:
     middle_m = np.nanmedian(position_m[:, :2], axis=0)
     on_the_ground = np.linalg.norm(bs_m - middle_m, axis=1) < _SATELLITE_M
@@ -74,16 +74,39 @@ def _draw_site(site: Axes, bs_m: Floats, position_m: Floats, status: Array, mark
     site.set_title(f"Positions; {n_failed} epochs failed" if n_failed else "Positions", fontsize=10)
 
 
+_MOST_DEVICE_NAMES = 20  # more would cover the positions
+
+
+def _rows_by_device(device: Array | None, has_position: Bools) -> dict[str, Ints]:
+    """Those that have a position. A table with no devices has one, with an empty name."""
+    rows = np.flatnonzero(has_position)
+    if device is None:
+        return {"": rows}
+    return {str(name): rows[own] for name, own in pd.Series(rows).groupby(device[rows]).indices.items()}
+
+
+def _name_devices(site: Axes, position_m: Floats, rows_by_device: dict[str, Ints]) -> None:
+    """Each at its first position."""
+    if len(rows_by_device) > _MOST_DEVICE_NAMES:
+        site.set_title(f"{site.get_title()}; {len(rows_by_device)} devices", fontsize=10)
+        return
+    for name, rows in rows_by_device.items():
+        if name:
+            x_m, y_m = position_m[rows[0], :2]
+            site.annotate(name, (x_m, y_m), xytext=(6, 6), textcoords="offset points", size=9, parse_math=False)
+
+
 def draw_positions(
-    bs_m: Floats, position_m: Floats, covariance_m2: Floats, status: Array, figure: Figure | None
+    bs_m: Floats, position_m: Floats, covariance_m2: Floats, status: Array, device: Array | None, figure: Figure | None
 ) -> Figure:
     figure, (site, close) = panels(2, size=(8.4, 4.0), figure=figure)
     _draw_site(site, bs_m, position_m, status, marker_size=5)
+    _name_devices(site, position_m, _rows_by_device(device, status != "failed"))
     _close_view(close, position_m, covariance_m2, status)
     legend_beside(figure, below=3)
     return figure
 
-# %% ../../nbs/plots/03_fixes.ipynb #e288f5fe
+# %% ../../nbs/plots/03_fixes.ipynb #854b2479
 class Course(NamedTuple):
     """A track, in the order of its times."""
 
@@ -92,6 +115,7 @@ class Course(NamedTuple):
     std_m: Floats
     status: Array
     error_m: Floats | None
+    device: Array | None
 
 
 _AT_REST_M = 0.5  # a path that is smaller says less than the site does
@@ -110,9 +134,13 @@ def _near_the_path(bs_m: Floats, path_m: Floats) -> Floats:
 def draw_track(bs_m: Floats, course: Course, figure: Figure | None) -> Figure:
     figure, (site, history) = panels(2, size=(8.4, 4.0), figure=figure)
     path_m = course.position_m[course.status != "failed", :2]
-    site.plot(*path_m.T, color=GREY, linewidth=0.6)
+    rows_by_device = _rows_by_device(course.device, course.status != "failed")
+    paths_m = [course.position_m[rows, :2] for rows in rows_by_device.values() if len(rows)]
+    site.add_collection(LineCollection(paths_m, colors=GREY, linewidths=0.6))
     _draw_site(site, _near_the_path(bs_m, path_m), course.position_m, course.status, marker_size=2.5)
-    site.plot(*path_m[:1].T, "o", color=BLACK, fillstyle="none", markersize=9, label="Start")
+    starts_m = np.reshape([one_m[0] for one_m in paths_m], (-1, 2))
+    site.plot(*starts_m.T, "o", color=BLACK, fillstyle="none", markersize=9, label="Start")
+    _name_devices(site, course.position_m, rows_by_device)
 
     elapsed_s = course.time_s - course.time_s[0]
     if course.error_m is not None:

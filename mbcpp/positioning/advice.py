@@ -25,6 +25,7 @@ from mbcpp.positioning.mistakes import (
     Mistake,
     Undo,
     carrier_guesses,
+    lacks_propagation_phase,
     phase_guesses,
     range_guesses,
     swap_guesses,
@@ -230,7 +231,11 @@ def _stale_advice(sample: Sample) -> Advice | None:
     text = f"most would without the phases of {names}. The calibration seems stale for it: calibrate again"
     return Advice(Mistake.STALE_CALIBRATION, text, True, tuple(suspects))
 
-# %% ../../nbs/positioning/18_advice.ipynb #e5598738
+# %% ../../nbs/positioning/18_advice.ipynb #a6424e18
+_NO_PROPAGATION_PHASE = (
+    "the phases are alike for all BSs, whatever their distance. The gains seem to lack the propagation phase: "
+    "multiply each path's gain by exp(-2j pi carrier_hz delay). In Sionna, take cir or cfr, and not Paths.a"
+)
 _LIKELIEST_PHASE_GUESSES = 5  # the sign, and the first unit with both signs and both standard deviations
 
 
@@ -274,4 +279,6 @@ def advise(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Advice
         advice = _first_that_works(sample, likeliest, in_a_hall=True)
     if advice is None and symptoms.many_misfit and sample.references:
         advice = _reference_advice(prepared, symptoms)
+    if advice is None and has_ranges and lacks_propagation_phase(sample.links):
+        advice = Advice(Mistake.NO_PROPAGATION_PHASE, _NO_PROPAGATION_PHASE, True)
     return advice

@@ -109,7 +109,7 @@ def _in_users_coordinates(fixes: Fixes, prepared: Prepared) -> Fixes:
         datum_accuracy_m=system.accuracy_m,
     )
 
-# %% ../../nbs/positioning/21_finishing.ipynb #694d0e2e
+# %% ../../nbs/positioning/21_finishing.ipynb #71987633
 class Finished(NamedTuple):
     fixes: Fixes
     notes: list[Note]
@@ -138,15 +138,22 @@ def finish(prepared: Prepared, solution: Solution, verdicts: Verdicts, diagnose:
     return Finished(_in_users_coordinates(fixes, prepared), notes)
 
 
+def _causes(fixes: Fixes, failed: Bools) -> str:
+    return listing(text for text, _ in Counter(fixes.reason[failed]).most_common())
+
+
 def announce(finished: Finished) -> Fixes:
     """Give the warnings of a whole table. If none of its epochs could be solved, raise the reason."""
     fixes = finished.fixes
     failed = fixes.status == "failed"
-    causes = listing(text for text, _ in Counter(fixes.reason[failed]).most_common())
     if failed.all():
-        raise InputError(f"no epoch can be solved: {causes}")
+        raise InputError(f"no epoch can be solved: {_causes(fixes, failed)}")
+    failed &= fixes.reason != WORDING[Reason.OUT_OF_TURN]  # those have a note of their own
     if failed.any():
-        warn(f"{failed.sum()} of {len(fixes)} epochs failed ({listing(fixes.epoch[failed])}): {causes}")
+        names = fixes.epoch[failed].astype(str)
+        if fixes.device is not None:
+            names = names + " of " + fixes.device[failed].astype(str)
+        warn(f"{failed.sum()} of {len(fixes)} epochs failed ({listing(names)}): {_causes(fixes, failed)}")
     for note in finished.notes:
         warn(note.text)
     return fixes

@@ -36,7 +36,7 @@ class Detail(NamedTuple):
     solution: Solution
     verdicts: Verdicts
 
-# %% ../../nbs/positioning/20_fixes.ipynb #53711e91
+# %% ../../nbs/positioning/20_fixes.ipynb #96b140b7
 @dataclass(frozen=True, eq=False, repr=False)
 class Fixes(Tabular):
     """What `locate` or `track` found. The first axis of every array is the epoch."""
@@ -56,6 +56,7 @@ class Fixes(Tabular):
     velocity_m_s: Floats | None = None  #: (epochs, dims), from `track`
     crs: str | None = None  #: of `position_m`. For a table of degrees, it names the origin of `x_m` and `y_m`
     datum_accuracy_m: float | None = None  #: of `geodetic`, common to the site; NaN if it is not known
+    device: Array | None = None  #: the epochs' devices, if the table names them
     _detail: Detail | None = None
 
     def __len__(self) -> int:
@@ -78,7 +79,8 @@ class Fixes(Tabular):
         import pandas as pd
 
         names = ["clock_m", "status", "std_m", "reason", "failure_probability", "excluded"]
-        columns = {"epoch": self.epoch} | dict(zip(AXES, self.position_m.T, strict=False))
+        columns = {"epoch": self.epoch} if self.device is None else {"epoch": self.epoch, "device": self.device}
+        columns |= dict(zip(AXES, self.position_m.T, strict=False))
         columns |= {name: getattr(self, name) for name in names}
         if self.geodetic is not None:
             columns |= dict(zip(GEODETIC, self.geodetic.T[: self.position_m.shape[1]], strict=False))
@@ -94,7 +96,7 @@ class Fixes(Tabular):
         """The BSs and the positions by status, from above, and beside them the 95% error ellipses.
 
         A track is drawn as a path, with its `std_m` against time. `truth_m` adds its errors, and has a true position
-        for each epoch, or NaN.
+        for each epoch, or NaN. Each device has a path and a label of its own.
         """
         from mbcpp.plots.fixes import Course, draw_positions, draw_track
 
@@ -103,10 +105,13 @@ class Fixes(Tabular):
         if self.time_s is None:
             if truth_m is not None:
                 raise InputError("truth_m is for the fixes of track, and these have no times")
-            return draw_positions(bs_m, self.position_m, self.covariance_m2, self.status, figure)
+            return draw_positions(bs_m, self.position_m, self.covariance_m2, self.status, self.device, figure)
         order = np.argsort(self.time_s)
         error_m = None if truth_m is None else self._errors_m(truth_m)[order]
-        course = Course(self.time_s[order], self.position_m[order], self.std_m[order], self.status[order], error_m)
+        device = None if self.device is None else self.device[order]
+        course = Course(
+            self.time_s[order], self.position_m[order], self.std_m[order], self.status[order], error_m, device
+        )
         return draw_track(bs_m, course, figure)
 
     def _errors_m(self, truth_m: ArrayLike) -> Floats:
@@ -121,7 +126,7 @@ class Fixes(Tabular):
 
         return draw_residuals(self.links, figure)
 
-# %% ../../nbs/positioning/20_fixes.ipynb #64f1ecf5
+# %% ../../nbs/positioning/20_fixes.ipynb #ac6cef57
 def _excluded(solution: Solution) -> Array:
     m = solution.links
     texts = np.full(len(m.epochs), "", dtype=object)
@@ -161,7 +166,8 @@ def fixes_of(given: Measurements, solution: Solution, verdicts: Verdicts) -> Fix
         return result
 
     return Fixes(
-        epoch=solution.links.epochs,
+        epoch=given.epochs,
+        device=given.devices,
         position_m=unless_failed(solved[Solved.position][:, :dims]),
         covariance_m2=unless_failed(solved[Solved.covariance][:, :dims, :dims]),
         clock_m=unless_failed(solved[Solved.clock]),

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/10_learning.ipynb #381c4172
+# %% ../../nbs/positioning/10_learning.ipynb #f29f1b7f
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from mbcpp.base.checks import Bools, InputError
 from mbcpp.base.records import Records, new_records
 from mbcpp.engine.ideal import FALSE_ALARM
 from mbcpp.engine.problem import Outcome
-from mbcpp.model.measurements import Measurements, epoch_numbers
+from mbcpp.model.measurements import Measurements, epoch_numbers, keeping_epochs
 from mbcpp.multipath.likelihood import WEAK_PHASE_CYCLES, ErrorModel
 from mbcpp.positioning.error_model import fit_error_model, is_as_stated
 from mbcpp.positioning.ideal import solve_on_ideal_model
@@ -39,7 +39,7 @@ def most(flags: Bools) -> bool:
     """Whether over half of these are true."""
     return bool(2 * np.count_nonzero(flags) > len(flags))
 
-# %% ../../nbs/positioning/10_learning.ipynb #f863b4cf
+# %% ../../nbs/positioning/10_learning.ipynb #a1d9980c
 def _with_usable_ranges(task: Task) -> Measurements:
     m, options, settings = task
     if not np.isnan(m.range_m).any():
@@ -58,7 +58,7 @@ def _with_usable_ranges(task: Task) -> Measurements:
     if is_bounded(settings):
         keep |= ~np.isnan(m.phase_cycles)
     range_m = np.where(loses_range, np.nan, m.range_m)
-    return m.select(keep).replace(range_m=range_m[keep], epochs=m.epochs)
+    return keeping_epochs(m, keep, range_m=range_m)
 
 
 def epochs_lacking_a_range(m: Measurements) -> Bools:

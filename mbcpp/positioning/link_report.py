@@ -57,7 +57,7 @@ def _offset_groups(m: Measurements, epoch: Ints) -> Ints:
     is_alone = np.bincount(groups)[groups] == 1
     return joint_codes(epoch, m.offset_group, np.where(is_alone, 0, m.carrier_hz))
 
-# %% ../../nbs/positioning/14_link_report.ipynb #44dfe223
+# %% ../../nbs/positioning/14_link_report.ipynb #bfc6a898
 def phases_less_offsets(m: Measurements, distance_m: Floats, weight: Floats) -> Floats:
     """What remains of each phase, in cycles and with its integer, once the distance and a fitted offset are taken out.
 
@@ -111,6 +111,8 @@ def link_report(given: Measurements, solution: Solution, verdicts: Verdicts) -> 
     rows = np.arange(len(given)) if given is solution.links else match_links(given, solution.links, 0)
     was_solved = rows >= 0
     table = pd.DataFrame({"epoch": given.epoch, "bs": given.bs, "carrier_hz": given.carrier_hz})
+    if given.device is not None:
+        table.insert(1, "device", given.device)
     numbers = {
         "integer": fit.integer,
         "range_residual_m": fit.range_residual_m,

@@ -5,8 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/16_mistakes.ipynb #bae279d9
-import dataclasses
+# %% ../../nbs/positioning/16_mistakes.ipynb #13e8c2f9
 import itertools
 from collections.abc import Callable, Iterator
 from enum import Enum, auto
@@ -18,7 +17,8 @@ from mbcpp.base.checks import Array, Floats
 from mbcpp.engine.tables import rows_of
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.geography import Frame, is_site_crs, site_crs
-from mbcpp.model.measurements import Measurements, index_of
+from mbcpp.model.measurements import Measurements, epoch_numbers, index_of, keeping_epochs, row_columns
+from mbcpp.model.reports import joint_codes
 from mbcpp.model.systems import unshifted_system
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.solution import Solved
@@ -29,6 +29,7 @@ from mbcpp.positioning.stretch import Shifts, patterns_of, shifted
 class Mistake(Enum):
     PHASE_CONVENTION = auto()  # a wrong sign or unit
     RANGE_CONVENTION = auto()
+    NO_PROPAGATION_PHASE = auto()
     SWAPPED_BSS = auto()
     SWAPPED_AXES = auto()
     CARRIER = auto()
@@ -93,7 +94,27 @@ def range_guesses() -> Iterator[Guess]:
         ]:
             yield Guess(Mistake.RANGE_CONVENTION, _scaling(**factors, phase_cycles=sign), wording + also)
 
-# %% ../../nbs/positioning/16_mistakes.ipynb #0e05953f
+# %% ../../nbs/positioning/16_mistakes.ipynb #0e831f88
+_ALIKE_CYCLES = (
+    0.04  # a phase that does depend on the distance comes this near to the others', or their opposite, 1 in 6
+)
+_MOSTLY_ALIKE = 0.7  # of the phases. The others may be blocked
+_FEWEST_COMPARED = 6  # so that chance gives that share once in thousands
+
+
+def lacks_propagation_phase(m: Measurements) -> bool:
+    has_phase = ~np.isnan(m.phase_cycles)
+    if not has_phase.any():
+        return False
+    group = joint_codes(epoch_numbers(m), m.carrier_hz)[has_phase]
+    _, group = np.unique(group, return_inverse=True)
+    doubled = np.exp(4j * np.pi * m.phase_cycles[has_phase])  # opposite phases become the same
+    of_others = (np.bincount(group, doubled.real) + 1j * np.bincount(group, doubled.imag))[group] - doubled
+    is_compared = np.bincount(group)[group] > 1
+    gap_cycles = np.angle(doubled * of_others.conj())[is_compared] / (4 * np.pi)
+    return bool(len(gap_cycles) >= _FEWEST_COMPARED and np.mean(np.abs(gap_cycles) < _ALIKE_CYCLES) > _MOSTLY_ALIKE)
+
+# %% ../../nbs/positioning/16_mistakes.ipynb #4b0503ab
 # That makes 66 pairs to try. Among more BSs, the others fix without the two, and show which they are.
 _MOST_SUSPECTS = 12
 
@@ -123,7 +144,7 @@ def without_phases_of(label: object) -> Undo:
     def undo(m: Measurements) -> Measurements:
         kept = (m.bs != label) | ~np.isnan(m.range_m)  # a link of that BS with no range has nothing left
         phase_cycles = np.where(m.bs == label, np.nan, m.phase_cycles)
-        return m.select(kept).replace(phase_cycles=phase_cycles[kept], epochs=m.epochs)
+        return keeping_epochs(m, kept, phase_cycles=phase_cycles)
 
     return undo
 
@@ -149,7 +170,7 @@ def swapped_axes_wording(frame: Frame) -> str:
         return "latitude and longitude were swapped"
     return "x_m and y_m were swapped: x_m is the easting or the longitude, whichever the crs names first"
 
-# %% ../../nbs/positioning/16_mistakes.ipynb #981d6b3e
+# %% ../../nbs/positioning/16_mistakes.ipynb #17729ca1
 _MOST_OFFSET_HZ = 60e6  # a little over half of FR1's widest channel
 _MOST_OFFSETS = 600  # on each side, which bounds the time
 _STEP_STDS = 3  # a step of the scan moves the phases across the site by this many times their noise
@@ -161,11 +182,7 @@ def versions_of(epoch: Measurements, **columns: Floats) -> Measurements:
     """Several versions of one epoch, each as an epoch of its own. The columns that differ are (versions, links)."""
     n_versions = len(next(iter(columns.values())))
     rows = np.tile(np.arange(len(epoch)), n_versions)
-    changes = {}
-    for field in dataclasses.fields(epoch):
-        column = getattr(epoch, field.name)
-        if field.name not in ("epochs", "crs") and column is not None:
-            changes[field.name] = column[rows]
+    changes = {name: column[rows] for name, column in row_columns(epoch).items()}
     changes["epoch"] = np.repeat(np.arange(n_versions), len(epoch))
     changes |= {name: column.ravel() for name, column in columns.items()}
     return epoch.replace(**changes)

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/13_preparing.ipynb #ae9df669
+# %% ../../nbs/positioning/13_preparing.ipynb #5afce111
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -50,6 +50,9 @@ class Caution(Enum):
     NO_SPARE_BS = auto()
     MOSTLY_MISFIT = auto()
     IN_TURN = auto()
+    OUT_OF_ORDER = auto()
+    CLOCK_RESET = auto()
+    WRONG_TIMES = auto()
 
 
 class Reference(NamedTuple):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/03_solution.ipynb #7ebd2bd0
+# %% ../../nbs/positioning/03_solution.ipynb #ca03f297
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +71,7 @@ class Solution(NamedTuple):
     def of_epochs(self, epochs: Ints) -> "Solution":
         """A copy with these epochs alone, which are numbered anew, and without the motion. Each must have links."""
         rows, starts = rows_of(self.links, epochs)
-        links = self.links.select(rows).replace(epoch=np.repeat(np.arange(len(epochs)), np.diff(starts)))
+        links = self.links.select(rows).replace(epoch=np.repeat(np.arange(len(epochs)), np.diff(starts)), device=None)
         beliefs = None if self.beliefs is None else self.beliefs[rows]
         return Solution(links, self.settings, self.epochs[epochs], beliefs, self.error_model)
 

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/11_solving.ipynb #89ee9690
+# %% ../../nbs/positioning/11_solving.ipynb #ffa6282e
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mbcpp.base.records import new_records
 from mbcpp.engine.robust_likelihood import Belief
-from mbcpp.model.measurements import Measurements
+from mbcpp.model.measurements import Measurements, keeping_epochs
 from mbcpp.positioning.error_model import LADDER
 from mbcpp.positioning.learning import Assumptions, learn
 from mbcpp.positioning.options import Options
@@ -38,7 +38,7 @@ def solve(task: Task, assumptions: Assumptions) -> Solution:
     solved[Solved.bias_denied] = assumptions.bias_denied
     return Solution(task.links, task.settings, solved, beliefs, model)
 
-# %% ../../nbs/positioning/11_solving.ipynb #82ac72f9
+# %% ../../nbs/positioning/11_solving.ipynb #3fb42c80
 class Trial(NamedTuple):
     solution: Solution
     verdicts: Verdicts
@@ -62,5 +62,5 @@ def trial_by_ranges(links: Measurements, options: Options) -> Trial | None:
     if not has_range.any():
         return None
     if not has_range.all():
-        links = links.select(has_range).replace(epochs=links.epochs)
+        links = keeping_epochs(links, has_range)
     return trial(links, for_a_trial(options, "delay"))

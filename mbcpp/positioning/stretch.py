@@ -215,8 +215,9 @@ def stretch_wording(shifts: Shifts, flat_frame: Frame | None) -> str:
     if flat_frame is not None and is_shifted.all():
         height_m = stretch * np.linalg.norm(flat_frame.origin_m)
         if _LAND_M[0] < height_m < _LAND_M[1]:
+            rounded_m = _HEIGHT_STEP_M * round(height_m / _HEIGHT_STEP_M)
             return (
-                f"the site were taken to lie at a height of about {_HEIGHT_STEP_M * round(height_m / _HEIGHT_STEP_M)} m. "
+                f"the site were taken to lie at a height of about {rounded_m} m. "
                 "A 2-D table with degrees or a crs is put at sea level, where they span less ground: add the BSs' "
                 "heights as a column, and give height_m"
             )

@@ -15,6 +15,7 @@ from scipy.special import chdtri
 from mbcpp.base.checks import Bools, InputError, Ints, choice, number, whole
 from mbcpp.base.threads import in_threads, progress_counter
 from mbcpp.engine.problem import Settings
+from mbcpp.engine.tables import rows_of
 from mbcpp.model.measurements import Measurements, epoch_numbers, index_of
 from mbcpp.model.scenario import MAX_COORDINATE_M, checked_region
 from mbcpp.multipath.likelihood import ErrorModel
@@ -90,7 +91,8 @@ def evenly(epochs: Ints, most: int) -> Ints:
 
 
 def select_epochs(m: Measurements, epochs: Ints) -> Measurements:
-    return m.select(np.isin(epoch_numbers(m), epochs))
+    rows, _ = rows_of(m, np.unique(epochs[epochs < len(m.epochs)]))
+    return m.select(np.sort(rows))
 
 
 def in_blocks(work: Callable[[Ints], Any], epochs: Ints, size: int, options: Options) -> None:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/07_verdicts.ipynb #6d3a5b80
+# %% ../../nbs/positioning/07_verdicts.ipynb #ca2226dc
 from enum import IntEnum, auto
 
 import numpy as np
@@ -47,12 +47,13 @@ class Reason(IntEnum):
     TOO_MANY = auto()
     COLLINEAR = auto()
     TOO_FEW = auto()
+    OUT_OF_TURN = auto()  # a tracker gives this
 
 
 _FIRST_FAILURE = Reason.SINGULAR
 NAME_THEIR_CAUSE = (Reason.MIRROR, Reason.TWO_ROOTS, Reason.BLIND)  # the user can mend these with one option
 
-# %% ../../nbs/positioning/07_verdicts.ipynb #8d76811a
+# %% ../../nbs/positioning/07_verdicts.ipynb #ed061042
 WORDING = {
     Reason.NONE: "",
     Reason.AMBIGUOUS: "other integers are too likely",
@@ -76,6 +77,7 @@ WORDING = {
     Reason.TOO_MANY: f"too many unknowns: over {MAX_AMBIGUITIES} ambiguities, or {MAX_NUISANCE} clocks and offsets",
     Reason.COLLINEAR: "the BSs are collinear",
     Reason.TOO_FEW: "too few BSs",
+    Reason.OUT_OF_TURN: "its time is not after that of the epoch before",
 }
 
 

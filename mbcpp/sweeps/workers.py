@@ -11,6 +11,7 @@ import hashlib
 import json
 import tempfile
 import time
+import traceback
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
@@ -101,7 +102,7 @@ def _pool(executor: Any, workers: int | None) -> Iterator[Executor]:
 
 
 def _has_failed(future: Future[Any]) -> bool:
-    return future.cancelled() or future.exception() is not None
+    return future.cancelled() or future.exception() is not None or isinstance(future.result(), Exception)
 
 
 def _finished(futures: Iterable[Future[Any]], executor: Any) -> Iterator[Future[Any]]:
@@ -122,6 +123,15 @@ def _finished(futures: Iterable[Future[Any]], executor: Any) -> Iterator[Future[
             raise TimeoutError
 
 # %% ../../nbs/sweeps/02_workers.ipynb #4c09915c
+def _result_or_error(point: Point) -> PointResult | Exception:
+    try:
+        return evaluate(point)
+    except Exception as error:
+        if not isinstance(error, InputError):  # a traceback does not travel between processes
+            error.add_note("Raised in a worker:\n" + "".join(traceback.format_tb(error.__traceback__)))
+        return error
+
+
 def _is_from_a_lost_cluster(error: Exception) -> bool:
     is_dasks_own = type(error).__module__.startswith("distributed")
     return is_dasks_own or isinstance(error, CancelledError | ConnectionError | TimeoutError | BrokenExecutor)
@@ -145,12 +155,17 @@ def run_points(
     results = _saved_results(folder, points)
     report(len(results))
     missing = [index for index in range(len(points)) if index not in results]
+    raised = None
     with _pool(executor, workers) as pool:
-        index_of = {pool.submit(evaluate, points[index]): index for index in missing}
+        index_of = {pool.submit(_result_or_error, points[index]): index for index in missing}
         try:
             for future in _finished(index_of, executor):
                 index = index_of[future]
-                results[index] = future.result()
+                outcome = future.result()
+                if isinstance(outcome, Exception):
+                    raised = outcome
+                    break
+                results[index] = outcome
                 if folder:
                     _save(folder, points[index], results[index])
                 report(len(results))
@@ -164,4 +179,6 @@ def run_points(
         finally:
             for future in index_of:
                 future.cancel()
+    if raised is not None:
+        raise raised
     return [results[index] for index in range(len(points))]

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/15_faults.ipynb #d9b8d8a6
+# %% ../../nbs/tracking/15_faults.ipynb #4e9359dd
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ def _judged(tracked: Pass, n_free: int) -> _Judged:
     rows = rows[np.argsort(tracked.piece.time_s[epoch[rows]], kind="stable")]
     return _Judged(m.bs[rows], epoch[rows], is_out[rows], is_late[rows])
 
-# %% ../../nbs/tracking/15_faults.ipynb #6152f580
+# %% ../../nbs/tracking/15_faults.ipynb #74461fdf
 _IN_A_ROW = 10  # a BS that is blocked at random in a third of the epochs gets there once in 60,000
 
 
@@ -76,15 +77,15 @@ class FaultCount:
         self._streaks: dict[str, tuple[int, object]] = {}  # for a BS that is out: for how many epochs, and since which
         self._named: set[str] = set()
 
-    def notes(self, tracked: Pass, n_free: int, is_calibrated: bool) -> list[Note]:
-        """Take in the next epochs."""
+    def notes(self, tracked: Pass, n_free: int, is_calibrated: bool, name_of: Callable[[int], str]) -> list[Note]:
+        """Take in the next epochs of one device. `name_of` gives the user's name for each."""
         judged = _judged(tracked, n_free)
         names = judged.bs.astype(str)
         suspects = {*names[judged.is_out].tolist(), *self._streaks} - self._named
         notes = []
         for k in np.flatnonzero(np.isin(names, list(suspects))):
             bs = str(names[k])
-            length, since = self._streaks.pop(bs, (0, tracked.piece.links.epochs[judged.epoch[k]]))
+            length, since = self._streaks.pop(bs, (0, name_of(judged.epoch[k])))
             if bs in self._named or not judged.is_out[k]:
                 continue
             if length + 1 < _IN_A_ROW:
@@ -94,10 +95,15 @@ class FaultCount:
                 notes.append(_note(bs, since, bool(judged.is_late[k]), is_calibrated))
         return notes
 
-# %% ../../nbs/tracking/15_faults.ipynb #b8c71c98
+# %% ../../nbs/tracking/15_faults.ipynb #779612cd
 def with_faults(finished: Finished, faults: list[Note]) -> Finished:
     mistakes = [note for note in finished.notes if isinstance(note.cause, Mistake)]
     if any(not note.stations for note in mistakes):
         return finished
     named = {bs for note in mistakes for bs in note.stations}
-    return finished._replace(notes=finished.notes + [note for note in faults if note.stations[0] not in named])
+    notes = list(finished.notes)
+    for note in faults:
+        if note.stations[0] not in named:
+            named.add(note.stations[0])  # another device may name it again
+            notes.append(note)
+    return finished._replace(notes=notes)

@@ -6,6 +6,9 @@
 __all__ = []
 
 # %% ../../nbs/tracking/09_findings.ipynb #8a26f75d
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from mbcpp.base.checks import Bools, Ints
@@ -81,12 +84,23 @@ def solution_of(tracked: Pass, settings: Settings, error_model: ErrorModel | Non
     motion = Motion(tracked.piece.time_s, results[Result.mean][:, VELOCITY:DRIFT])
     return Solution(at_one_time(tracked), settings, solved, tracked.beliefs, error_model, motion)
 
-# %% ../../nbs/tracking/09_findings.ipynb #de35cfa9
-def in_table_order(tracked: Pass, whole: Piece, order: Ints, rows: Ints) -> Pass:
-    """The pass is that of these epochs and rows of `whole`."""
-    epochs = new_records(Epoch, len(whole.time_s))
+# %% ../../nbs/tracking/09_findings.ipynb #60c2e6f9
+class Followed(NamedTuple):
+    """A pass over some epochs of a table."""
+
+    tracked: Pass
+    epochs: Ints  # their places in the table
+    rows: Ints  # and those of their rows
+    error_model: ErrorModel | None
+
+
+def in_table_order(parts: Sequence[Followed], table: Piece) -> Pass:
+    epochs = new_records(Epoch, len(table.time_s))
     epochs[Epoch.outcome] = Outcome.TOO_FEW
-    epochs[order] = tracked.epochs
-    results = new_records(Result, len(whole.time_s))
-    results[order] = tracked.results
-    return Pass(whole, epochs, results, tracked.beliefs[np.argsort(rows)])
+    results = new_records(Result, len(table.time_s))
+    beliefs = new_records(Belief, len(table.links))
+    for part in parts:
+        epochs[part.epochs] = part.tracked.epochs
+        results[part.epochs] = part.tracked.results
+        beliefs[part.rows] = part.tracked.beliefs
+    return Pass(table, epochs, results, beliefs)

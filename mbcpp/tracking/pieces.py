@@ -5,21 +5,20 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/07_pieces.ipynb #296abab8
-import dataclasses
+# %% ../../nbs/tracking/07_pieces.ipynb #a32bd395
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mbcpp.base.checks import Bools, Floats, Ints
+from mbcpp.base.checks import Array, Bools, Floats, Ints
 from mbcpp.base.records import Records, joined_records
 from mbcpp.engine.problem import Epoch
 from mbcpp.engine.robust_likelihood import Belief
 from mbcpp.engine.tables import rows_of
 from mbcpp.engine.track_report import Result
 from mbcpp.model.bands import SPEED_OF_LIGHT
-from mbcpp.model.measurements import Measurements, epoch_numbers, index_of
+from mbcpp.model.measurements import Measurements, epoch_numbers, index_of, row_columns
 
 
 class Piece(NamedTuple):
@@ -49,20 +48,20 @@ def cut(piece: Piece, epochs: Ints) -> tuple[Piece, Ints]:
     """These epochs, numbered anew in this order, and their rows. At least one of them must have links."""
     rows, starts = rows_of(piece.links, epochs)
     numbers = np.arange(len(epochs))
-    links = piece.links.select(rows).replace(epoch=np.repeat(numbers, np.diff(starts)), epochs=numbers)
+    links = piece.links.select(rows).replace(epoch=np.repeat(numbers, np.diff(starts)), epochs=numbers, device=None)
     return Piece(links, piece.time_s[epochs], piece.lag_s[rows], piece.slip[rows]), rows
 
 
 def joined_tables(tables: Sequence[Measurements]) -> Measurements:
     """One after another, with their epochs numbered anew. An optional column is kept if every table has it."""
-    columns = {}
-    for field in dataclasses.fields(Measurements):
-        if field.name not in ("epoch", "epochs", "crs"):
-            parts = [getattr(table, field.name) for table in tables]
-            columns[field.name] = None if any(part is None for part in parts) else np.concatenate(parts)
+    parts = [row_columns(table) for table in tables]
+    columns: dict[str, Array | None] = dict.fromkeys(parts[0])
+    for name in set(parts[0]).intersection(*parts) - {"epoch", "device"}:
+        columns[name] = np.concatenate([part[name] for part in parts])
     firsts = np.cumsum([0] + [len(table.epochs) for table in tables])
     epoch = np.concatenate([first + epoch_numbers(table) for first, table in zip(firsts, tables, strict=False)])
-    return tables[0].replace(epoch=epoch, epochs=np.arange(firsts[-1]), **columns)
+    columns |= {"epoch": epoch, "epochs": np.arange(firsts[-1])}
+    return tables[0].replace(**columns)
 
 # %% ../../nbs/tracking/07_pieces.ipynb #a4d50bfa
 class Pass(NamedTuple):

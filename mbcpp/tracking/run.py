@@ -72,9 +72,13 @@ class Run:
             self._recent.popleft()
         return tracked
 
+    def window(self) -> Pass:
+        """The last epochs that had links."""
+        recent = joined_passes([tracked for tracked, _ in self._recent])
+        return recent.of_epochs(heard_epochs(recent.piece.links)[-_WINDOW_EPOCHS:])
+
     def _look_back(self, task: Task) -> None:
-        window = joined_passes([tracked for tracked, _ in self._recent])
-        window = window.of_epochs(heard_epochs(window.piece.links)[-_WINDOW_EPOCHS:])
+        window = self.window()
         old = self.assumed
         new = revised(task, window, old, _is_in_depth(self._n_heard))
         if new.error_model != old.error_model:

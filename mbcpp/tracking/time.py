@@ -9,71 +9,84 @@ __all__ = []
 import numpy as np
 
 from mbcpp.base.checks import Floats, InputError, Ints, number
-from mbcpp.model.matching import as_seconds, in_seconds
 from mbcpp.model.measurements import Measurements, epoch_numbers, place_of
 from mbcpp.model.simulation import LEAST_INTERVAL_S
+from mbcpp.model.stamps import as_seconds, in_seconds, wrap_period
 
+
+def epochs_by_device(links: Measurements) -> list[Ints]:
+    """The places of each device's epochs in `links.epochs`."""
+    if links.devices is None:
+        return [np.arange(len(links.epochs))]
+    _, device, counts = np.unique(links.devices, return_inverse=True, return_counts=True)
+    return np.split(np.argsort(device, kind="stable"), np.cumsum(counts)[:-1])
+
+
+def first_rows_of(links: Measurements) -> Ints:
+    """The row in which each epoch first appears, or -1 if it has no links."""
+    heard, rows = np.unique(epoch_numbers(links), return_index=True)
+    first_rows = np.full(len(links.epochs), -1)
+    first_rows[heard] = rows
+    return first_rows
+
+# %% ../../nbs/tracking/06_time.ipynb #f2afafed
 _SINCE_1970_S = 1e8  # a date in 1973. Whole numbers above this are times, and smaller ones are counters
+_MOSTLY = 0.9  # of a counter's steps are one, since lost epochs are rare
 
 
-def _from_labels(links: Measurements, interval_s: float | None) -> Floats:
-    labels_are_whole = links.epochs.dtype.kind in "iu"
-    if interval_s is not None:
-        counts = links.epochs if labels_are_whole else np.arange(len(links.epochs))
-        return np.asarray(number("interval_s", interval_s, LEAST_INTERVAL_S) * counts, dtype=float)
+def _counts(links: Measurements) -> Floats:
+    are_times = links.time_s is not None and np.array_equal(links.epoch, links.time_s) and np.ptp(links.time_s) > 0
+    are_counters = links.epochs.dtype.kind in "iu"
+    by_device = epochs_by_device(links)
+    counts = np.zeros(len(links.epochs))
+    for epochs in by_device:
+        labels = links.epochs[epochs]
+        in_doubt = are_counters and len(epochs) > 1 and (are_times or len(by_device) > 1)
+        is_uneven = in_doubt and np.mean(np.diff(labels) == 1) < _MOSTLY
+        counts[epochs] = labels if are_counters and not is_uneven else np.arange(len(epochs))
+    return counts
+
+
+def _from_labels(links: Measurements) -> Floats:
     times = as_seconds(links.epochs)
-    if times is None or (labels_are_whole and times.max() < _SINCE_1970_S):
+    if times is None or (links.epochs.dtype.kind in "iu" and times.max() < _SINCE_1970_S):
         raise InputError(
             "tracking needs the time of each epoch: add a column time_s, or give interval_s (--interval-s)"
         )
     return in_seconds(times)
 
-
-def _from_column(links: Measurements, time_s: Floats, epoch: Ints, first_rows: Ints) -> Floats:
-    """The time in each epoch's first row. Its other rows must lie within a usual step of that."""
-    times = np.full(len(links.epochs), np.nan)
-    times[epoch[first_rows]] = time_s[first_rows]
-    if len(first_rows) > 1:
-        step_s = np.median(np.abs(np.diff(time_s[first_rows])))
-        is_apart = np.abs(time_s - times[epoch]) > step_s
-        if is_apart.any():
-            place = place_of(links, int(is_apart.argmax()))
-            raise InputError(f"{place}: the time lies more than a whole step from that of its epoch's first link")
-    return times
-
-# %% ../../nbs/tracking/06_time.ipynb #73e4c159
-def _check_order(links: Measurements, times: Floats, epoch: Ints, first_rows: Ints) -> None:
-    is_epoch_by_epoch = np.count_nonzero(np.diff(epoch)) == len(first_rows) - 1
-    by_time = np.argsort(times[epoch[first_rows]], kind="stable")
-    rows = np.sort(first_rows) if is_epoch_by_epoch else first_rows[by_time]
-    steps_s = np.diff(times[epoch[rows]])
-    if not (steps_s <= 0).any():
-        return
-    step = int(np.argmax(steps_s <= 0))
-    before, after = rows[step : step + 2]
-    problem = "repeats" if steps_s[step] == 0 else f"runs backwards, by {-steps_s[step]:g} s"
-    raise InputError(
-        f"{place_of(links, int(after))}: the time {problem}, "
-        f"from epoch {links.epoch[before]} to epoch {links.epoch[after]}"
-    )
-
-
-def times_of(links: Measurements, interval_s: float | None) -> tuple[Floats, Ints]:
-    """Each epoch's time, which is NaN if it has no links to tell it, and the epochs in the order of their times."""
-    epoch = epoch_numbers(links)
-    _, first_rows = np.unique(epoch, return_index=True)
-    if links.time_s is None or interval_s is not None:
-        times = _from_labels(links, interval_s)
-    else:
-        times = _from_column(links, links.time_s, epoch, first_rows)
-    if interval_s is None:
-        _check_order(links, times, epoch, first_rows)
-    n_timed = np.isfinite(times).sum()
-    return times, np.argsort(times, kind="stable")[:n_timed]
-
-# %% ../../nbs/tracking/06_time.ipynb #7f2f254b
-def lags_of(m: Measurements, time_s: Floats, interval_s: float | None) -> Floats:
-    """`time_s` has the time of each epoch."""
-    if m.time_s is None or interval_s is not None:
+# %% ../../nbs/tracking/06_time.ipynb #33b4ab2a
+def lags_of(m: Measurements, written_s: Floats) -> Floats:
+    """`written_s` has the time of each epoch, as the table gives it."""
+    if m.time_s is None:
         return np.zeros(len(m))
-    return np.asarray(m.time_s - time_s[epoch_numbers(m)])
+    lag_s = np.asarray(m.time_s - written_s[epoch_numbers(m)])
+    farthest = int(np.abs(lag_s).argmax())
+    ends_s = m.time_s[farthest] - np.array([0, lag_s[farthest]])
+    period_s = wrap_period(np.sort(ends_s)[::-1])
+    return lag_s if period_s is None else lag_s - period_s * np.rint(lag_s / period_s)
+
+
+def _check_lags(links: Measurements, written_s: Floats) -> None:
+    steps_s = np.concatenate([np.diff(np.unique(written_s[epochs])) for epochs in epochs_by_device(links)])
+    steps_s = steps_s[~np.isnan(steps_s)]
+    if not len(steps_s):
+        return
+    is_apart = np.abs(lags_of(links, written_s)) > np.median(steps_s)
+    if is_apart.any():
+        raise InputError(
+            f"{place_of(links, int(is_apart.argmax()))}: the time lies more than a whole step from that of its "
+            "epoch's first link. If these are times of arrival, give interval_s (--interval-s)"
+        )
+
+
+def written_times(links: Measurements, interval_s: float | None) -> Floats:
+    """Each epoch's time, which is NaN if it has no links to tell it. `interval_s` overrules the table's times."""
+    if interval_s is not None:
+        return number("interval_s", interval_s, LEAST_INTERVAL_S) * _counts(links)
+    if links.time_s is None:
+        return _from_labels(links)
+    first_rows = first_rows_of(links)
+    written_s = np.where(first_rows >= 0, links.time_s[first_rows], np.nan)
+    _check_lags(links, written_s)
+    return written_s

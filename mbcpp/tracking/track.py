@@ -5,32 +5,32 @@
 # %% auto #0
 __all__ = ['track', 'Tracker']
 
-# %% ../../nbs/tracking/04_track.ipynb #b8f9b633
+# %% ../../nbs/tracking/04_track.ipynb #c84f7034
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mbcpp.base.checks import InputError, number, warn
-from mbcpp.base.threads import progress_counter
-from mbcpp.model.measurements import Measurements, index_of, place_of
+from mbcpp.base.checks import Bools, Floats, InputError, number, warn
+from mbcpp.model.measurements import Measurements, epoch_name, index_of, place_of
 from mbcpp.positioning.diagnosis import Diagnose
 from mbcpp.positioning.finishing import Finished, announce, finish
 from mbcpp.positioning.fixes import Fixes
 from mbcpp.positioning.options import ACCELERATION_STD_M_S2, Options
-from mbcpp.positioning.preparing import Prepared, prepare
-from mbcpp.positioning.task import Task
-from mbcpp.positioning.verdicts import judge
+from mbcpp.positioning.preparing import Caution, Note, Prepared, prepare
+from mbcpp.positioning.verdicts import Reason, judge
 from mbcpp.tracking.bound import checked_acceleration
+from mbcpp.tracking.devices import Job, diagnose_apart, diagnose_courses, follow_all
 from mbcpp.tracking.faults import FaultCount, with_faults
-from mbcpp.tracking.filter import Assumed
-from mbcpp.tracking.findings import in_table_order, solution_of
-from mbcpp.tracking.pieces import Pass, Piece, cut, piece_of
-from mbcpp.tracking.run import Run, in_pieces
-from mbcpp.tracking.smoothing import MOST_PASSES, smoothed_recording
-from mbcpp.tracking.time import lags_of, times_of
-from mbcpp.tracking.watching import Watch, diagnose_recording
+from mbcpp.tracking.findings import Followed, in_table_order, solution_of
+from mbcpp.tracking.live import Follower
+from mbcpp.tracking.order import Clock, timeline_of
+from mbcpp.tracking.pieces import Piece, cut, heard_epochs, piece_of
+from mbcpp.tracking.time import first_rows_of, lags_of, written_times
+from mbcpp.tracking.units import TRIAL_EPOCHS, doubt_of_times
+from mbcpp.tracking.watching import Said
 
 _ONLY_FOR_LOCATE = (
     "method",
@@ -53,31 +53,39 @@ def _tracking_options(options: dict[str, Any]) -> Options:
     return Options(**options, learn=False)
 
 
-def _solve_recording(task: Task, whole: Piece, acceleration_std_m_s2: float, smooth: bool) -> tuple[Pass, Assumed]:
-    n_passes = 1 + MOST_PASSES if smooth else 1
-    n_done = 0
-    with progress_counter(task.options.progress, n_passes * len(whole.time_s), "epoch") as show:
+def _timed_table(prepared: Prepared, time_s: Floats, written_s: Floats | None) -> Piece:
+    """Without `written_s`, the times of the rows are not used."""
+    links = prepared.task.links
+    return piece_of(links, time_s, np.zeros(len(links)) if written_s is None else lags_of(links, written_s))
 
-        def report(n_epochs: int) -> None:
-            nonlocal n_done
-            n_done += n_epochs
-            show(n_done)
-
-        run = Run(task, whole, acceleration_std_m_s2)
-        forward = in_pieces(partial(run.feed, task), whole, report)
-        if not smooth:
-            return forward, run.assumed
-        return smoothed_recording(task, forward, run.assumed, acceleration_std_m_s2, report)
-
-# %% ../../nbs/tracking/04_track.ipynb #6888d256
-def _finished(prepared: Prepared, tracked: Pass, assumed: Assumed, diagnose: Diagnose, faults: FaultCount) -> Finished:
-    settings = prepared.task.settings
-    solution = solution_of(tracked, settings, assumed.error_model)
+# %% ../../nbs/tracking/04_track.ipynb #7dec3afa
+def _finished(
+    prepared: Prepared, table: Piece, parts: Sequence[Followed], out_of_turn: Bools, diagnose: Diagnose
+) -> Finished:
+    error_model = max(parts, key=lambda part: len(part.epochs)).error_model if parts else None
+    solution = solution_of(in_table_order(parts, table), prepared.task.settings, error_model)
     if solution.links is not prepared.task.links:
         task = prepared.task._replace(links=solution.links)
         prepared = prepared._replace(task=task, unreferenced=solution.links, references=[])
-    finished = finish(prepared, solution, judge(solution), diagnose)
-    return with_faults(finished, faults.notes(tracked, settings.n_free, prepared.asked.calibration is not None))
+    verdicts = judge(solution)
+    verdicts.demote(out_of_turn, Reason.OUT_OF_TURN)
+    return finish(prepared, solution, verdicts, diagnose)
+
+
+def _fault_notes(prepared: Prepared, part: Followed, faults: FaultCount) -> list[Note]:
+    is_calibrated = prepared.asked.calibration is not None
+    n_free = prepared.task.settings.n_free
+    return faults.notes(part.tracked, n_free, is_calibrated, lambda e: epoch_name(prepared.given, part.epochs[e]))
+
+# %% ../../nbs/tracking/04_track.ipynb #89a6dc24
+def _diagnose_for(job: Job, parts: Sequence[Followed], doubts_times: bool) -> Diagnose:
+    longest = max(parts, key=lambda part: len(part.epochs)).tracked.piece
+    if doubts_times:
+        start, _ = cut(longest, heard_epochs(longest.links)[:TRIAL_EPOCHS])
+        doubt = doubt_of_times(job.task, start, job.acceleration_std_m_s2)
+        if doubt is not None:
+            return doubt.diagnose
+    return partial(diagnose_courses, [part.epochs for part in parts])
 
 # %% ../../nbs/tracking/04_track.ipynb #a9c87bb1
 def track(
@@ -88,42 +96,61 @@ def track(
     interval_s: float | None = None,
     **options: Any,
 ) -> Fixes:
-    """Follow one moving UE through the epochs. The `Fixes` also hold `time_s` and `velocity_m_s`.
+    """Follow each moving UE through its epochs. The `Fixes` also hold `time_s` and `velocity_m_s`.
 
     Args:
         acceleration_std_m_s2: The UE's usual acceleration on each axis. The default serves a walker and a car.
         smooth: Let later epochs help with earlier ones too.
-        interval_s: The time between epochs, if the table does not tell it.
+        interval_s: The time between a device's epochs, in place of any times in the table.
         options: Those of `locate` for a reference, a calibration, the height, the region, the errors, the range bias,
-            `max_failure_rate` and `progress`.
+            `max_failure_rate`, `workers` and `progress`.
     """
     asked = _tracking_options(options)
     acceleration = checked_acceleration(acceleration_std_m_s2)
-    time_s, order = times_of(measurements, interval_s)
+    index_of(measurements)
+    are_counted = interval_s is not None
+    written_s = written_times(measurements, interval_s)
+    timeline = timeline_of(measurements, written_s, are_counted)
     prepared = prepare(measurements, asked)
+    prepared.notes.extend(timeline.notes)
+
+    table = _timed_table(prepared, timeline.time_s, None if are_counted else written_s)
+    n_links = np.diff(index_of(table.links).starts)
+    job = Job(prepared.task, table, acceleration, bool(smooth))
+    parts = follow_all(job, [course for course in timeline.courses if n_links[course].any()])
+
+    finished = _finished(prepared, table, parts, timeline.out_of_turn, _diagnose_for(job, parts, not are_counted))
+    faults = [note for part in parts for note in _fault_notes(prepared, part, FaultCount())]
+    return announce(with_faults(finished, faults))
+
+# %% ../../nbs/tracking/04_track.ipynb #f05a0428
+def _check_like_first(prepared: Prepared, first: Prepared) -> None:
+    if first.frame is None and prepared.frame is not None:
+        raise InputError("this epoch has a crs, and the earlier ones had none")
     links = prepared.task.links
-    table = piece_of(links, time_s, lags_of(links, time_s, interval_s))
-    whole, rows = cut(table, order)
-    tracked, assumed = _solve_recording(prepared.task, whole, acceleration, bool(smooth))
-    tracked = in_table_order(tracked, table, order, rows)
-    return announce(_finished(prepared, tracked, assumed, diagnose_recording, FaultCount()))
+    first_links = first.task.links
+    if links.bs_m.shape[1] != first_links.bs_m.shape[1] or (links.slip is None) != (first_links.slip is None):
+        raise InputError(
+            "this epoch differs from the first one in its number of coordinates, or in having a slip column"
+        )
 
-# %% ../../nbs/tracking/04_track.ipynb #937a99bf
-class _Live:
-    def __init__(self, first: Prepared, piece: Piece, acceleration_std_m_s2: float) -> None:
-        self.run = Run(first.task, piece, acceleration_std_m_s2)
-        self.frame = first.frame
-        self._dims = first.task.links.bs_m.shape[1]
-        self._has_slips = first.task.links.slip is not None
 
-    def check(self, prepared: Prepared) -> None:
-        links = prepared.task.links
-        if self.frame is None and prepared.frame is not None:
-            raise InputError("this epoch has a crs, and the earlier ones had none")
-        if links.bs_m.shape[1] != self._dims or (links.slip is not None) != self._has_slips:
-            raise InputError(
-                "this epoch differs from the first one in its number of coordinates, or in having a slip column"
-            )
+def _devices_in(epoch: Measurements) -> list[str]:
+    index_of(epoch)
+    devices = [""] * len(epoch.epochs) if epoch.devices is None else epoch.devices.astype(str).tolist()
+    if len(set(devices)) < len(devices):
+        raise InputError(
+            f"update takes one epoch of each device, and got {len(devices)} epochs. For a whole recording use track"
+        )
+    return devices
+
+
+def _order_note(epoch: Measurements, e: int, behind_s: float, starts_anew: bool) -> Note:
+    problem = "repeats" if behind_s == 0 else f"runs backwards, by {behind_s:g} s"
+    text = f"{place_of(epoch, first_rows_of(epoch)[e])}: the time {problem}, in epoch {epoch_name(epoch, e)}"
+    if starts_anew:
+        return Note(Caution.CLOCK_RESET, f"{text}, as when a clock is reset. The track starts anew there")
+    return Note(Caution.OUT_OF_ORDER, f"{text}. Such epochs are dropped, as failed")
 
 # %% ../../nbs/tracking/04_track.ipynb #5cbd1d25
 class Tracker:
@@ -135,10 +162,10 @@ class Tracker:
         self._options = _tracking_options(options)
         self._acceleration = checked_acceleration(acceleration_std_m_s2)
         self._interval_s = interval_s
-        self._last_s = -np.inf
-        self._live: _Live | None = None
-        self._faults = FaultCount()
-        self._watch = Watch()
+        self._first: Prepared | None = None
+        self._clocks: dict[str, Clock] = defaultdict(Clock)
+        self._followers: dict[str, Follower] = {}
+        self._said = Said()
 
     def update(
         self,
@@ -147,36 +174,68 @@ class Tracker:
         time_s: float | None = None,
         reference: Measurements | Sequence[Measurements] | None = None,
     ) -> Fixes:
-        """Take in the next epoch, and return its `Fixes`. `reference` holds a reference receiver's readings for it."""
-        if len(index_of(epoch).starts) != 2:
-            raise InputError(f"update takes one epoch, and got {len(epoch.epochs)}. For a whole recording use track")
-        now_s = self._time_of(epoch, time_s)
+        """Take in the next epoch of one device or of several, and return its `Fixes`.
+
+        An epoch that is late or repeated is `failed`. `reference` holds a reference receiver's readings for the epoch.
+        """
+        devices = _devices_in(epoch)
+        now_s = self._times_of(epoch, devices, time_s)
         asked = self._options if reference is None else self._options.replace(reference=reference)
-        prepared = prepare(epoch, asked, None if self._live is None else self._live.frame)
-        links = prepared.task.links
-        first_row_s = np.zeros(1) if epoch.time_s is None else epoch.time_s[:1]
-        piece = piece_of(links, np.array([now_s]), lags_of(links, first_row_s, self._interval_s))
-        if self._live is None:
-            self._live = _Live(prepared, piece, self._acceleration)
-        self._live.check(prepared)
-        self._last_s = now_s
+        prepared = prepare(epoch, asked, None if self._first is None else self._first.frame)
+        self._first = self._first or prepared
+        _check_like_first(prepared, self._first)
+        has_lags = epoch.time_s is not None and self._interval_s is None
+        table = _timed_table(prepared, now_s, written_times(epoch, None) if has_lags else None)
 
-        run = self._live.run
-        tracked = run.feed(prepared.task, piece)
-        fixes, notes = _finished(prepared, tracked, run.assumed, self._watch.diagnose, self._faults)
-        for note in self._watch.unsaid(notes):
+        out_of_turn = np.zeros(len(devices), bool)
+        parts = {}
+        for e in heard_epochs(table.links).tolist():
+            out_of_turn[e] = not self._is_in_turn(prepared, e, devices[e], now_s[e])
+            if not out_of_turn[e]:
+                parts[devices[e]] = self._follow(prepared, table, e, devices[e])
+
+        finished = _finished(prepared, table, list(parts.values()), out_of_turn, self._diagnose_for(parts, devices))
+        for device, part in parts.items():
+            finished = with_faults(finished, _fault_notes(prepared, part, self._followers[device].faults))
+        for note in self._said.unsaid(finished.notes):
             warn(note.text)
-        return fixes
+        return finished.fixes
 
-    def _time_of(self, epoch: Measurements, time_s: float | None) -> float:
-        if time_s is not None:
-            now_s = number("time_s", time_s)
+    def _times_of(self, epoch: Measurements, devices: list[str], time_s: float | None) -> Floats:
+        if time_s is None:
+            times_s = written_times(epoch, self._interval_s)
         else:
-            times_s, _ = times_of(epoch, self._interval_s)
-            now_s = float(times_s[0])
-            if self._interval_s is not None and now_s <= self._last_s:  # the labels do not count the epochs
-                now_s = self._last_s + self._interval_s
-        if now_s <= self._last_s:
-            problem = "repeats" if now_s == self._last_s else f"runs backwards, by {self._last_s - now_s:g} s"
-            raise InputError(f"{place_of(epoch, 0)}: the time {problem}, in epoch {epoch.epochs[0]}")
-        return now_s
+            times_s = np.full(len(devices), number("time_s", time_s))
+        for e in heard_epochs(epoch).tolist():
+            clock = self._clocks[devices[e]]
+            if time_s is not None or self._interval_s is None:
+                times_s[e] = clock.unwrapped(times_s[e])
+            elif times_s[e] <= clock.last_s:  # the labels do not count the epochs
+                times_s[e] = clock.last_s + self._interval_s
+        return times_s
+
+    def _is_in_turn(self, prepared: Prepared, e: int, device: str, now_s: float) -> bool:
+        """If not, a note is added to `prepared`. After a reset, the device's track is forgotten."""
+        clock = self._clocks[device]
+        behind_s = clock.last_s - now_s
+        is_accepted = clock.accepts(now_s)
+        if behind_s >= 0:
+            prepared.notes.append(_order_note(prepared.given, e, behind_s, starts_anew=is_accepted))
+            if is_accepted:
+                del self._followers[device]
+        return is_accepted
+
+    def _follow(self, prepared: Prepared, table: Piece, e: int, device: str) -> Followed:
+        epochs = np.array([e])
+        piece, rows = (table, np.arange(len(table.links))) if len(table.time_s) == 1 else cut(table, epochs)
+        if device not in self._followers:
+            self._followers[device] = Follower(prepared.task, piece, self._acceleration)
+        follower = self._followers[device]
+        tracked = follower.feed(prepared.task, piece, doubts_times=self._interval_s is None)
+        return Followed(tracked, epochs, rows, follower.run.assumed.error_model)
+
+    def _diagnose_for(self, parts: dict[str, Followed], devices: list[str]) -> Diagnose:
+        if len(parts) == len(devices) == 1 and not devices[0]:  # the usual case needs no cutting
+            return self._followers[""].diagnose
+        own = [(part.epochs, self._followers[device].diagnose) for device, part in parts.items()]
+        return partial(diagnose_apart, own)

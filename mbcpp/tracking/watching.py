@@ -131,7 +131,7 @@ class _Timetable:
         self._wait *= 2
         return True
 
-# %% ../../nbs/tracking/16_watching.ipynb #5151fdfe
+# %% ../../nbs/tracking/16_watching.ipynb #66b527c7
 class Watch:
     """What a live run keeps in order to diagnose itself."""
 
@@ -143,7 +143,6 @@ class Watch:
         self._was_locked = False
         self._has_fixed = False
         self._has_blamed_table = False  # for the present trouble, with a note that is about no BS in particular
-        self._said: set[tuple[type[Enum], str, str]] = set()
 
     def diagnose(self, prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Diagnosis:
         """Take in the next epoch."""
@@ -181,6 +180,11 @@ class Watch:
             return []
         solution = joined_solutions([epoch.solution for epoch in self._recent])
         return _own_stale_notes(prepared, solution, judge(solution))
+
+# %% ../../nbs/tracking/16_watching.ipynb #b2b53e18
+class Said:
+    def __init__(self) -> None:
+        self._said: set[tuple[type[Enum], str, str]] = set()
 
     def unsaid(self, notes: list[Note]) -> list[Note]:
         """Those of the notes that bring a new cause, or a new BS for a cause. They are remembered as said."""

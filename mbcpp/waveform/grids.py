@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mbcpp.base.checks import Array, Complexes, Floats, InputError, choice
+from mbcpp.base.checks import Array, Complexes, Floats, InputError, Ints, choice
 from mbcpp.waveform.likelihood import Grid, refine_paths, strongest_delay
 from mbcpp.waveform.signal import Channels
+from mbcpp.waveform.uneven import uneven_warning
 
 GRIDS: dict[str, Callable[[int], Array]] = {  # where n entries lie, in subcarriers from the carrier
     "centred": lambda n: np.arange(n) - (n - 1) / 2,
@@ -69,12 +70,13 @@ _MIN_ENTRIES = 12  # a choice: with fewer, noise alone may well favour another l
 _CLEARLY_BETTER = 0.8  # of the residual's energy. A choice: layouts that fit equally well give about 1
 
 
-def _sample_responses(channels: Channels) -> Complexes:
-    """Some of the first responses, which all use the same entries."""
-    responses = channels.response[:_SAMPLE_EPOCHS].reshape(-1, channels.response.shape[2])
-    responses = np.nan_to_num(responses[:_SAMPLE_RESPONSES].astype(complex), posinf=0, neginf=0)
-    is_used = responses != 0
-    return np.asarray(responses[np.all(is_used == is_used[0], axis=1)])
+def alike_responses(responses: Array) -> tuple[Complexes, Ints]:
+    """Those rows that use the same entries as the fullest one, cut down to these, and the entries. Each peaks at 1."""
+    finite = np.nan_to_num(responses.astype(complex), posinf=0, neginf=0)
+    is_used = finite != 0
+    fullest = is_used[is_used.sum(axis=1).argmax()]
+    alike = finite[np.all(is_used == fullest, axis=1)][:, fullest]
+    return alike / np.abs(alike).max(axis=1, keepdims=True, initial=0), np.flatnonzero(fullest)
 
 
 def _cost_of_one_path(responses: Complexes, grid: str) -> Floats:
@@ -84,17 +86,38 @@ def _cost_of_one_path(responses: Complexes, grid: str) -> Floats:
     return refine_paths(y, centred_grid, strongest_delay(y)).cost
 
 
-def layout_warning(channels: Channels) -> str | None:
-    """What to tell the user, if no layout was stated and the default one seems wrong."""
-    if channels.subcarrier_hz is not None:
-        return None
-    responses = _sample_responses(channels)
-    if len(responses) < _MIN_RESPONSES or np.count_nonzero(responses[0]) < _MIN_ENTRIES:
-        return None
-    responses /= np.abs(responses).max(axis=1, keepdims=True)
+def _named_layout_warning(responses: Complexes) -> str | None:
     as_given = _cost_of_one_path(responses, "centred")
     ratios = {grid: float(np.median(_cost_of_one_path(responses, grid) / as_given)) for grid in _LOOKS_LIKE}
     best = min(ratios, key=lambda grid: ratios[grid])
     if ratios[best] < _CLEARLY_BETTER:
         return f"the subcarriers look as if they {_LOOKS_LIKE[best]}. If so, give grid={best!r} (--grid {best})"
     return None
+
+
+def _gaps_warning(channels: Channels, is_guard: Array) -> str | None:
+    """Only a band that is stated to be even throughout is tested, apart from its guard bands and its centre."""
+    first_epochs = Channels(**vars(channels) | {"response": channels.response[:_SAMPLE_EPOCHS]})
+    samples = [evenly_spaced(first_epochs, link).response for link in range(min(len(channels.bs), _SAMPLE_RESPONSES))]
+    responses = np.vstack([sample for sample in samples if sample.shape[1] == len(is_guard)])
+    alike, entries = alike_responses(np.where(is_guard, 0, responses))
+    if len(alike) < _MIN_RESPONSES or len(entries) < _MIN_ENTRIES:
+        return None
+    stretches = np.split(np.arange(len(entries)), 1 + np.flatnonzero(np.diff(entries) != np.diff(entries).min()))
+    warnings = (uneven_warning(alike[:, k], entries[k]) for k in stretches if len(k) >= _MIN_ENTRIES)
+    return next(filter(None, warnings), None)
+
+
+def layout_warning(channels: Channels, is_guard: Array) -> str | None:
+    """What to tell the user, if the layout seems wrong. `is_guard` is for the entries of the first link."""
+    responses = channels.response[:_SAMPLE_EPOCHS].reshape(-1, channels.response.shape[2])[:_SAMPLE_RESPONSES]
+    alike, entries = alike_responses(responses)
+    named = None
+    if channels.subcarrier_hz is None and len(alike) >= _MIN_RESPONSES and len(entries) >= _MIN_ENTRIES:
+        with_zeros = np.zeros((len(alike), responses.shape[1]), complex)
+        with_zeros[:, entries] = alike
+        named = _named_layout_warning(with_zeros)
+    gaps = _gaps_warning(channels, is_guard)
+    if named is None or gaps is None:
+        return named or gaps
+    return f"{named}. If not, {gaps}"

@@ -12,7 +12,8 @@ import numpy as np
 
 from mbcpp.base.checks import Array, Bools, Floats
 from mbcpp.waveform.combs import TINY
-from mbcpp.waveform.grids import evenly_spaced
+from mbcpp.waveform.grids import alike_responses, evenly_spaced
+from mbcpp.waveform.loud_guards import loud_guards
 from mbcpp.waveform.signal import Channels
 
 # These are choices. A fade that is taken for a guard band costs subcarriers, and a missed band makes false echoes.
@@ -62,8 +63,7 @@ def _empty_centre(profile: Floats, n_responses: int) -> int | None:
     return None
 
 
-def guard_bands(responses: Array) -> Bools:
-    """Which entries at the edges or the centre hold only noise. `responses` is (rows, subcarriers), on one carrier."""
+def _quiet_guards(responses: Array) -> Bools:
     magnitude = np.nan_to_num(np.abs(responses).astype(float), posinf=0)
     power = (magnitude / np.maximum(magnitude.max(axis=1, keepdims=True), TINY)) ** 2
     power /= np.maximum(power.mean(axis=1, keepdims=True), TINY)  # so that weak links count as much as strong ones
@@ -83,6 +83,14 @@ def guard_bands(responses: Array) -> Bools:
     if centre is not None:
         is_guard[entries[centre]] = True
     return is_guard
+
+# %% ../../nbs/waveform/10_guards.ipynb #5fc5ce26
+def guard_bands(responses: Array) -> Bools:
+    """Which entries at the edges or the centre hold only noise. `responses` is (rows, subcarriers), on one carrier."""
+    alike, entries = alike_responses(responses)
+    is_loud = np.zeros(responses.shape[1], bool)
+    is_loud[entries] = loud_guards(alike, entries)
+    return is_loud | _quiet_guards(np.where(is_loud, 0, responses))
 
 # %% ../../nbs/waveform/10_guards.ipynb #fa59b154
 _SAMPLE_EPOCHS = 20  # with six BSs that averages the noise's power to about a tenth, and more would only take time

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from mbcpp.base.checks import Bools, Floats, InputError, Ints, choice, listing
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.measurements import Measurements
+from mbcpp.waveform.grids import layout_warning
 from mbcpp.waveform.guards import GuardBand, find_guard_bands
 from mbcpp.waveform.receivers import Arrivals, ReceiverOptions, Receivers
 from mbcpp.waveform.signal import Channels
@@ -129,6 +130,7 @@ def first_paths(channels: Channels, workers: int | None, **options: Any) -> Firs
             "no link holds a signal: every response is zeros, NaN or noise. A spike at the centre must be set to zero"
         )
     notes = _guard_notes(guard_bands) + _dropped_notes(channels, found, has_signal)
+    notes += filter(None, [layout_warning(channels, guard_bands[0].is_guard)])
     epoch, link = np.nonzero(has_signal)
     first = found.at(has_signal)
     links = _as_measurements(channels, first, epoch, link)
