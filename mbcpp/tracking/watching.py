@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/16_watching.ipynb #42cd6fb1
+# %% ../../nbs/tracking/16_watching.ipynb #412f0045
 from collections import deque
 from enum import Enum
 from typing import NamedTuple
@@ -14,7 +14,7 @@ import numpy as np
 
 from mbcpp.base.checks import Bools
 from mbcpp.model.measurements import epoch_numbers, index_of
-from mbcpp.positioning.advice import MANY_MISFITS, SAMPLE_EPOCHS
+from mbcpp.positioning.advice import MANY_MISFITS, SAMPLE_EPOCHS, stretch_advice
 from mbcpp.positioning.diagnosis import Diagnosis, diagnose, leans_on_integers
 from mbcpp.positioning.learning import most
 from mbcpp.positioning.preparing import Note, Prepared
@@ -75,11 +75,17 @@ def _own_stale_notes(prepared: Prepared, solution: Solution, verdicts: Verdicts)
     note = None if prepared.asked.calibration is None else stale_note(solution, verdicts)
     return [] if note is None else [note]
 
-# %% ../../nbs/tracking/16_watching.ipynb #72a07ea6
+# %% ../../nbs/tracking/16_watching.ipynb #9eaf711b
+def _own_opinion(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> _Opinion:
+    """They may also show a wrong carrier, with which the track stays locked."""
+    advice = stretch_advice(prepared, solution, verdicts)
+    return _NO_OBJECTION if advice is None else _Opinion([Note(advice.mistake, advice.text)], is_proven=True)
+
+
 def diagnose_recording(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Diagnosis:
     heard = np.flatnonzero(np.diff(index_of(solution.links).starts))
-    opinion = _NO_OBJECTION
-    if _is_troubled(solution, verdicts)[heard].mean() > MANY_MISFITS:
+    opinion = _own_opinion(prepared, solution, verdicts)
+    if not opinion.notes and _is_troubled(solution, verdicts)[heard].mean() > MANY_MISFITS:
         opinion = _second_opinion(part_of(prepared, evenly(heard, _OPINION_EPOCHS)))
     diagnosis = _applied(opinion, most(_is_sound(solution, verdicts)[heard]), solution, verdicts)
     return diagnosis._replace(notes=diagnosis.notes or _own_stale_notes(prepared, solution, verdicts))
@@ -125,7 +131,7 @@ class _Timetable:
         self._wait *= 2
         return True
 
-# %% ../../nbs/tracking/16_watching.ipynb #5151fdfe
+# %% ../../nbs/tracking/16_watching.ipynb #66b527c7
 class Watch:
     """What a live run keeps in order to diagnose itself."""
 
@@ -137,7 +143,6 @@ class Watch:
         self._was_locked = False
         self._has_fixed = False
         self._has_blamed_table = False  # for the present trouble, with a note that is about no BS in particular
-        self._said: set[tuple[type[Enum], str, str]] = set()
 
     def diagnose(self, prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Diagnosis:
         """Take in the next epoch."""
@@ -175,6 +180,11 @@ class Watch:
             return []
         solution = joined_solutions([epoch.solution for epoch in self._recent])
         return _own_stale_notes(prepared, solution, judge(solution))
+
+# %% ../../nbs/tracking/16_watching.ipynb #b2b53e18
+class Said:
+    def __init__(self) -> None:
+        self._said: set[tuple[type[Enum], str, str]] = set()
 
     def unsaid(self, notes: list[Note]) -> list[Note]:
         """Those of the notes that bring a new cause, or a new BS for a cause. They are remembered as said."""
