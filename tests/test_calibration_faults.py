@@ -151,3 +151,13 @@ def test_a_survey_error_is_not_taken_for_a_restart():
     fixes, said = with_warnings(locate, WALK)
     assert not said
     assert np.mean(fixes.status == "fixed") > 0.9
+
+
+def test_more_links_than_one_search_takes_and_a_report_of_progress():
+    bs_m = np.random.default_rng(1).uniform([-10, -8], [50, 38], (66, 2))
+    stages = []
+    links = site(bs_m, PLACES_M[:40])
+    calibration = calibrate(links.select(links.epoch < 30), progress=lambda done, total: stages.append(done / total))
+    assert stages == sorted(stages) and len(stages) > 3 and stages[-1] == 1
+    fixes = locate(links.select(links.epoch >= 30), calibration=calibration)
+    assert fixed_errors(fixes, PLACES_M[30:40], least_share=0.9)[0].max() < FRAME_M

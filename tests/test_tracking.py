@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from cases import CEILING_M, SIX_M, C, drive, known_integer_bounds, links_at, walk, weak_walk
+from cases import CEILING_M, SIX_M, C, circle, drive, known_integer_bounds, links_at, walk, weak_walk
 from helpers import assert_not_fixed_but_honest, cli, errors, fixed_errors, read, rms, score, with_warnings
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
@@ -178,3 +178,10 @@ def test_a_second_of_random_phases_does_not_end_the_track(seed):
     fixes = with_warnings(track, links.replace(phase_cycles=phases))[0]
     assert not np.any(fixes.status == "failed")
     assert set(fixes.status[-50:]) == {"fixed"}
+
+
+def test_a_track_under_hundreds_of_bss():
+    bs_m = np.random.default_rng(0).uniform([-10, -8], [50, 38], (514, 2))
+    path_m = circle(6)
+    fixes = mbcpp.track(links_at(bs_m, path_m, (3.5e9, 3.8e9), (0.1, 0.01)), interval_s=0.05)
+    assert fixed_errors(fixes, path_m, 0.8)[0].max() < 1e-3

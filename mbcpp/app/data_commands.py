@@ -175,7 +175,7 @@ def track(
     error_model: flags.Errors = None,
     max_failure_rate: flags.FailureRate = Options.max_failure_rate,
 ) -> None:
-    """Follow one moving device through the epochs."""
+    """Follow each moving device through its epochs."""
     _solve(mbcpp.track, dict(locals()))
 
 # %% ../../nbs/app/09_data_commands.ipynb #aae1edf8
@@ -207,6 +207,7 @@ def calibrate(
         height_m=height_m,
         region_m=flags.corners_in(region, "--region"),
         bs_position_std_m=bs_position_std_m,
+        progress=True,
     )
     mbcpp.write_csv(result, output)
     if plot:

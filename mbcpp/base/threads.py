@@ -29,7 +29,7 @@ def worker_count(workers: int | None) -> int:
     return os.cpu_count() or 1
 
 
-def _report_nothing(done: int) -> None:
+def report_nothing(done: int) -> None:
     pass
 
 
@@ -37,7 +37,7 @@ def in_threads(
     function: Callable[[Item], Result],
     items: Sequence[Item],
     workers: int | None,
-    report: Callable[[int], Any] = _report_nothing,
+    report: Callable[[int], Any] = report_nothing,
 ) -> list[Result]:
     """`function` of each item, in order. `report` is told how many are done, in the calling thread."""
     n_threads = min(worker_count(workers), len(items))
@@ -66,4 +66,4 @@ def progress_counter(
         with tqdm(total=total, unit=unit, delay=1, leave=False) as bar:
             yield lambda done: bar.update(done - bar.n)
     else:
-        yield _report_nothing
+        yield report_nothing

@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/calibration/02_adjustment.ipynb #0f17c950
 import functools
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -260,12 +261,25 @@ _FLOOR_DECAY = 0.7  # in each step. It trades the number of steps against droppi
 _USUAL_PERCENTILE = 80  # of the devices' moves; not the largest, so that a few that wander do not keep the fit going
 
 
-class Step(NamedTuple):
-    covariance: Floats  # of the shifts, and then of each set's biases
+@dataclass(frozen=True)
+class Step:
+    information: Floats  # of the shifts, and then of each set's biases
     drift: Floats  # (epochs, dims, unknowns of the network) how each position moves with them
     own_covariance: Floats  # (epochs, dims, dims) of each position, if the network were exact
     weights: list[Floats]  # for each set, before the looks are counted
     usual_move_m: float  # most devices have moved by less
+
+    @functools.cached_property
+    def covariance(self) -> Floats:
+        return np.asarray(np.linalg.inv(self.information), dtype=float)
+
+
+_DENSE_FROM = 0.05  # the share of entries that are not zero. A dense product is about twenty times faster for each
+
+
+def _transposed_times(matrix: sparse.csc_array, other: Floats) -> Floats:
+    is_dense = matrix.nnz > _DENSE_FROM * np.prod(matrix.shape)
+    return np.asarray((matrix.toarray() if is_dense else matrix).T @ other)
 
 
 def step(network: Network, sets: list[Signals]) -> Step:
@@ -281,8 +295,8 @@ def step(network: Network, sets: list[Signals]) -> Step:
     devices = splu(sparse.csc_array(n_aa + sparse.diags_array(of_spots.weight)))
     response = devices.solve(n_ab.toarray())
     step_alone = devices.solve(g_a - of_spots.weight * of_spots.excess_m)  # if the network stood still
-    covariance = np.linalg.inv(n_bb.toarray() - n_ab.T @ response + np.diag(prior.weight))
-    step_b = covariance @ (g_b - prior.weight * prior.excess_m - n_ab.T @ step_alone)
+    information = n_bb.toarray() - _transposed_times(n_ab, response) + np.diag(prior.weight)
+    step_b = np.linalg.solve(information, g_b - prior.weight * prior.excess_m - n_ab.T @ step_alone)
     step_a = step_alone - response @ step_b
 
     moves_m = step_a[layout_a.coordinates].reshape(network.position_m.shape)[network.place]
@@ -295,7 +309,7 @@ def step(network: Network, sets: list[Signals]) -> Step:
 
     drift = -response[layout_a.coordinates].reshape(*moves_m.shape, layout_b.size)[network.place]
     usual_move_m = np.percentile(np.linalg.norm(moves_m[located], axis=1), _USUAL_PERCENTILE)
-    return Step(covariance, drift, _own_covariance(devices, network), weights, float(usual_move_m))
+    return Step(information, drift, _own_covariance(devices, network), weights, float(usual_move_m))
 
 # %% ../../nbs/calibration/02_adjustment.ipynb #ff3abb05
 _MOST_STEPS = 25  # in which a floor shrinks 7,000 times, as from metres to under a millimetre

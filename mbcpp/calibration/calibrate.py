@@ -6,17 +6,19 @@
 __all__ = ['calibrate']
 
 # %% ../../nbs/calibration/03_calibrate.ipynb #e822417e
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from mbcpp.base.checks import warn
+from mbcpp.base.threads import progress_counter
 from mbcpp.calibration.causes import explained_fit
 from mbcpp.calibration.checks import control_notes
 from mbcpp.calibration.corrections import calibration_of
 from mbcpp.calibration.problem import check_problem, problem_of
+from mbcpp.calibration.stages import Stage
 from mbcpp.model.calibration import Calibration
 from mbcpp.model.measurements import Measurements
 from mbcpp.positioning.options import Options
@@ -31,6 +33,7 @@ def calibrate(
     region_m: ArrayLike | None = None,
     bs_position_std_m: float | None = None,
     workers: int | None = None,
+    progress: bool | Callable[[int, int], Any] = False,
 ) -> Calibration:
     """Estimate each BS's position, and its constant delay and phase on each carrier, from devices at unknown places.
 
@@ -45,11 +48,13 @@ def calibrate(
             tell it.
         height_m: The devices' height, if it is known. `region_m` and `workers` are as in `locate` too.
         bs_position_std_m: The survey's error on each axis. By default it is the table's column, or else 5 cm.
+        progress: True for a bar on standard error, or a function of the number of stages done and their total.
     """
     asked = Options(height_m=height_m, region_m=region_m, bs_position_std_m=bs_position_std_m, workers=workers)
     problem = problem_of(measurements, known, known_std_m, asked)
     check_problem(problem)
-    fit = explained_fit(problem)
+    with progress_counter(progress, len(Stage), "stage") as report:
+        fit = explained_fit(problem._replace(report=report))
     for note in [*problem.notes, *control_notes(fit.network, fit.sets, fit.last, fit.findings)]:
         warn(note)
     return calibration_of(fit, measurements.bs_m)

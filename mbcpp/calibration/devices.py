@@ -22,6 +22,15 @@ from mbcpp.positioning.solving import trial
 from mbcpp.positioning.verdicts import WORDING, Reason
 from mbcpp.search.trust import EVEN_ODDS
 
+_MOST_LINKS = 96  # for one device. It is ample even if two in three are blocked, and keeps the search quick
+
+
+def _is_among_the_shortest(epoch: Ints, range_m: Floats) -> Bools:
+    order = np.lexsort((range_m, epoch))
+    place = np.empty(len(order), np.int64)
+    place[order] = np.arange(len(order)) - np.searchsorted(epoch[order], epoch[order])
+    return place < _MOST_LINKS
+
 
 def _corrected_links(network: Network, sets: list[Signals]) -> Measurements:
     links = network.links
@@ -35,6 +44,7 @@ def _corrected_links(network: Network, sets: list[Signals]) -> Measurements:
             phase_cycles[signals.rows] = corrected_m / signals.wavelength_m
     bs_m = links.bs_m + network.shift_m[network.station]
     kept = ~np.isnan(range_m) | ~np.isnan(phase_cycles)
+    kept[kept] = _is_among_the_shortest(network.epoch[kept], range_m[kept])
     return keeping_epochs(links, kept, range_m=range_m, phase_cycles=phase_cycles, bs_m=bs_m, bs_position_std_m=0)
 
 # %% ../../nbs/calibration/06_devices.ipynb #3f4abd58

@@ -6,11 +6,13 @@
 __all__ = []
 
 # %% ../../nbs/calibration/05_problem.ipynb #c8354116
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mbcpp.base.checks import Bools, Floats, InputError, Ints, check_limit
+from mbcpp.base.threads import report_nothing
 from mbcpp.calibration.signals import Given, Network, new_network
 from mbcpp.calibration.spots import digits_std_m, given_spots
 from mbcpp.model.calibration import MAX_CORRECTIONS
@@ -30,6 +32,7 @@ class Problem(NamedTuple):
     digits_std_m: float  # what the spots' digits say
     survey_std_m: Floats  # for each row
     notes: list[str]  # warnings to give with the result
+    report: Callable[[int], Any] = report_nothing  # is told of each stage that is done
 
     @property
     def known(self) -> Bools:

@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/calibration/08_stages.ipynb #c1fc9c13
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,6 @@ from mbcpp.calibration.signals import (
 from mbcpp.model.matching import match_device_epochs
 from mbcpp.model.measurements import epoch_numbers, index_of
 from mbcpp.model.reports import joint_codes
-from mbcpp.positioning.options import Options
 from mbcpp.positioning.task import evenly
 
 _SAMPLE_SIZE = 300  # devices. It bounds the time, and is well above the dozens that are needed
@@ -80,28 +80,43 @@ def _join(network: Network, phases: Phases, earlier: list[Signals]) -> None:
         check_spread(network, last)
 
 
-def _fit_steps(network: Network, options: Options) -> _Sample:
+class Stage(IntEnum):
+    """What has been done, for the report of progress. A second try goes through the stages again."""
+
+    RANGES = 1
+    DIFFERENCES = 2
+    CARRIERS = 3
+    SAMPLE = 4
+    LOCATED = 5
+    ADJUSTED = 6
+
+
+def _fit_steps(network: Network, problem: Problem) -> _Sample:
     """Steps 1 to 3, which may change the network."""
     sets: list[Signals] = []
     for unfitted in range_sets(network):
-        network, ranges, last = fit_ranges(network, unfitted, options)
+        network, ranges, last = fit_ranges(network, unfitted, problem.options)
         sets.append(ranges)
         check_spread(network, _without_blunders(network, sets, last))
 
+    problem.report(Stage.RANGES)
     differences: list[Signals] = []
     for difference in difference_sets(network):
         _join(network, difference, sets + differences)
         differences.append(difference)
 
+    problem.report(Stage.DIFFERENCES)
     carriers = carrier_sets(network)
     for carrier in carriers:
         _join(network, carrier, sets + differences)
         sets.append(carrier)
         differences.clear()  # only the first carrier has their help
 
+    problem.report(Stage.CARRIERS)
     if carriers:
-        locate_again(network, sets, options)
+        locate_again(network, sets, problem.options)
         _without_blunders(network, sets, adjust(network, sets))
+    problem.report(Stage.SAMPLE)
     return _Sample(network, sets)
 
 # %% ../../nbs/calibration/08_stages.ipynb #229650d7
@@ -124,7 +139,7 @@ def _share_that_fits(sample: _Sample) -> Floats:
 
 def _fit_sample(problem: Problem) -> _Sample:
     epochs = _sample_epochs(problem)
-    first = _fit_steps(network_of(problem, epochs), problem.options)
+    first = _fit_steps(network_of(problem, epochs), problem)
     if not has_ranges(first.sets) or not has_phases(first.sets) or are_weak(first.sets[-1]):
         return first
     share = _share_that_fits(first)
@@ -136,7 +151,7 @@ def _fit_sample(problem: Problem) -> _Sample:
     released = network_of(problem, epochs)
     released.survey_std_m[is_suspect] = _RELEASED_STD_M
     try:
-        second = _fit_steps(released, problem.options)
+        second = _fit_steps(released, problem)
     except InputError:  # the other BSs do not hold the frame by themselves
         return first
     is_mended = np.any(_share_that_fits(second)[is_suspect] >= least_share)
@@ -177,7 +192,9 @@ def fit_network(problem: Problem) -> Fit:
     _take_over(network, sets, sample, sample_sets)
 
     has_peak = locate_again(network, sets, problem.options)
+    problem.report(Stage.LOCATED)
     settled = adjust(network, sets, most_steps=_LAST_STEPS)
     findings = weigh_controls(network, settled, may_widen=not are_weak(sets[-1]))
     last = adjust(network, sets, most_steps=_LAST_STEPS)
+    problem.report(Stage.ADJUSTED)
     return Fit(network, sets, last, has_peak, findings)

@@ -56,6 +56,7 @@ _N_TURNS = 8  # three questions of yes or no
 _SURELY_DIRECT = 0.9  # a BS that is less sure would soon double the beam
 _PRECISE_CYCLES = 0.05  # a noisier phase leaves its neighbouring integers alive
 _BLOCKED_BELOW = 1e-3  # a BS with a smaller chance of being direct is not worth the hypotheses that its phases cost
+_MOST_ROWS = 128  # a position has three unknowns, so this is ample even if most of the phases are faulty
 _TAIL_SHARE = 0.08  # over the degrees of freedom: about how often a t distribution errs by more than a Gaussian would
 
 
@@ -98,6 +99,8 @@ def _fill_rows(track: Track, memories: Records[Memory], phases: Readings, noise:
             station = reading.station
             proposer.reading_of_row[count] = i
             count += 1
+            if count == _MOST_ROWS:
+                return count
     return count
 
 # %% ../../nbs/engine/33_track_starts.ipynb #ef4f739d

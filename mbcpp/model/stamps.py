@@ -70,7 +70,10 @@ def _reading(parts: list[_Parts], day_first: bool) -> Floats | None:
         times = pd.to_datetime([f"{iso_dates[date]} {time}" for date, time in parts], format="ISO8601", utc=True)
     except (ValueError, OverflowError):
         return None
-    return np.asarray((times - pd.Timestamp(0, tz="UTC")) / pd.Timedelta(seconds=1), dtype=float)
+    since_1970 = times - pd.Timestamp(0, tz="UTC")
+    second = pd.Timedelta(seconds=1)
+    fraction = (since_1970 % second) / second  # apart, because a float cannot hold all the nanoseconds
+    return np.asarray(since_1970 // second + fraction, dtype=float)
 
 # %% ../../nbs/2_model/16_stamps.ipynb #a1b3c42e
 class Stamps(NamedTuple):

@@ -53,7 +53,7 @@ def _guesses(piece: Piece) -> Iterator[_Guess]:
                 wording = f"the times were in {unit}. If they are, name their column {column}"
                 yield _Guess(size_s * piece.time_s, size_s * piece.lag_s, wording, size_s > 1)
 
-    count = np.arange(len(piece.time_s))
+    count = np.arange(len(piece.time_s), dtype=np.float64)
     mean_step_s = float(np.polyfit(count, piece.time_s - piece.time_s[0], 1)[0])
     if np.mean(steps_s < _SHORT_STEP * mean_step_s) > _MANY_SHORT_STEPS:
         even_s = mean_step_s if _is_usual(mean_step_s) else _step_in_another_unit(mean_step_s)

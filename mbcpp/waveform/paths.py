@@ -107,6 +107,7 @@ _SUBCARRIERS_PER_PATH = 5  # at least. A path takes 1.5 of them, so that most ar
 _MIN_ESPRIT_SUBCARRIERS = 8  # with fewer, the Hankel matrix has too few rows to tell paths from noise
 _SPARE_VECTORS = 2  # beyond the number of paths, because the last vectors of a subspace are the least exact
 _PASSES_WITH_GAPS = 3  # a choice between time and how well the gaps are filled
+_MOSTLY_USED = 0.6  # with a smaller share of the subcarriers, a copy can have half the power of its path
 
 
 class PathSearch(NamedTuple):
@@ -144,17 +145,27 @@ def _with_gaps_filled(y: Complexes, grid: Grid, groups: list[Group]) -> Complexe
     return filled
 
 
-def _fitted_groups(y: Complexes, grid: Grid, search: PathSearch) -> list[Group]:
-    if search.method == "single_path" or len(grid.used) < _MIN_ESPRIT_SUBCARRIERS:
-        return [Group(np.arange(len(y)), refine_paths(y, grid, strongest_delay(y)))]
-    room_for_paths = max(1, int(grid.used.sum()) // _SUBCARRIERS_PER_PATH)
-    search = search._replace(max_paths=min(search.max_paths, room_for_paths))
+def _strongest_path(y: Complexes, grid: Grid) -> list[Group]:
+    return [Group(np.arange(len(y)), refine_paths(y, grid, strongest_delay(y)))]
+
+
+def _proposed_groups(y: Complexes, grid: Grid, search: PathSearch) -> list[Group]:
     groups = _esprit_groups(y, y, grid, search)
     if not grid.used.all():
         for _ in range(_PASSES_WITH_GAPS - 1):
             groups = _esprit_groups(y, _with_gaps_filled(y, grid, groups), grid, search)
+    return groups
+
+
+def _fitted_groups(y: Complexes, grid: Grid, search: PathSearch) -> list[Group]:
+    if search.method == "single_path" or len(grid.used) < _MIN_ESPRIT_SUBCARRIERS:
+        return _strongest_path(y, grid)
+    room_for_paths = max(1, int(grid.used.sum()) // _SUBCARRIERS_PER_PATH)
+    search = search._replace(max_paths=min(search.max_paths, room_for_paths))
     if search.is_count_fixed or not search.refine:
-        return groups
+        return _proposed_groups(y, grid, search)
+    is_sparse = grid.used.mean() < _MOSTLY_USED
+    groups = _strongest_path(y, grid) if is_sparse else _proposed_groups(y, grid, search)
     grown = [part for group in groups for part in _grown(y, grid, group, search.max_paths)]
     return [group for group in grown if len(group.rows) > 0]
 

@@ -51,7 +51,7 @@ def _is_jagged_alike(responses: Complexes) -> bool:
     size = np.sqrt(np.mean(jags**2, axis=1))
     if np.median(size) < _LEAST_JUMP_RAD or size.min() == 0:
         return False
-    correlation = np.corrcoef(jags)[np.triu_indices(len(jags), 1)]
+    correlation = np.asarray(np.corrcoef(jags))[np.triu_indices(len(jags), 1)]
     return bool(np.median(np.abs(correlation)) > _ALIKE)
 
 

@@ -1,5 +1,6 @@
 """Halls, files, calibration, tracking, the curved bound and the playground."""
 
+import functools
 import gc
 import io
 import subprocess
@@ -14,7 +15,7 @@ import numpy as np
 import pandas as pd
 from baselines import dense_esprit
 from browser import drag_delay_s, explorer
-from cases import SIX_M, factory_channels, hall, in_a_poor_network, links_at, walk, warehouse
+from cases import EIGHT_M, SIX_M, circle, factory_channels, hall, in_a_poor_network, links_at, walk, warehouse
 from timing import best_of, report
 
 import mbcpp
@@ -103,6 +104,20 @@ def tracking():
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     report("A live `Tracker`: bytes kept for each epoch", (sizes[1] - sizes[0]) / 500, at_most=8)
+
+
+def many_devices():
+    def fleet(n_devices, n_epochs=20):
+        paths_m = np.concatenate([circle(n_epochs, start_rad=k) for k in range(n_devices)])
+        links = links_at(EIGHT_M[:6], paths_m, (3.5e9, 3.8e9), (0.1, 0.01))
+        device, epoch = np.divmod(links.epoch, n_epochs)
+        return links.replace(device=device, epoch=epoch, time_s=0.05 * epoch)
+
+    tables = fleet(100), fleet(1000)
+    for solve in (mbcpp.locate, mbcpp.track):
+        few, many = best_of(3, *(functools.partial(solve, links) for links in tables))
+        work = f"`{solve.__name__}` on 1000 devices: times 100 devices"
+        report(work, many / few, at_most=10, note=f"{many:.2f} s for 20 epochs each")
 
 
 def curved_bound():

@@ -25,6 +25,7 @@ for benchmark in (
     beyond.reading,
     beyond.calibration,
     beyond.tracking,
+    beyond.many_devices,
     beyond.curved_bound,
     beyond.playground,
 ):
