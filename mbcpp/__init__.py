@@ -13,10 +13,13 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:  # for editors and type checkers
     from mbcpp import datasets as datasets, integer as integer
+    from mbcpp.app.figure_view import figure_widget as figure_widget
     from mbcpp.assignment.patterns import pattern_scenario as pattern_scenario
     from mbcpp.base.checks import InputError as InputError, InputWarning as InputWarning
     from mbcpp.bounds.summary import Bounds as Bounds
     from mbcpp.calibration.calibrate import calibrate as calibrate
+    from mbcpp.curves.charts import CurveFigure as CurveFigure
+    from mbcpp.curves.sweeps import plot_sweep as plot_sweep
     from mbcpp.estimators.algorithm_1 import algorithm_1 as algorithm_1
     from mbcpp.estimators.first_stage import first_stage as first_stage
     from mbcpp.estimators.second_stage import (
@@ -87,6 +90,9 @@ _HOMES = {
     "files.output": ["write_csv"],
     "sweeps.sweep": ["sweep"],
     "results.reproduce": ["reproduce", "draw_figure"],
+    "curves.sweeps": ["plot_sweep"],
+    "curves.charts": ["CurveFigure"],
+    "app.figure_view": ["figure_widget"],
     "planning.maps": ["AccuracyMap", "accuracy_map"],
     "planning.carriers": ["plan"],
 }

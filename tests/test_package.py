@@ -23,6 +23,7 @@ LAYERS = [
     ["positioning"],
     ["calibration", "tracking"],
     ["files", "sweeps"],
+    ["curves"],
     ["results", "planning", "datasets"],
     ["app"],
 ]

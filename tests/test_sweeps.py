@@ -163,14 +163,12 @@ def test_a_lost_cluster_is_reported_and_its_points_are_kept(lost, message, tmp_p
     assert 2 <= counts[0] < N_POINTS
 
 
-@pytest.mark.parametrize("kind", [TimeoutError, ConnectionError])
-def test_an_estimators_own_error_is_not_blamed_on_the_cluster(kind):
-    def estimator(links):
-        raise kind("the licence server is silent")
+def test_an_estimators_own_error_is_not_blamed_on_the_cluster():
+    with LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster, Client(cluster) as client:
+        for kind in (TimeoutError, ConnectionError):
 
-    with (
-        LocalCluster(n_workers=1, processes=False, **LOOPBACK) as cluster,
-        Client(cluster) as client,
-        pytest.raises(kind, match="licence server"),
-    ):
-        run(executor=client, methods=[estimator])
+            def estimator(links, kind=kind):
+                raise kind("the licence server is silent")
+
+            with pytest.raises(kind, match="licence server"):
+                run(executor=client, methods=[estimator])

@@ -216,7 +216,7 @@ def test_a_plot_shows_the_path_in_time_order():
     links = timed(links_at(EIGHT_M[:6], path_m, tracks.TWO_BANDS, (0.1, 0.01)))
     fixes = track(links.replace(epoch=29 - links.epoch))
     site, history = fixes.plot(truth_m=path_m[::-1]).axes
-    assert_allclose(site.lines[0].get_xydata(), path_m, rtol=0, atol=0.01)
+    assert_allclose(site.collections[0].get_segments()[0], path_m, rtol=0, atol=0.01)
     assert_allclose(history.lines[0].get_ydata(), errors(fixes, path_m[::-1])[::-1], rtol=1e-12)
     with pytest.raises(mbcpp.InputError, match="shape"):
         fixes.plot(truth_m=path_m[1:])

@@ -72,11 +72,19 @@ _LEAST_BARE_HZ = 1e6  # a smaller number with no prefix was surely meant in MHz 
 def hertz_in(text: str) -> float:
     match = _FREQUENCY.fullmatch(text.lower())
     if not match:
-        raise mbcpp.InputError(f"{text!r} is not a frequency. Write it like 3.5GHz or 700MHz")
+        raise mbcpp.InputError(
+            f"{text!r} is not a frequency. Write it like 3.5GHz or 700MHz, or name an NR band like n78"
+        )
     digits, prefix = match.group("digits", "prefix")
     if not prefix and float(digits) < _LEAST_BARE_HZ:
         raise mbcpp.InputError(f"{text!r} needs a unit, as in {digits}GHz or {digits}MHz")
     return round(float(digits) * _PREFIXES[prefix], 3)  # the product may be off in its last digit
+
+
+def carriers_in(text: str) -> list[float | str]:
+    """Frequencies with their units, and names of NR bands."""
+    words = [word.strip() for word in re.split(r",|(?<![eE])\+", text)]
+    return [word if re.fullmatch(r"[nN]\d+", word) else hertz_in(word) for word in words]
 
 
 def record_in(text: str | None, flag: str, kind: Any) -> Any:
@@ -106,7 +114,7 @@ def guard(outputs: list[str | None], *inputs: str | None) -> None:
 
 
 def check_plot(path: str | None) -> None:
-    from mbcpp.results.saving import PICTURE_FORMATS, format_of
+    from mbcpp.curves.saving import PICTURE_FORMATS, format_of
 
     if path and format_of(path) not in PICTURE_FORMATS:
         raise mbcpp.InputError(f"--plot must name a .png, .pdf or .svg file; got {path!r}")

@@ -122,6 +122,10 @@ def _dask_client(address: str) -> Any:
 def reproduce(
     figures: Annotated[list[str] | None, Argument(help="fig3 to fig10c; all by default.")] = None,
     out: flags.Folder = "figures",
+    scenario: Annotated[str | None, Option(help="Draw them on this scenario: a TOML file or a ready-made one.")] = None,
+    bands: Annotated[
+        list[str] | None, Option(help="A set of carriers to compare, such as n78,26GHz. Repeat it for several.")
+    ] = None,
     quick: Annotated[bool, Option("--quick", help="Fewer trials and coarse axes: about a minute.")] = False,
     full: Annotated[bool, Option("--full", help="No shortcut in Fig. 6: most of a day on two cores.")] = False,
     seed: flags.Seed = 0,
@@ -130,12 +134,18 @@ def reproduce(
 ) -> None:
     """Draw the paper's figures, and check its claims."""
     preset = _preset(quick, full)
+    own = None if scenario is None else mbcpp.read_scenario(scenario)
+    band_sets = [flags.carriers_in(text) for text in bands] if bands else None
+    settings: dict[str, Any] = {"scenario": own, "bands": band_sets, "seed": seed, "layout_seed": layout_seed}
     with _dask_client(scheduler) if scheduler else nullcontext() as client:
-        claims = mbcpp.reproduce(
-            out, figures, preset=preset, seed=seed, layout_seed=layout_seed, executor=client, progress=True
-        )
+        claims = mbcpp.reproduce(out, figures, preset=preset, executor=client, progress=True, **settings)
+    if own or band_sets:
+        print(f"The figures and their data are in {out}. The paper's claims are not judged on another setting.")
+        return
     counts = ", ".join(f"{count} {verdict}" for verdict, count in Counter(claims.verdict).items())
     print(f"The figures, their data and claims.csv are in {out}. Verdicts: {counts}.")
+    if quick:
+        print("These verdicts are rough, from few trials and coarse axes. Those of a run without --quick may differ.")
 
 # %% ../../nbs/app/10_cli.ipynb #574df256
 @app.command("map")
@@ -153,9 +163,9 @@ def map_area(
     """Map the accuracy over an area."""
     from mbcpp.base.checks import number
     from mbcpp.base.display import length
+    from mbcpp.curves.saving import save_picture
     from mbcpp.files.output import make_folder
     from mbcpp.planning.carriers import LEAST_TARGET_M
-    from mbcpp.results.saving import save_picture
 
     case = mbcpp.read_scenario(scenario)
     target_m = number("--target-m", target_m, LEAST_TARGET_M)

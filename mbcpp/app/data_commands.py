@@ -88,8 +88,8 @@ _PLOT_DPI = 150
 
 
 def _save_plot(fixes: "mbcpp.Fixes", path: str) -> None:
+    from mbcpp.curves.saving import save_picture
     from mbcpp.plots.style import Picture
-    from mbcpp.results.saving import save_picture
 
     figure = Picture(figsize=(8.4, 8.8), layout="constrained")
     above, below = cast(Any, figure.subfigures(2, height_ratios=[4.0, 4.8]))
@@ -195,7 +195,7 @@ def calibrate(
     encoding: flags.Encoding = None,
 ) -> None:
     """Estimate the BSs' positions, delays and phases from devices at unknown places."""
-    from mbcpp.results.saving import save_picture
+    from mbcpp.curves.saving import save_picture
 
     given = dict(locals())
     flags.guard([output, plot], links, known, stations)

@@ -20,12 +20,13 @@ from pathlib import Path
 import ipywidgets as widgets
 
 from mbcpp.app.calibration_view import calibration_view
+from mbcpp.app.figure_view import figure_widget
 from mbcpp.app.hall_view import hall_view
 from mbcpp.app.network import network_view
 from mbcpp.app.planning import map_view, plan_view
 from mbcpp.app.playground_view import playground_view
 from mbcpp.app.tracking_view import tracking_view
-from mbcpp.app.views import LOOK, View, study_view
+from mbcpp.app.views import LOOK, View
 from mbcpp.base.checks import InputError
 from mbcpp.model.scenario import default_scenario
 from mbcpp.model.simulation import simulate
@@ -34,7 +35,7 @@ from mbcpp.results.reproduce import STUDIES
 
 VIEWS: dict[str, Callable[[], View]] = {
     "Playground": playground_view,
-    **{f"{study.heading}: {study.title}": partial(study_view, study) for study in STUDIES.values()},
+    **{f"{study.heading}: {study.title}": partial(figure_widget, study.name) for study in STUDIES.values()},
     "Accuracy map": map_view,
     "Choice of carriers": plan_view,
     "A factory hall": hall_view,

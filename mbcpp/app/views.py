@@ -7,7 +7,6 @@ __all__ = []
 
 # %% ../../nbs/app/01_views.ipynb #729d42a6
 import html
-import inspect
 import io
 import threading
 import time
@@ -18,8 +17,6 @@ import ipywidgets as widgets
 from matplotlib.figure import Figure
 
 from mbcpp.base.checks import COLLECTED, InputError
-from mbcpp.results.drawing import draw
-from mbcpp.results.studies import Run, Study
 
 Progress = Callable[[int, int], None]
 LOOK = {"style": {"description_width": "150px"}, "layout": {"width": "390px"}}
@@ -35,6 +32,10 @@ def slider(label: str, value: float, low: float, high: float, step: float) -> An
 
 def dropdown(label: str, options: Sequence[Any]) -> Any:
     return widgets.Dropdown(options=options, description=label, **LOOK)
+
+
+def text_box(label: str, value: str, placeholder: str = "") -> Any:
+    return widgets.Text(value, placeholder=placeholder, description=label, continuous_update=False, **LOOK)
 
 
 def layout_slider() -> Any:
@@ -152,20 +153,3 @@ class View(widgets.VBox):  # type: ignore[misc]
 
     def __repr__(self) -> str:
         return "Interactive: run this notebook, or `mbcpp explore`."
-
-# %% ../../nbs/app/01_views.ipynb #8c5524d3
-def study_view(study: Study) -> View:
-    """One of the paper's figures, with a coarse axis and few trials unless more are asked for."""
-    arguments = inspect.signature(study.compute).parameters
-    controls = {}
-    for name, control in study.controls.items():
-        controls[name] = slider(control.label, arguments[name].default, control.low, control.high, control.step)
-    controls["layout_seed"] = layout_slider()
-    efforts = [("Preview", "preview"), ("Quick", "quick"), ("The paper's 1000 trials", "default")]
-    controls["preset"] = dropdown("Effort", efforts)
-
-    def render(progress: Progress, preset: str, layout_seed: int, **parameters: float) -> Figure:
-        run = Run(preset, layout_seed=layout_seed, progress=progress)
-        return draw(study, study.compute(run, **parameters), run)
-
-    return View(render, controls, study.hint)

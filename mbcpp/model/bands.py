@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from mbcpp.base.checks import MAX_SUBCARRIERS, Floats, InputError, number, whole
 from mbcpp.model.nr import SUBCARRIERS_PER_BLOCK, arfcn_to_hz, prs_blocks, resource_blocks
+from mbcpp.model.nr_bands import channel_of
 
 SPEED_OF_LIGHT = 299_792_458.0
 MIN_CARRIER_HZ = 1e7  # below any cellular carrier in Hz, and above any that is given in MHz
@@ -68,6 +69,13 @@ class Band:
         if prs:
             blocks = prs_blocks(blocks)
         n_subcarriers = SUBCARRIERS_PER_BLOCK * blocks
+        return cls(carrier_hz, n_subcarriers=n_subcarriers, spacing_hz=spacing_hz, tx_power_dbm=tx_power_dbm)
+
+    @classmethod
+    def from_nr_band(cls, name: str, *, tx_power_dbm: float = 0.0) -> "Band":
+        """A carrier in the middle of an NR band such as "n78", with the widest channel up to 100 MHz that it allows."""
+        carrier_hz, spacing_hz, width_hz = channel_of(name)
+        n_subcarriers = SUBCARRIERS_PER_BLOCK * resource_blocks(carrier_hz, width_hz, spacing_hz)
         return cls(carrier_hz, n_subcarriers=n_subcarriers, spacing_hz=spacing_hz, tx_power_dbm=tx_power_dbm)
 
     @property

@@ -31,6 +31,7 @@ def arfcn_to_hz(arfcn: int | float) -> float:
 SUBCARRIERS_PER_BLOCK = 12
 _FR1_HZ = (410e6, 7125e6)  # the frequency ranges, as TS 38.104 defines them
 _FR2_HZ = (24.25e9, 52.6e9)
+_FR2_2_HZ = (52.6e9, 71e9)
 _FEWEST_PRS_BLOCKS = 24  # these three are from TS 37.355, 6.4.3
 _MOST_PRS_BLOCKS = 272
 _PRS_BLOCK_STEP = 4
@@ -44,6 +45,7 @@ _FR1 = {
     | {60: 79, 70: 93, 80: 107, 90: 121, 100: 135},
 }
 _FR2 = {60: {50: 66, 100: 132, 200: 264}, 120: {50: 32, 100: 66, 200: 132, 400: 264}}
+_FR2_2 = {120: {100: 66, 400: 264}}  # from Table 5.3.2-3
 
 
 def resource_blocks(carrier_hz: float, channel_bandwidth_hz: float, spacing_hz: float) -> int:
@@ -53,8 +55,11 @@ def resource_blocks(carrier_hz: float, channel_bandwidth_hz: float, spacing_hz: 
     elif _FR2_HZ[0] <= carrier_hz <= _FR2_HZ[1]:
         name = "FR2-1"
         table = _FR2
+    elif _FR2_2_HZ[0] <= carrier_hz <= _FR2_2_HZ[1]:
+        name = "FR2-2"
+        table = _FR2_2
     else:
-        raise InputError(f"{carrier_hz / 1e9:g} GHz is in neither FR1 nor FR2-1. Build the Band from n_subcarriers")
+        raise InputError(f"{carrier_hz / 1e9:g} GHz is in neither FR1 nor FR2. Build the Band from n_subcarriers")
     khz = number("spacing_hz", spacing_hz) / 1e3
     mhz = number("channel_bandwidth_hz", channel_bandwidth_hz) / 1e6
     if khz not in table:
@@ -65,6 +70,11 @@ def resource_blocks(carrier_hz: float, channel_bandwidth_hz: float, spacing_hz: 
             f"channel_bandwidth_hz is {mhz:g} MHz, but the table for {name} at {khz:g} kHz has {list(widths)} MHz"
         )
     return widths[int(mhz)]
+
+
+def is_too_fine_for_nr(carrier_hz: float, spacing_hz: float) -> bool:
+    """Whether a carrier in FR2 has a spacing that NR allows only in FR1."""
+    return _FR2_HZ[0] <= carrier_hz <= _FR2_2_HZ[1] and spacing_hz < 1e3 * min(_FR2)
 
 
 def prs_blocks(blocks: int) -> int:

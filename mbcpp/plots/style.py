@@ -7,11 +7,13 @@ __all__ = []
 
 # %% ../../nbs/plots/01_style.ipynb #1484b1df
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from mbcpp.base.checks import Floats
@@ -73,6 +75,14 @@ def panels(
         ax.tick_params(labelsize=9)
         ax.spines[["top", "right"]].set_visible(False)
     return figure, axes
+
+
+def colours_for(names: Sequence[str]) -> dict[str, str]:
+    """A colour of its own for each name: from the palette, or for many names from a colour map."""
+    if len(names) <= len(PALETTE):
+        return dict(zip(names, PALETTE, strict=False))
+    shades = colormaps["viridis"](np.linspace(0, 0.9, len(names)))  # its last tenth is too pale
+    return {name: to_hex(shade) for name, shade in zip(names, shades, strict=True)}
 
 
 def legend_beside(figure: Figure, handles: list[Any] | None = None, *, below: int = 0) -> None:

@@ -5,16 +5,24 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig10a.ipynb #ae7b5d1b
+# %% ../../nbs/6_results/fig10a.ipynb #4b8c6ffb
 import pandas as pd
 
+from mbcpp.curves.sweeps import BOUNDS
+from mbcpp.model.band_sets import on_bands, total_power_dbm as total_of
+from mbcpp.model.scenario import Scenario
 from mbcpp.plots.style import BLUE, RED
 from mbcpp.results.judging import amount, curve, holds_up_to
-from mbcpp.results.studies import BOUNDS, STAGES, Claim, Control, CurvePoint, Finding, Run, Study, Survey
+from mbcpp.results.studies import STAGES, Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
 ONE = "3.5 GHz"
 TWO = "3.5 and 3.6 GHz"
-SETS_GHZ = {ONE: [3.5], TWO: [3.5, 3.6]}
+
+
+def one_and_two_bands(run: Run, site: Scenario) -> dict[str, Scenario]:
+    """The site on each set of carriers, at the same total power."""
+    sets = run.sets([3.5e9], [3.5e9, 3.6e9])
+    return {name: on_bands(site, carriers).replace(total_power_dbm=total_of(site)) for name, carriers in sets.items()}
 
 
 def compute(run: Run, total_power_dbm: float = 3.0, n_bs: int = 6) -> pd.DataFrame:
@@ -23,11 +31,9 @@ def compute(run: Run, total_power_dbm: float = 3.0, n_bs: int = 6) -> pd.DataFra
         fine=[1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000, 2000, 3000],
     )
     points = []
-    for series, carriers_ghz in SETS_GHZ.items():
+    for series, scenario in one_and_two_bands(run, run.site(n_bs, total_power_dbm=total_power_dbm)).items():
         for error_ps in errors_ps:
-            error_s = 1e-12 * error_ps
-            scenario = run.scenario(carriers_ghz, n_bs, total_power_dbm=total_power_dbm, bs_clock_std_s=error_s)
-            points.append(CurvePoint(series, error_ps, {"scenario": scenario}))
+            points.append(CurvePoint(series, error_ps, {"scenario": scenario, "bs_clock_std_s": 1e-12 * error_ps}))
     return run.curves(points, [*BOUNDS, *STAGES])
 
 # %% ../../nbs/6_results/fig10a.ipynb #ac98bf70
@@ -65,6 +71,7 @@ STUDY = Study(
     colours={ONE: BLUE, TWO: RED},
     claims=[_stays_useful(TWO, in_the_paper=True), _stays_useful(ONE, in_the_paper=False)],
     controls={"total_power_dbm": Control("Total power (dBm)", -6, 20, 1), "n_bs": Control("BSs", 4, 12, 1)},
+    bands="3.5; 3.5, 3.6",
     log_x=True,
     hint="Clock errors of a few picoseconds ruin one band. Two bands share each error, and hold out much longer.",
 )

@@ -6,23 +6,36 @@
 __all__ = []
 
 # %% ../../nbs/6_results/fig10b.ipynb #0c3991a5
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
 from mbcpp.plots.style import BLUE, ORANGE, RED, SKY
-from mbcpp.results.fig10a import ONE, SETS_GHZ, TWO
+from mbcpp.results.fig10a import ONE, TWO, one_and_two_bands
 from mbcpp.results.judging import amount, curve, holds_from, near_in_ratio
 from mbcpp.results.studies import STAGES, Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
-CLEAR = {series: f"{series}, no echo" for series in SETS_GHZ}
-RESOLVED = {series: f"{series}, echo resolved" for series in SETS_GHZ}
-COLOURS = {ONE: BLUE, TWO: RED, CLEAR[ONE]: SKY, CLEAR[TWO]: ORANGE, RESOLVED[ONE]: BLUE, RESOLVED[TWO]: RED}
-PANELS = {"One path fitted": [*SETS_GHZ, *CLEAR.values()], "Echo resolved": [*RESOLVED.values(), *CLEAR.values()]}
+_NO_ECHO = ", no echo"
+_ECHO_RESOLVED = ", echo resolved"
+CLEAR = {series: series + _NO_ECHO for series in (ONE, TWO)}
+RESOLVED = {series: series + _ECHO_RESOLVED for series in (ONE, TWO)}
+COLOURS = {ONE: BLUE, TWO: RED, CLEAR[ONE]: SKY, CLEAR[TWO]: ORANGE}
 _ONE_PATH_RECEIVER = {"receiver": "single_path"}
 _RESOLVING_RECEIVER = {"receiver": "esprit", "max_paths": 2, "refine": False}
 _TRIALS = {"preview": 15, "quick": 50, "default": 1000, "full": 1000}  # a trial through the waveform is slow
 _SURVEY_TRIALS = 100
+
+
+def by_receiver(series: Sequence[str]) -> dict[str, list[str]]:
+    """The series of each panel. Those with no echo are in both."""
+    left = [name for name in series if not name.endswith(_ECHO_RESOLVED)]
+    right = [name for name in series if name.endswith((_ECHO_RESOLVED, _NO_ECHO))]
+    return {"One path fitted": left, "Echo resolved": right}
+
+
+def for_either_receiver(series: str) -> str:
+    return series.removesuffix(_ECHO_RESOLVED)
 
 
 class Echo(NamedTuple):
@@ -35,14 +48,14 @@ def echo_curves(run: Run, total_power_dbm: float, echoes: dict[float, Echo]) -> 
     n_trials = _SURVEY_TRIALS if run.survey else _TRIALS[run.preset]
     echo_points = []
     clear_points = []
-    for series, carriers_ghz in SETS_GHZ.items():
-        clear = {"scenario": run.scenario(carriers_ghz, total_power_dbm=total_power_dbm), "n_trials": n_trials}
-        clear_points.append(CurvePoint(CLEAR[series], 0, clear | _ONE_PATH_RECEIVER))
+    for series, scenario in one_and_two_bands(run, run.site(total_power_dbm=total_power_dbm)).items():
+        clear = {"scenario": scenario, "n_trials": n_trials}
+        clear_points.append(CurvePoint(series + _NO_ECHO, 0, clear | _ONE_PATH_RECEIVER))
         for x, echo in echoes.items():
             echoed = clear | {"echo_delays_s": [1e-9 * echo.delay_ns], "echo_powers_db": [echo.power_db]}
             echo_points.append(CurvePoint(series, x, echoed | _ONE_PATH_RECEIVER))
             if not run.survey:
-                echo_points.append(CurvePoint(RESOLVED[series], x, echoed | _RESOLVING_RECEIVER))
+                echo_points.append(CurvePoint(series + _ECHO_RESOLVED, x, echoed | _RESOLVING_RECEIVER))
     with_echo = run.curves(echo_points, STAGES, surveyed=STAGES)
     without_echo = run.curves(clear_points, STAGES, surveyed=STAGES)
     repeated = [without_echo.assign(x=float(x)) for x in echoes]
@@ -120,11 +133,13 @@ STUDY = Study(
         ),
     ],
     controls={
-        "echo_power_db": Control("Echo power (dB)", -30, 0, 1),
+        "echo_power_db": Control("Echo power (dB)", -30, 0, 1, is_of_the_site=False),
         "total_power_dbm": Control("Total power (dBm)", -3, 20, 1),
     },
     log_x=True,
-    panels=PANELS,
+    bands="3.5; 3.5, 3.6",
+    panels=by_receiver,
+    colour_key=for_either_receiver,
     n_layouts=20,
     hint="On the left, two bands survive closer echoes than one. On the right, cancelling the echo helps both.",
 )

@@ -9,7 +9,7 @@ __all__ = []
 import pandas as pd
 
 from mbcpp.results.fig10a import ONE, TWO
-from mbcpp.results.fig10b import CLEAR, COLOURS, PANELS, RESOLVED, Echo, echo_curves
+from mbcpp.results.fig10b import CLEAR, COLOURS, RESOLVED, Echo, by_receiver, echo_curves, for_either_receiver
 from mbcpp.results.judging import amount, curve, holds_up_to, near_in_db
 from mbcpp.results.studies import Claim, Control, Finding, Run, Study, Survey
 
@@ -45,10 +45,12 @@ STUDY = Study(
     colours=COLOURS,
     claims=[_beats_the_delays(ONE, paper_db=-20), _beats_the_delays(TWO, paper_db=-5)],
     controls={
-        "echo_delay_ns": Control("Echo delay (ns)", 20, 1000, 10),
+        "echo_delay_ns": Control("Echo delay (ns)", 20, 1000, 10, is_of_the_site=False),
         "total_power_dbm": Control("Total power (dBm)", -3, 20, 1),
     },
-    panels=PANELS,
+    bands="3.5; 3.5, 3.6",
+    panels=by_receiver,
+    colour_key=for_either_receiver,
     n_layouts=20,
     hint="On the left, one band fails at a far weaker echo than two. Shorten the delay, and the right panel fails too.",
 )

@@ -5,33 +5,42 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig03.ipynb #aa51695a
+# %% ../../nbs/6_results/fig03.ipynb #98c1c9fc
+import dataclasses
+
 import numpy as np
 import pandas as pd
 
+from mbcpp.curves.sweeps import BOUNDS
+from mbcpp.model.band_sets import band_for, on_bands, set_label
+from mbcpp.model.bands import Band
 from mbcpp.plots.style import BLUE, GREEN, ORANGE, SKY
 from mbcpp.results.judging import SAME_BOUND, amount, curve, holds_up_to, near_in_ratio, on_its_bound, spread_of
-from mbcpp.results.studies import BOUNDS, Claim, Control, CurvePoint, Finding, Run, Study, Survey
+from mbcpp.results.studies import Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
 ONE = "One band"
 DOUBLED = "One band, twice the power"
 WITH_FR1 = "Two bands, one at 3.5 GHz"
 WITH_FR2 = "Two bands, one at 28 GHz"
-_FIXED_GHZ: dict[str, list[float]] = {ONE: [], DOUBLED: [], WITH_FR1: [3.5], WITH_FR2: [28]}
 
 
 def compute(run: Run, tx_power_dbm: float = 0.0, n_bs: int = 6) -> pd.DataFrame:
+    site = run.site(n_bs, tx_power_dbm=tx_power_dbm)
     carriers_ghz = run.pick(
         coarse=[1, 2, 3, 4, 5, 6.5, 9, 12, 17, 25, 40, 65, 100, 150],
         fine=[*np.arange(1, 12, 0.5), *np.geomspace(12, 150, 25).round(1)],
     )
+    fixed_bands: dict[str, list[Band]] = {ONE: [], DOUBLED: []}
+    for carriers in run.sets([3.5e9], [28e9]).values():
+        lead = "Two bands, one at" if len(carriers) == 1 else "One band more than"
+        fixed_bands[f"{lead} {set_label(carriers)}"] = [band_for(site, carrier) for carrier in carriers]
     points = []
-    for series, fixed_ghz in _FIXED_GHZ.items():
-        power_dbm = tx_power_dbm + 10 * np.log10(2) if series == DOUBLED else tx_power_dbm
+    for series, fixed in fixed_bands.items():
+        power_dbm = site.bands[0].tx_power_dbm + (10 * np.log10(2) if series == DOUBLED else 0)
         for carrier_ghz in carriers_ghz:
-            if carrier_ghz not in fixed_ghz:
-                scenario = run.scenario([*fixed_ghz, carrier_ghz], n_bs, tx_power_dbm=power_dbm)
-                points.append(CurvePoint(series, carrier_ghz, {"scenario": scenario}))
+            varied = dataclasses.replace(site.bands[0], carrier_hz=1e9 * carrier_ghz, tx_power_dbm=power_dbm)
+            if all(band.carrier_hz != varied.carrier_hz for band in fixed):
+                points.append(CurvePoint(series, carrier_ghz, {"scenario": on_bands(site, [*fixed, varied])}))
     return run.curves(points, [*BOUNDS, "peb_tail"])
 
 # %% ../../nbs/6_results/fig03.ipynb #4c0feb75
@@ -83,6 +92,7 @@ STUDY = Study(
         Claim("The delay bound does not depend on the carrier", paper="flat", judge=_delay_bound_is_flat),
     ],
     controls={"tx_power_dbm": Control("Power per band (dBm)", -10, 15, 1), "n_bs": Control("BSs", 4, 10, 1)},
+    bands="3.5; 28",
     log_x=True,
     hint="One band leaves its dotted bound as the carrier rises. Two bands stay on theirs.",
 )

@@ -5,37 +5,36 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig04.ipynb #9797708f
-from typing import NamedTuple
-
+# %% ../../nbs/6_results/fig04.ipynb #55e5dbc9
 import numpy as np
 import pandas as pd
 
+from mbcpp.curves.sweeps import BOUNDS
+from mbcpp.model.band_sets import on_bands, total_power_dbm as total_of
 from mbcpp.plots.style import GREEN, ORANGE, RED
 from mbcpp.results.judging import SAME_BOUND, amount, converged, curve, spread_of
-from mbcpp.results.studies import BOUNDS, Claim, Control, CurvePoint, Finding, Run, Study, Survey
-
-
-class _Range(NamedTuple):
-    first_ghz: float
-    step_ghz: float
-
+from mbcpp.results.studies import Claim, Control, CurvePoint, Finding, Run, Sets, Study, Survey
 
 FR1 = "FR1 added"
 FR3 = "FR3 added"
 FR2 = "FR2 added"
-_RANGES = {FR1: _Range(3.6, 0.2), FR3: _Range(8.0, 0.5), FR2: _Range(24.0, 1.0)}
+_RANGES = {FR1: (3.6, 0.2), FR3: (8.0, 0.5), FR2: (24.0, 1.0)}  # the first carrier and the step, in GHz
+
+
+def _papers_sets(n_added: int) -> Sets:
+    added_ghz = {series: first + step * np.arange(n_added) for series, (first, step) in _RANGES.items()}
+    return {series: [3.5e9, *(1e9 * carriers_ghz)] for series, carriers_ghz in added_ghz.items()}
 
 
 def compute(run: Run, total_power_dbm: float = 0.0, n_bs: int = 6) -> pd.DataFrame:
-    band_counts = [1, 2, 3, 4, 6] if run.preset == "preview" else range(1, 11)
+    site = run.site(n_bs, total_power_dbm=total_power_dbm)
+    sets = run.sets() or _papers_sets(n_added=4 if run.preset == "preview" else 9)
     points = []
-    for series, added in _RANGES.items():
-        for n_bands in band_counts:
-            added_ghz = added.first_ghz + added.step_ghz * np.arange(n_bands - 1)
-            scenario = run.scenario([3.5, *added_ghz], n_bs, total_power_dbm=total_power_dbm)
-            points.append(CurvePoint(series, n_bands, {"scenario": scenario}))
-    return run.curves(points, BOUNDS)
+    for series, carriers in sets.items():
+        for n_bands in range(1, len(carriers) + 1):
+            settings = {"scenario": on_bands(site, carriers[:n_bands]), "total_power_dbm": total_of(site)}
+            points.append(CurvePoint(series, n_bands, settings))
+    return run.curves(points, [*BOUNDS, "peb_tail"])
 
 # %% ../../nbs/6_results/fig04.ipynb #ce6e048a
 def _delay_bound_is_flat(curves: pd.DataFrame) -> Finding:
@@ -43,13 +42,15 @@ def _delay_bound_is_flat(curves: pd.DataFrame) -> Finding:
     return Finding(f"it changes by {change:.2%}", holds=change < SAME_BOUND)
 
 
-def _bands_needed(curves: pd.DataFrame) -> float:
-    return max(converged(curves, series, "peb_mixed") for series in _RANGES)
+def _bands_needed(curves: pd.DataFrame, quantity: str = "peb_mixed") -> float:
+    return max(converged(curves, series, quantity) for series in _RANGES)
 
 
-def _two_bands_are_enough(curves: pd.DataFrame) -> Finding:
+def _two_bands_are_needed_and_enough(curves: pd.DataFrame) -> Finding:
     n_bands = _bands_needed(curves)
-    return Finding(f"from K = {amount(n_bands)}", holds=n_bands <= 2)
+    step = ", so there is no step" if n_bands == 1 else ""
+    measured = f"from K = {amount(n_bands)}{step}; tail-accurate from K = {amount(_bands_needed(curves, 'peb_tail'))}"
+    return Finding(measured, holds=n_bands == 2)
 
 
 def _higher_is_tighter(curves: pd.DataFrame) -> Finding:
@@ -71,11 +72,12 @@ STUDY = Study(
         Claim(
             "The MICRB equals the known-integer bound from two bands on",
             paper="2 bands",
-            judge=_two_bands_are_enough,
+            judge=_two_bands_are_needed_and_enough,
             survey=Survey(_bands_needed, "bands"),
         ),
         Claim("Higher carriers give tighter bounds", paper="FR2, then FR3, then FR1", judge=_higher_is_tighter),
     ],
     controls={"total_power_dbm": Control("Total power (dBm)", -8, 10, 1), "n_bs": Control("BSs", 4, 8, 1)},
-    hint="See how far apart two carriers must be before the solid line drops to the dotted one.",
+    bands="3.5, 3.6, 3.8; 3.5, 8, 8.5",
+    hint="The dashed line drops to the dotted one with the second band. Lower the power, and so does the solid line.",
 )

@@ -5,27 +5,60 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig05.ipynb #4e9b0b59
+# %% ../../nbs/6_results/fig05.ipynb #7b1b5971
+from collections.abc import Sequence
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
+from mbcpp.base.checks import InputError
+from mbcpp.bounds.classical import classical_bounds
+from mbcpp.curves.sweeps import BOUNDS
+from mbcpp.model.band_sets import Carrier, on_bands, set_label
+from mbcpp.model.linear import bs_std_m, linearise, links_of
+from mbcpp.model.scenario import BS_ERRORS, Scenario
 from mbcpp.plots.style import BLUE, GREEN, PURPLE, SKY
 from mbcpp.results.judging import SAME_BOUND, amount, converged, curve
-from mbcpp.results.studies import BOUNDS, Claim, Control, CurvePoint, Finding, Run, Study, Survey
+from mbcpp.results.studies import Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
 LOW = "3.5 GHz alone"
-HIGH = "Second band alone"
+HIGH = "12 GHz alone"
 FUSED = "Both, fused"
 JOINT = "Both, jointly"
 
 
-def compute(run: Run, tx_power_dbm: float = 0.0, second_ghz: float = 12.0) -> pd.DataFrame:
-    sets_ghz = {LOW: [3.5], HIGH: [second_ghz], FUSED: [3.5, second_ghz], JOINT: [3.5, second_ghz]}
+_MOST_COUNTS = 16  # of BSs on the axis, so that a large site takes no longer than a small one
+
+
+def _first_bss(site: Scenario) -> dict[int, Scenario]:
+    """The site with its first few BSs, by their number. Those that cannot give a position are left out."""
+    counts = np.linspace(len(site.ue_m) + 1, len(site.bs_m), _MOST_COUNTS).round().astype(int)
+    parts = {}
+    for n_bs in np.unique(counts).tolist():
+        of_each_bs = {name: getattr(site, name)[:n_bs] for name in ("bs_m", *BS_ERRORS)}
+        with suppress(InputError):
+            part = site.replace(assignment=None, **of_each_bs)
+            classical_bounds(linearise(links_of(part), part.ue_m))
+            parts[n_bs] = part
+    return parts
+
+
+def compute(run: Run, tx_power_dbm: float = 0.0) -> pd.DataFrame:
+    site = run.site(n_bs=12, tx_power_dbm=tx_power_dbm)
+    carriers = run.one_set(site.bands)
+    if len(carriers) < 2:
+        raise InputError("it compares bands alone and together, and so needs two or more")
+    if bs_std_m(site).any():
+        raise InputError("fusion needs independent bands, but BS clock errors and survey errors are common to them")
+    sets: dict[str, Sequence[Carrier]] = {f"{set_label([carrier])} alone": [carrier] for carrier in carriers}
+    together = "Both" if len(carriers) == 2 else "All"
+    sets |= {f"{together}, fused": carriers, f"{together}, jointly": carriers}
+    parts = _first_bss(site)
     points = []
-    for series, carriers_ghz in sets_ghz.items():
-        for n_bs in range(3, 13):
-            scenario = run.scenario(carriers_ghz, n_bs, tx_power_dbm=tx_power_dbm)
-            points.append(CurvePoint(series, n_bs, {"scenario": scenario, "fused": series == FUSED}))
+    for series, chosen in sets.items():
+        for n_bs, part in parts.items():
+            points.append(CurvePoint(series, n_bs, {"scenario": on_bands(part, chosen), "fused": "fused" in series}))
     return run.curves(points, BOUNDS)
 
 # %% ../../nbs/6_results/fig05.ipynb #102a6036
@@ -62,9 +95,7 @@ STUDY = Study(
             survey=Survey(lambda curves: _joint_converges_sooner(curves).holds, "the MICRB"),
         ),
     ],
-    controls={
-        "tx_power_dbm": Control("Power per band (dBm)", -10, 10, 1),
-        "second_ghz": Control("Second carrier (GHz)", 3.6, 40, 0.1),
-    },
+    controls={"tx_power_dbm": Control("Power per band (dBm)", -10, 10, 1)},
+    bands="3.5, 12",
     hint="Compare bands that are solved together with bands that are solved apart and then averaged.",
 )

@@ -10,9 +10,11 @@ from typing import Any
 
 import pandas as pd
 
+from mbcpp.curves.sweeps import BOUNDS
+from mbcpp.model.band_sets import on_bands
 from mbcpp.plots.style import BLACK, BLUE, GREEN, ORANGE, RED
 from mbcpp.results.judging import CONVERGED_RATIO, amount, curve, holds_from, near_in_ratio
-from mbcpp.results.studies import BOUNDS, Claim, Control, CurvePoint, Finding, Run, Study, Survey
+from mbcpp.results.studies import Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
 STAGE = "Bounds and first stage"
 SINGLE = "1 start"
@@ -26,23 +28,27 @@ _TRIALS = {  # for each preset, the searches that it runs and their trials
     "default": {SINGLE: 1000, SHORT: 1000, LONG: 200},
     "full": {SINGLE: 1000, SHORT: 1000, LONG: 1000},
 }
-_SPACING_MHZ = 0.03
+_SPACING_MHZ = 0.03  # the sizes below count subcarriers of this spacing. Another spacing gets the nearest bandwidth
 _LEAST_SURVEYED = 250  # subcarriers. To save time, a survey tries one start only from about half the paper's 13.5 MHz
 
 # %% ../../nbs/6_results/fig06.ipynb #f195a7cd
-def compute(run: Run, tx_power_dbm: float = 0.0, second_ghz: float = 12.0) -> pd.DataFrame:
+def compute(run: Run, tx_power_dbm: float = 0.0) -> pd.DataFrame:
     all_sizes = run.pick(
         coarse=[17, 34, 88, 200, 450, 1224],
         fine=[12, 17, 24, 34, 48, 67, 88, 130, 180, 250, 340, 450, 612, 1224],
     )
     search_sizes = [size for size in all_sizes if size >= _LEAST_SURVEYED] if run.survey else all_sizes
-    scenario = run.scenario([3.5, second_ghz], tx_power_dbm=tx_power_dbm)
+    site = run.site(tx_power_dbm=tx_power_dbm)
+    scenario = on_bands(site, run.one_set([])) if run.band_sets else site
 
     def points_of(series: str, sizes: list[int], **settings: Any) -> list[CurvePoint]:
-        return [
-            CurvePoint(series, round(_SPACING_MHZ * size, 2), {"scenario": scenario, "n_subcarriers": size, **settings})
-            for size in sizes
-        ]
+        points = []
+        for size in sizes:
+            width_mhz = round(_SPACING_MHZ * size, 2)
+            points.append(
+                CurvePoint(series, width_mhz, {"scenario": scenario, "bandwidth_hz": 1e6 * width_mhz, **settings})
+            )
+        return points
 
     points = points_of(STAGE, all_sizes)
     parts = [run.curves(points, ["peb_delay", "peb_known", "rmse_delay"], surveyed=[*BOUNDS, "rmse_delay"])]
@@ -104,10 +110,8 @@ STUDY = Study(
         _from_a_bandwidth("With 1000 starts, it does", SHORT, 2.65, surveyed=False),
         Claim("With 100,000 starts, it does", paper="everywhere", judge=lambda curves: _meets_everywhere(curves, LONG)),
     ],
-    controls={
-        "tx_power_dbm": Control("Power per band (dBm)", -3, 15, 1),
-        "second_ghz": Control("Second carrier (GHz)", 3.6, 40, 0.1),
-    },
+    controls={"tx_power_dbm": Control("Power per band (dBm)", -3, 15, 1)},
+    bands="3.5, 12",
     log_x=True,
     note=_note,
     hint="Each kind of search falls to the dotted bound at another bandwidth. Lower the power, and they all need more.",

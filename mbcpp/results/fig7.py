@@ -8,6 +8,7 @@ __all__ = []
 # %% ../../nbs/6_results/fig07.ipynb #885b858a
 import pandas as pd
 
+from mbcpp.model.band_sets import on_bands, total_power_dbm as total_of
 from mbcpp.plots.style import BLUE, GREEN, PURPLE, RED
 from mbcpp.results.judging import amount, converged
 from mbcpp.results.studies import Claim, Control, CurvePoint, Finding, Run, Study, Survey
@@ -16,15 +17,16 @@ ONE = "3.5 GHz"
 CLOSE = "3.5 and 3.6 GHz"
 APART = "3.5 and 12 GHz"
 THREE = "3.5, 12 and 28.1 GHz"
-_SETS_GHZ = {ONE: [3.5], CLOSE: [3.5, 3.6], APART: [3.5, 12], THREE: [3.5, 12, 28.1]}
+_SETS_HZ = [[3.5e9], [3.5e9, 3.6e9], [3.5e9, 12e9], [3.5e9, 12e9, 28.1e9]]
 _PAPER_ITERATIONS = {ONE: 3, CLOSE: 2, APART: 2, THREE: 2}  # a survey tries only these
 _QUANTITIES = ["peb_mixed", "rmse_two_stage"]
 
 
 def compute(run: Run, total_power_dbm: float = 3.0, n_subcarriers: int = 456) -> pd.DataFrame:
+    site = run.site(total_power_dbm=total_power_dbm, n_subcarriers=n_subcarriers)
     points = []
-    for series, carriers_ghz in _SETS_GHZ.items():
-        scenario = run.scenario(carriers_ghz, total_power_dbm=total_power_dbm, n_subcarriers=n_subcarriers)
+    for series, carriers in run.sets(*_SETS_HZ).items():
+        scenario = on_bands(site, carriers).replace(total_power_dbm=total_of(site))
         iteration_counts = [_PAPER_ITERATIONS[series]] if run.survey else range(1, 6)
         for n_iter in iteration_counts:
             points.append(CurvePoint(series, n_iter, {"scenario": scenario, "n_iter": n_iter}))
@@ -63,5 +65,6 @@ STUDY = Study(
         "total_power_dbm": Control("Total power (dBm)", -6, 12, 1),
         "n_subcarriers": Control("Subcarriers", 120, 1200, 12),
     },
+    bands="3.5; 3.5, 3.6; 3.5, 12; 3.5, 12, 28.1",
     hint="The markers reach the solid bound after two iterations, unless a trial has found wrong integers.",
 )

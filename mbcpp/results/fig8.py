@@ -5,31 +5,32 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig08.ipynb #1794ba5c
+# %% ../../nbs/6_results/fig08.ipynb #4a80e92c
 import pandas as pd
 
+from mbcpp.curves.sweeps import BOUNDS
+from mbcpp.model.band_sets import Carrier, on_bands
 from mbcpp.model.bands import Band
 from mbcpp.plots.style import BLUE, ORANGE, RED
 from mbcpp.results.judging import amount, converged, curve, near_in_db
-from mbcpp.results.studies import BOUNDS, STAGES, Claim, Control, CurvePoint, Finding, Run, Study, Survey
+from mbcpp.results.studies import STAGES, Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
 ONE = "3.5 GHz"
 WITH_FR1 = "3.5 and 3.6 GHz"
 WITH_FR2 = "3.5 and 28 GHz"
-_BANDS = {
-    ONE: [Band(3.5e9)],
-    WITH_FR1: [Band(3.5e9), Band(3.6e9)],
-    WITH_FR2: [Band(3.5e9), Band(28e9, n_subcarriers=792, spacing_hz=120e3)],
-}
+_SERIES = [ONE, WITH_FR1, WITH_FR2]
+_FR2_BAND = Band(28e9, n_subcarriers=792, spacing_hz=120e3)
 
 
 def compute(run: Run, n_bs: int = 6, n_iter: int = 2) -> pd.DataFrame:
-    scenario = run.scenario([3.5], n_bs)
-    step_db = run.pick(coarse=3, fine=1)
+    site = run.site(n_bs)
+    has_its_own = any(band.carrier_hz == _FR2_BAND.carrier_hz for band in site.bands)
+    fr2: Carrier = _FR2_BAND.carrier_hz if has_its_own else _FR2_BAND
     points = []
-    for series, bands in _BANDS.items():
-        for power_dbm in range(-20, 11, step_db):
-            settings = {"scenario": scenario, "bands": bands, "tx_power_dbm": power_dbm, "n_iter": n_iter}
+    for series, carriers in run.sets([3.5e9], [3.5e9, 3.6e9], [3.5e9, fr2]).items():
+        scenario = on_bands(site, carriers)
+        for power_dbm in run.powers_dbm(range(-20, 11, run.pick(coarse=3, fine=1))):
+            settings = {"scenario": scenario, "tx_power_dbm": power_dbm, "n_iter": n_iter}
             points.append(CurvePoint(series, power_dbm, settings))
     return run.curves(points, [*BOUNDS, "peb_tail", *STAGES])
 
@@ -39,7 +40,7 @@ _CLOSE_SHARE = 0.8  # the other points are for the thresholds, where one miss in
 
 
 def _rmse_follows_the_bound(curves: pd.DataFrame) -> Finding:
-    ratios = [curve(curves, series, "rmse_two_stage") / curve(curves, series, "peb_mixed") for series in _BANDS]
+    ratios = [curve(curves, series, "rmse_two_stage") / curve(curves, series, "peb_mixed") for series in _SERIES]
     ratio = pd.concat(ratios)
     share = ratio.between(1 / _CLOSE_RATIO, _CLOSE_RATIO).mean()
     measured = f"median ratio {ratio.median():.2f}; within a factor {_CLOSE_RATIO} at {share:.0%} of the points"
@@ -74,6 +75,7 @@ STUDY = Study(
         _threshold(WITH_FR1, paper_dbm=-9),
         _threshold(WITH_FR2, paper_dbm=-6),
     ],
-    controls={"n_bs": Control("BSs", 4, 10, 1), "n_iter": Control("Iterations", 1, 5, 1)},
+    controls={"n_bs": Control("BSs", 4, 10, 1), "n_iter": Control("Iterations", 1, 5, 1, is_of_the_site=False)},
+    bands="3.5; 3.5, 3.6; 3.5, 28",
     hint="Each curve drops to under a millimetre at a threshold. See which bands reach it with the least power.",
 )

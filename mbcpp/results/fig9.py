@@ -5,26 +5,49 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig09.ipynb #6021f4eb
+# %% ../../nbs/6_results/fig09.ipynb #51c23b0c
+from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
 import pandas as pd
 
-from mbcpp.assignment.patterns import PATTERNS, pattern_scenario
+from mbcpp.assignment.patterns import PATTERNS
+from mbcpp.base.checks import InputError
+from mbcpp.curves.sweeps import BOUNDS
+from mbcpp.model.band_sets import Carrier, on_bands
+from mbcpp.model.scenario import Scenario
 from mbcpp.plots.style import BLUE, GREEN, ORANGE, PURPLE, RED
 from mbcpp.results.judging import SAME_RMSE, amount, converged, curve, spread_of
-from mbcpp.results.studies import BOUNDS, STAGES, Claim, Control, CurvePoint, Finding, Run, Study, Survey
+from mbcpp.results.studies import STAGES, Claim, Control, CurvePoint, Finding, Run, Study, Survey
+
+_N_ROWS = 6  # of each pattern, which is also the most bands that one has
+_CARRIERS_HZ = [3.5e9 + 4e9 * band for band in range(_N_ROWS)]
+
+
+def _in_pattern(site: Scenario, carriers: Sequence[Carrier], pattern: str) -> Scenario:
+    rows = np.arange(len(site.bs_m)) % _N_ROWS
+    assignment = PATTERNS[pattern][rows]
+    return on_bands(site, carriers[: assignment.shape[1]]).replace(assignment=assignment, phase_offset="shared")
 
 
 def compute(run: Run, n_subcarriers: int = 3168, n_iter: int = 2) -> pd.DataFrame:
-    step_db = run.pick(coarse=4, fine=1)
+    site = run.site(n_subcarriers=n_subcarriers)
+    carriers = run.one_set(_CARRIERS_HZ)
+    if min(len(site.bs_m), len(carriers)) < _N_ROWS:
+        raise InputError(f"its patterns need six BSs and six carriers; got {len(site.bs_m)} and {len(carriers)}")
     points = []
     for pattern in PATTERNS:
-        scenario = pattern_scenario(pattern, layout_seed=run.layout_seed).replace(n_subcarriers=n_subcarriers)
-        for power_dbm in range(-20, 17, step_db):
+        scenario = _in_pattern(site, carriers, pattern)
+        for power_dbm in run.powers_dbm(range(-20, 17, run.pick(coarse=4, fine=1))):
             settings = {"scenario": scenario, "total_power_dbm": power_dbm, "n_iter": n_iter}
             points.append(CurvePoint(pattern, power_dbm, settings))
     return run.curves(points, [*BOUNDS, "peb_tail", *STAGES])
+
+
+def _note(run: Run) -> str:
+    in_turn = "" if run.scenario is None else " The BSs take the rows of a pattern in turn."
+    return f"All bands share one phase offset.{in_turn}"
 
 # %% ../../nbs/6_results/fig09.ipynb #d20b478e
 def _delays_agree(curves: pd.DataFrame) -> Finding:
@@ -74,6 +97,11 @@ STUDY = Study(
         _converge_in_order(["3b-6BS/b", "6b-2BS/b"]),
         _converge_in_order(["1b-6BS/b", "3b-2BS/b", "6b-1BS/b"]),
     ],
-    controls={"n_subcarriers": Control("Subcarriers", 612, 3276, 12), "n_iter": Control("Iterations", 1, 5, 1)},
+    controls={
+        "n_subcarriers": Control("Subcarriers", 612, 3276, 12),
+        "n_iter": Control("Iterations", 1, 5, 1, is_of_the_site=False),
+    },
+    bands="3.5, 7.5, 11.5, 15.5, 19.5, 23.5",
+    note=_note,
     hint="The fewer BSs share a band, the more power the integers need.",
 )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mbcpp.results.studies import METHOD_OF_RMSE
+from mbcpp.curves.sweeps import METHOD_OF_RMSE
 
 CONVERGED_RATIO = 1.1  # about the least gap that shows on an axis of several decades
 SAME_BOUND = 0.01  # well above rounding errors, and too small to see in a plot

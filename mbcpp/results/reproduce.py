@@ -9,18 +9,20 @@ __all__ = ['draw_figure', 'reproduce']
 import dataclasses
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from tqdm import tqdm
 
-from mbcpp.base.checks import InputError, choice, whole
+from mbcpp.base.checks import InputError, choice, warn, whole
+from mbcpp.curves.charts import CurveFigure
+from mbcpp.curves.saving import PICTURE_FORMATS
 from mbcpp.files.output import PathLike, make_folder, write_csv
+from mbcpp.model.band_sets import Carrier, band_for, set_label
+from mbcpp.model.scenario import Scenario, checked_scenario, default_scenario
 from mbcpp.results import fig3, fig4, fig5, fig6, fig7, fig8, fig9, fig10a, fig10b, fig10c
 from mbcpp.results.drawing import draw, verdicts
-from mbcpp.results.saving import save_picture
 from mbcpp.results.studies import Claim, Run, Study
 from mbcpp.sweeps.plugins import Estimator, Plugin, checked_methods
 
@@ -31,7 +33,7 @@ STUDIES = {
 # %% ../../nbs/6_results/reproduce.ipynb #634a194e
 def _survey_runs(study: Study, run: Run) -> list[Run]:
     """A run for each of the other layouts. They keep no checkpoints, and report no progress."""
-    if run.is_coarse or not any(claim.survey for claim in study.claims):
+    if run.is_coarse or not run.is_the_papers or not any(claim.survey for claim in study.claims):
         return []
     survey = dataclasses.replace(run, survey=True, checkpoint_dir=None, progress=False)
     return [dataclasses.replace(survey, layout_seed=seed) for seed in range(study.n_layouts)]
@@ -48,7 +50,39 @@ def _survey_text(claim: Claim, layouts: Sequence[pd.DataFrame]) -> str:
     listed = " / ".join(f"{value:.3g}" if np.isfinite(value) else "none" for value in percentiles)
     return f". Over {len(layouts)} layouts, 10% / median / 90%: {listed} {claim.survey.label}"
 
-# %% ../../nbs/6_results/reproduce.ipynb #ee172837
+# %% ../../nbs/6_results/reproduce.ipynb #29adea64
+BandSets = Sequence[Sequence[Carrier] | Carrier]
+
+
+def _checked_set(carriers: Sequence[Carrier] | Carrier) -> list[Carrier]:
+    listed = list(carriers) if isinstance(carriers, list | tuple | np.ndarray) else [cast(Carrier, carriers)]
+    carriers_hz = [band_for(default_scenario(), carrier).carrier_hz for carrier in listed]
+    if not listed or len(set(carriers_hz)) < len(listed):
+        raise InputError(f"each set in bands needs at least one carrier, and none twice; got {carriers_hz}")
+    return listed
+
+
+def with_own_setting(run: Run, scenario: Scenario | None, bands: BandSets | None) -> Run:
+    if bands is not None and (not isinstance(bands, list | tuple) or not bands):
+        raise InputError('bands must be a list of sets of carriers, such as [[3.5e9], ["n78", "n258"]]')
+    band_sets = [_checked_set(carriers) for carriers in bands or []]
+    labels = [set_label(carriers) for carriers in band_sets]
+    if len(set(labels)) < len(labels):
+        raise InputError(f"two sets in bands have the same carriers, so a legend could not tell them apart: {labels}")
+    own = None if scenario is None else checked_scenario(scenario)
+    return dataclasses.replace(run, scenario=own, band_sets=band_sets)
+
+
+def _count_points(study: Study, run: Run) -> int:
+    """A dry run, which also refuses a figure that this scenario and these bands cannot give."""
+    sweep_sizes: list[int] = []
+    try:
+        study.compute(dataclasses.replace(run, tally=sweep_sizes))
+    except InputError as cause:
+        raise InputError(f"{study.heading} cannot be drawn: {cause}") from None
+    return sum(sweep_sizes) + len(_survey_runs(study, run))
+
+
 def _checked_run(preset: str, presets: Sequence[str], seed: int, layout_seed: int, methods: Any) -> Run:
     chosen = checked_methods(methods)
     plugins = [method for method in chosen if isinstance(method, Plugin)]
@@ -61,34 +95,46 @@ def _checked_run(preset: str, presets: Sequence[str], seed: int, layout_seed: in
         plugins=plugins,
     )
 
-# %% ../../nbs/6_results/reproduce.ipynb #813f0c3a
+# %% ../../nbs/6_results/reproduce.ipynb #dbd3f298
 def draw_figure(
     name: str,
     *,
+    scenario: Scenario | None = None,
+    bands: BandSets | None = None,
     methods: Sequence[Estimator] = (),
     preset: str = "quick",
     seed: int = 0,
     layout_seed: int = 90,
     executor: Any = None,
     checkpoint_dir: PathLike | None = None,
-) -> Figure:
+) -> CurveFigure:
     """One of the paper's plots, "fig3" to "fig10c", with the RMSE of each function in `methods` added.
 
-    `preset` is "preview", "quick", "default" or "full". The other options are those of `sweep`.
+    Args:
+        scenario: Your own, in place of the paper's. The figure keeps what it varies, and takes the rest from it.
+        bands: The sets of carriers to compare, such as `[[3.5e9], ["n78", "n258"]]`. A carrier is a `Band`, the name of
+            an NR band, or a frequency in Hz, which gets the scenario's numerology. Figs. 5, 6 and 9 have one set, and
+            take the largest.
+        preset: "preview", "quick", "default" or "full". The other options are those of `sweep`.
     """
     study = STUDIES[choice("figure", name, STUDIES)]
     run = _checked_run(preset, ["preview", "quick", "default", "full"], seed, layout_seed, methods)
-    run = dataclasses.replace(run, executor=executor, checkpoint_dir=checkpoint_dir)
+    run = dataclasses.replace(with_own_setting(run, scenario, bands), executor=executor, checkpoint_dir=checkpoint_dir)
+    _count_points(study, run)
     return draw(study, study.compute(run), run)
 
 # %% ../../nbs/6_results/reproduce.ipynb #b026404c
-_PRINT_DPI = 300  # the usual resolution for print
-
-
-def _count_points(study: Study, run: Run) -> int:
-    sweep_sizes: list[int] = []
-    study.compute(dataclasses.replace(run, tally=sweep_sizes))
-    return sum(sweep_sizes) + len(_survey_runs(study, run))
+def _points_by_figure(run: Run, names: Sequence[str] | None) -> dict[str, int]:
+    """If no figure was named, those that cannot be drawn are left out."""
+    if names:
+        return {name: _count_points(STUDIES[choice("figure", name, STUDIES)], run) for name in names}
+    counts = {}
+    for name, study in STUDIES.items():
+        try:
+            counts[name] = _count_points(study, run)
+        except InputError as cause:
+            warn(str(cause))
+    return counts
 
 
 def _over_many_sweeps(advance: Callable[[int], Any]) -> Callable[[int, int], None]:
@@ -107,12 +153,11 @@ def _write_study(study: Study, run: Run, folder: Path, advance: Callable[[int], 
     """Write one figure and its data, and return its verdicts. `advance` is told how many points are newly done."""
     run = dataclasses.replace(run, checkpoint_dir=folder / "points", progress=_over_many_sweeps(advance))
     curves = study.compute(run)
-    write_csv(curves.rename(columns={"x": study.x_name}), folder / f"{study.name}.csv")
     figure = draw(study, curves, run)
-    for suffix in ("png", "pdf"):
-        save_picture(figure, folder / f"{study.name}.{suffix}", _PRINT_DPI)
+    for suffix in ("csv", *PICTURE_FORMATS):
+        figure.save(folder / f"{study.name}.{suffix}")
 
-    table = verdicts(study, curves)
+    table = verdicts(study, curves, run)
     layouts = []
     for survey in _survey_runs(study, run):
         layouts.append(study.compute(survey))
@@ -125,6 +170,8 @@ def reproduce(
     out: PathLike,
     figures: Sequence[str] | None = None,
     *,
+    scenario: Scenario | None = None,
+    bands: BandSets | None = None,
     methods: Sequence[Estimator] = (),
     preset: str = "default",
     seed: int = 0,
@@ -134,24 +181,23 @@ def reproduce(
 ) -> pd.DataFrame:
     """Write the paper's plots, "fig3" to "fig10c", their CSVs and claims.csv into the folder `out`. Returns the claims.
 
-    `preset` is "quick", "default" or "full". `methods` and `executor` are as in `draw_figure`.
-    The same seeds give the same CSVs.
+    `preset` is "quick", "default" or "full". `scenario`, `bands`, `methods` and `executor` are as in `draw_figure`.
+    With a scenario or bands, the claims are not judged. The same seeds give the same CSVs.
     Finished points are kept in the subfolder `points`, from which an interrupted run resumes.
     """
     names = [figures] if isinstance(figures, str) else figures
-    wanted = {choice("figure", name, STUDIES) for name in names or STUDIES}
     run = _checked_run(preset, ["quick", "default", "full"], seed, layout_seed, methods)
-    run = dataclasses.replace(run, executor=executor)
+    run = dataclasses.replace(with_own_setting(run, scenario, bands), executor=executor)
+    wanted = _points_by_figure(run, names)
     folder = make_folder(out)
-    n_points = sum(_count_points(STUDIES[name], run) for name in wanted) if progress else 0
     tables = []
-    with tqdm(total=n_points, unit="point", disable=not progress, smoothing=0) as bar:
+    with tqdm(total=sum(wanted.values()), unit="point", disable=not progress, smoothing=0) as bar:
         for name, study in STUDIES.items():
             bar.set_description(f"{name:6}", refresh=False)
             if name in wanted:
                 tables.append(_write_study(study, run, folder, bar.update))
             else:
-                tables.append(verdicts(study, None))
+                tables.append(verdicts(study, None, run))
     claims = pd.concat(tables, ignore_index=True)
     write_csv(claims, folder / "claims.csv")
     return claims

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/00_studies.ipynb #5edc1be9
+# %% ../../nbs/6_results/00_studies.ipynb #dd131550
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,45 +14,23 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from mbcpp.curves.charts import OWN
+from mbcpp.curves.sweeps import BOUNDS, METHOD_OF_RMSE, curve_rows
 from mbcpp.files.output import PathLike
-from mbcpp.model.bands import Band
-from mbcpp.model.scenario import Scenario, default_scenario
+from mbcpp.model.band_sets import Carrier, set_label
+from mbcpp.model.scenario import Scenario, default_scenario, link_budget
 from mbcpp.positioning.options import Options
 from mbcpp.sweeps.plugins import Method, Plugin
 from mbcpp.sweeps.sweep import sweep
-from mbcpp.sweeps.trials import STDS_95
 
-BOUNDS = ("peb_delay", "peb_known", "peb_mixed")
 STAGES = ("rmse_delay", "rmse_two_stage")
-OWN = "rmse_of_"  # and the name of a user's estimator
-METHOD_OF_RMSE = {"rmse_delay": "first_stage", "rmse_two_stage": "two_stage", "rmse_auto": "auto"}
-_COLUMNS = ["series", "quantity", "x", "value_m", "low_m", "high_m", "n_trials"]
+Sets = Mapping[str, Sequence[Carrier]]  # sets of carriers, by the name of their series
 
 
 class CurvePoint(NamedTuple):
     series: str
     x: float
     settings: Mapping[str, Any]  # for `sweep`
-
-
-def _curve_rows(points: Sequence[CurvePoint], quantity: str, swept: pd.DataFrame) -> pd.DataFrame:
-    """One quantity, with its 95% interval. `swept` holds one row of a sweep's table for each point."""
-    columns: dict[str, Any]
-    if quantity.startswith("rmse"):
-        columns = {"value_m": swept.rmse_m, "low_m": swept.rmse_low_m, "high_m": swept.rmse_high_m}
-        columns["n_trials"] = swept.n_trials
-    elif quantity in ("peb_mixed", "peb_tail"):
-        value_m = swept.peb_mixed_m
-        factor = np.exp(STDS_95 * swept.peb_mixed_std_m / value_m)
-        columns = {"value_m": value_m, "low_m": value_m / factor, "high_m": value_m * factor}
-        columns["n_trials"] = swept.n_samples
-    else:  # a closed form, which is exact
-        value_m = swept[f"{quantity}_m"]
-        columns = {"value_m": value_m, "low_m": value_m, "high_m": value_m, "n_trials": 0}
-    columns["series"] = [point.series for point in points]
-    columns["quantity"] = quantity
-    columns["x"] = [float(point.x) for point in points]
-    return pd.DataFrame(columns)[_COLUMNS]
 
 # %% ../../nbs/6_results/00_studies.ipynb #e8167f62
 class _Sweep(NamedTuple):
@@ -76,9 +54,11 @@ def _sweeps_for(quantities: Sequence[str], plugins: Sequence[Plugin]) -> list[_S
 def _curves_in(table: pd.DataFrame, points: Sequence[CurvePoint], job: _Sweep) -> list[pd.DataFrame]:
     """The table has a row for each point and estimator, and every row repeats the point's bounds."""
     rows_per_point = max(len(job.estimators), 1)
-    curves = [_curve_rows(points, bound, table.iloc[::rows_per_point]) for bound in job.bounds]
+    series = [point.series for point in points]
+    x = [point.x for point in points]
+    curves = [curve_rows(table.iloc[::rows_per_point], bound, series, x) for bound in job.bounds]
     for index, quantity in enumerate(job.estimators):
-        curves.append(_curve_rows(points, quantity, table.iloc[index::rows_per_point]))
+        curves.append(curve_rows(table.iloc[index::rows_per_point], quantity, series, x))
     return curves
 
 
@@ -86,6 +66,12 @@ Value = TypeVar("Value")
 _layout = lru_cache(64)(default_scenario)
 _TRIALS = {"preview": 100, "quick": 200, "default": 1000, "full": 1000}  # the paper has 1000
 _PREVIEW_TAIL_SAMPLES = 400  # a widget trades the tail-accurate bound's last percents for speed
+
+
+def _quality_db(scenario: Scenario) -> float:
+    """Thresholds follow the precision of the ranges. This rises as the power does that the usual range could spare."""
+    range_std_m = link_budget(scenario.replace(tx_power_dbm=0)).range_std_m
+    return float(-20 * np.log10(np.median(range_std_m)))
 
 # %% ../../nbs/6_results/00_studies.ipynb #7585735b
 @dataclass(frozen=True)
@@ -95,6 +81,8 @@ class Run:
     preset: str = "default"
     seed: int = 0
     layout_seed: int = 90
+    scenario: Scenario | None = None  # the user's, in place of the paper's
+    band_sets: Sequence[Sequence[Carrier]] = ()  # the same
     survey: bool = False  # one of many layouts: only the curves that are cheap
     plugins: Sequence[Plugin] = ()  # users' estimators, to draw beside the paper's
     executor: Any = None  # this and the next two are as in `sweep`
@@ -109,9 +97,29 @@ class Run:
     def pick(self, coarse: Value, fine: Value) -> Value:
         return coarse if self.is_coarse else fine
 
-    def scenario(self, carriers_ghz: Sequence[float], n_bs: int = 6, **changes: Any) -> Scenario:
-        bands = [Band(1e9 * carrier_ghz) for carrier_ghz in carriers_ghz]
-        return _layout(n_bs=n_bs, layout_seed=self.layout_seed).replace(bands=bands, **changes)
+    @property
+    def is_the_papers(self) -> bool:
+        return self.scenario is None and not self.band_sets
+
+    def site(self, n_bs: int = 6, **settings: Any) -> Scenario:
+        """The user's scenario as it is, or else the paper's layout with these settings."""
+        return self.scenario or _layout(n_bs=n_bs, layout_seed=self.layout_seed).replace(**settings)
+
+    def sets(self, *papers: Sequence[Carrier]) -> Sets:
+        """For a figure that compares sets of carriers."""
+        return {set_label(carriers): carriers for carriers in self.band_sets or papers}
+
+    def one_set(self, default: Sequence[Carrier]) -> Sequence[Carrier]:
+        """For a figure that has just one set. Of several, it takes the first of the largest."""
+        return max(self.band_sets, key=len, default=default)
+
+    def powers_dbm(self, papers: range) -> range:
+        """The paper's axis of powers. For a user's scenario it is widened, if the thresholds may lie beyond it."""
+        if self.scenario is None:
+            return papers
+        gain_db = _quality_db(self.scenario) - _quality_db(default_scenario())
+        shift_db = -papers.step * round(gain_db / papers.step)
+        return range(papers.start + min(shift_db, 0), papers.stop + max(shift_db, 0), papers.step)
 
     def curves(
         self,
@@ -179,6 +187,7 @@ class Control(NamedTuple):
     low: float
     high: float
     step: float
+    is_of_the_site: bool = True  # a user's scenario then sets it, and the slider is left out
 
 
 class Study(NamedTuple):
@@ -187,13 +196,15 @@ class Study(NamedTuple):
     x_name: str  # its column in the CSV
     x_label: str
     compute: Callable[..., pd.DataFrame]  # takes a Run, and the controls by name
-    colours: Mapping[str, str]  # of each series
+    colours: Mapping[str, str]  # of each of the paper's series
     claims: Sequence[Claim]
     controls: Mapping[str, Control]  # by the name of the argument of `compute` that each sets
+    bands: str  # the paper's sets, as they are typed into the widget
     log_x: bool = False
     note: Callable[[Run], str] | None = None  # an addition to the text under the plot
     hint: str = ""  # what to look for
-    panels: Mapping[str, Sequence[str]] | None = None  # the title and the series of each panel, if there are several
+    panels: Callable[[Sequence[str]], Mapping[str, Sequence[str]]] | None = None  # sorts the series under titles
+    colour_key: Callable[[str], str] = str  # for a series, the series whose colour it has
     n_layouts: int = 100  # on which its claims are surveyed
 
     @property

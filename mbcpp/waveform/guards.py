@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbcpp.base.checks import Array, Bools, Floats
-from mbcpp.waveform.combs import TINY
+from mbcpp.waveform.combs import TINY, present_subcarriers, used_subcarriers
 from mbcpp.waveform.grids import alike_responses, evenly_spaced
 from mbcpp.waveform.loud_guards import loud_guards
 from mbcpp.waveform.signal import Channels
@@ -85,11 +85,21 @@ def _quiet_guards(responses: Array) -> Bools:
     return is_guard
 
 # %% ../../nbs/waveform/10_guards.ipynb #5fc5ce26
+_MOST = 0.5  # of the responses
+
+
+def _has_noisy_comb(responses: Array) -> bool:
+    """Its teeth stand between entries of noise, and so would look as rough as a loud guard band."""
+    is_off_comb = present_subcarriers(responses) & ~used_subcarriers(responses)
+    return bool(is_off_comb.any(axis=1).mean() > _MOST)
+
+
 def guard_bands(responses: Array) -> Bools:
     """Which entries at the edges or the centre hold only noise. `responses` is (rows, subcarriers), on one carrier."""
     alike, entries = alike_responses(responses)
     is_loud = np.zeros(responses.shape[1], bool)
-    is_loud[entries] = loud_guards(alike, entries)
+    if not _has_noisy_comb(responses):
+        is_loud[entries] = loud_guards(alike, entries)
     return is_loud | _quiet_guards(np.where(is_loud, 0, responses))
 
 # %% ../../nbs/waveform/10_guards.ipynb #fa59b154
