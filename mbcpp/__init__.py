@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../nbs/base/00_interface.ipynb #aa3618ef
+# %% ../nbs/base/00_interface.ipynb #71fad3f1
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
@@ -46,6 +46,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from mbcpp.multipath.likelihood import ErrorModel as ErrorModel
     from mbcpp.planning.carriers import plan as plan
     from mbcpp.planning.maps import AccuracyMap as AccuracyMap, accuracy_map as accuracy_map
+    from mbcpp.planning.result import planned_scenario as planned_scenario, plot_plan as plot_plan
     from mbcpp.positioning.bounds import error_bounds as error_bounds, fused_bounds as fused_bounds
     from mbcpp.positioning.fixes import Fixes as Fixes
     from mbcpp.positioning.locate import locate as locate
@@ -56,7 +57,7 @@ if TYPE_CHECKING:  # for editors and type checkers
     from mbcpp.waveform.paths import Paths as Paths, estimate_paths as estimate_paths
     from mbcpp.waveform.signal import Channels as Channels, simulate_channels as simulate_channels
 
-# %% ../nbs/base/00_interface.ipynb #67a1a737
+# %% ../nbs/base/00_interface.ipynb #68d81173
 _HOMES = {
     "base.checks": ["InputError", "InputWarning"],
     "model.bands": ["Band"],
@@ -95,6 +96,7 @@ _HOMES = {
     "app.figure_view": ["figure_widget"],
     "planning.maps": ["AccuracyMap", "accuracy_map"],
     "planning.carriers": ["plan"],
+    "planning.result": ["planned_scenario", "plot_plan"],
 }
 _PACKAGES = ["datasets", "integer"]
 __all__ = [*_PACKAGES, *(name for names in _HOMES.values() for name in names)]

@@ -16,6 +16,7 @@ NAMES = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chr
 CHROMIUM = next((shutil.which(name) for name in NAMES if shutil.which(name)), None)
 QUIET = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
 QUIET += ["--disable-component-update", "--disable-sync"]
+LAPTOP = {"width": 1366, "height": 640}  # what a browser leaves of a screen of 1366 by 768
 START_S = 240  # the server may first have to compile, which takes a minute or two
 WAIT_MS = 120_000  # far longer than any view takes, so that only a hang fails on a busy machine
 SETTLED_MS = 700  # a readout that has not changed for this long is taken to be the last one
@@ -54,7 +55,7 @@ def explorer():
 
     with _server() as home, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
-        page = browser.new_page(viewport={"width": 1000, "height": 900})
+        page = browser.new_page(viewport=LAPTOP)
         page.route(lambda url: not url.startswith((home, "blob:")), refuse)
         page.set_default_timeout(WAIT_MS)
         expect.set_options(timeout=WAIT_MS)

@@ -25,6 +25,8 @@ def test_the_playground(session):
     readout = page.locator(".mbcpp-readout")
     stations = page.locator("g[data-point]")
     expect(readout).to_contain_text("(0.0, 0.0) m")
+    for part in (readout, page.locator(".mbcpp-scene"), page.locator("img.widget-image")):
+        expect(part).to_be_in_viewport(ratio=1)
     first = readout.inner_text()
     x, y = centre_of(page, 2)
     page.mouse.click(x, y)
@@ -70,7 +72,7 @@ def test_a_control_changes_each_view(session):
             page.screenshot(path=f"{SCREENSHOTS}/view{index:02}.png", full_page=True)
 
     page.get_by_label("View").select_option(label="Choice\u00a0of\u00a0carriers")
-    page.get_by_label("Carriers (GHz)").fill("<b>high</b>")
+    page.get_by_label("Carriers (GHz or NR)").fill("<b>high</b>")
     page.keyboard.press("Enter")
     expect(page.get_by_text("This setting is impossible")).to_contain_text("<b>high</b>")
     assert "Traceback" not in page.inner_text("body")

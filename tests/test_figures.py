@@ -83,7 +83,8 @@ def own_scenario():
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_figure_on_another_scenario_has_its_bounds(name):
     scenario = own_scenario()
-    figure = mbcpp.draw_figure(name, scenario=scenario, bands=[scenario.bands], preset="preview")
+    bands = None if name == "fig9" else [scenario.bands]  # its patterns need six carriers
+    figure = mbcpp.draw_figure(name, scenario=scenario, bands=bands, preset="preview")
     assert "7 BSs" in figure.texts[-1].get_text()
     assert_lines_are_the_table(figure, figure.curves)
     assert_no_marker_is_clipped(figure)

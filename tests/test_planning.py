@@ -97,3 +97,40 @@ def test_a_plan_holds_in_simulation():
         (simulated,) = mbcpp.sweep(planned, {}, n_trials=20_000).itertuples()
         assert simulated.failed_rate == 0  # the RMSE leaves out trials that fail
         assert simulated.rmse_low_m < 0.01
+
+
+def test_ranking_by_least_power():
+    table = mbcpp.plan(SQUARE, ["n41", "n78", "n258"], rank_by="least_power")
+    assert table.least_power_dbm.is_monotonic_increasing
+    assert table["rank"].tolist() == [1, 2, 3]
+    assert table.set_index("carriers").spacings_hz["n78 and n258"] == [30e3, 120e3]
+    assert table.note.str.contains("direct paths and no echoes").all()
+    assert worse_bound_m(mbcpp.planned_scenario(SQUARE, table)) < 0.0105  # a plan's bound is good to a few percent
+
+
+def test_a_percentile_gets_enough_places_or_a_warning():
+    (row,) = mbcpp.plan(SQUARE, ["n41", "n78"], percentile=99, n_points=11).itertuples()
+    assert "of 121 places" in row.note
+    with pytest.warns(mbcpp.InputWarning, match="of only 9 places, percentile 99 is the worst one.*n_points=11"):
+        mbcpp.plan(SQUARE, ["n41", "n78"], percentile=99, n_points=3)
+
+
+def test_the_least_power_of_an_area_is_that_of_its_places():
+    """The plan tries most places only once. Here each place gets a whole search of its own."""
+    carriers = [3.5e9, 12e9]
+    places_m = [[x_m, y_m] for x_m in (5, 20, 35) for y_m in (5, 20, 35)]
+    each_dbm = [mbcpp.plan(SQUARE.replace(ue_m=ue_m), carriers).least_power_dbm[0] for ue_m in places_m]
+    for percentile in (50, 80, 100):
+        area = mbcpp.plan(SQUARE, carriers, percentile=percentile, area_m=[[5, 5], [35, 35]], n_points=3)
+        # Sampling noise can turn one step of the search, which is 0.1 dB.
+        assert area.least_power_dbm[0] == pytest.approx(np.percentile(each_dbm, percentile, method="higher"), abs=0.11)
+
+
+@pytest.mark.parametrize("has_region", [True, False])
+def test_the_mirror_image_above_a_ceiling_is_no_false_peak(has_region):
+    """At this place and power the ranges reach above the ceiling, where the image has cheap neighbours."""
+    hall = with_carriers(mbcpp.read_scenario("factory_small"), [4.9e9, 26e9], -12.3).replace(ue_m=[120, 12, 1.5])
+    if not has_region:
+        hall = hall.replace(region_m=None)
+    bounds = mbcpp.error_bounds(hall, method="curved")
+    assert_allclose(bounds.peb_mixed_m, bounds.peb_known_m, rtol=0.05)  # those neighbours would make it 0.3 m

@@ -183,5 +183,5 @@ def test_a_second_of_random_phases_does_not_end_the_track(seed):
 def test_a_track_under_hundreds_of_bss():
     bs_m = np.random.default_rng(0).uniform([-10, -8], [50, 38], (514, 2))
     path_m = circle(6)
-    fixes = mbcpp.track(links_at(bs_m, path_m, (3.5e9, 3.8e9), (0.1, 0.01)), interval_s=0.05)
+    fixes = mbcpp.track(links_at(bs_m, path_m, (3.5e9,), (0.1, 0.01)), interval_s=0.05)
     assert fixed_errors(fixes, path_m, 0.8)[0].max() < 1e-3

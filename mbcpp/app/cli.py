@@ -5,23 +5,19 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/10_cli.ipynb #7e981038
+# %% ../../nbs/app/10_cli.ipynb #2d72f856
 import json
-import math
 import sys
 import warnings
 from collections import Counter
 from contextlib import nullcontext
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 import mbcpp
 from mbcpp.app import arguments as flags, data_commands, examples
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 app = typer.Typer(
     help="Multi-band carrier phase positioning: accuracy bounds and position estimators.",
@@ -147,7 +143,7 @@ def reproduce(
     if quick:
         print("These verdicts are rough, from few trials and coarse axes. Those of a run without --quick may differ.")
 
-# %% ../../nbs/app/10_cli.ipynb #574df256
+# %% ../../nbs/app/10_cli.ipynb #010ce489
 @app.command("map")
 def map_area(
     scenario: flags.ScenarioName = "paper",
@@ -182,49 +178,48 @@ def map_area(
         progress=True,
     )
     mbcpp.write_csv(result, folder / "map.csv")
-    save_picture(result.plot(), folder / "map.png", dpi=200)
+    save_picture(result.plot(target_m=target_m), folder / "map.png", dpi=200)
     save_picture(result.plot_cdf(target_m=target_m), folder / "cdf.png", dpi=200)
     share = result.share(target_m)
     print(f"{share:.1%} of the area meets {length(target_m)}. map.csv, map.png and cdf.png are in {out}.")
+    print("This assumes direct paths and no echoes.")
 
-# %% ../../nbs/app/10_cli.ipynb #5c8c641c
-def _print_plan(table: "pd.DataFrame", target_m: float) -> None:
-    from mbcpp.base.display import length
-
-    rows = table.to_dict("records")
-    names = [" + ".join(f"{carrier_hz / 1e9:g}" for carrier_hz in row["carriers_hz"]) for row in rows]
-    width = max(len(name) for name in ["Carriers (GHz)", *names])
-    bound_title = f"MICRB at {rows[0]['total_power_dbm']:.3g} dBm"
-    print(f"Rank  {'Carriers (GHz)':{width}}  {bound_title:20}Least total power for {length(target_m)}")
-    for name, row in zip(names, rows, strict=True):
-        bound_m = max(row["peb_mixed_m"], row["peb_curved_m"])
-        power = "out of reach" if math.isnan(row["least_power_dbm"]) else f"{row['least_power_dbm']:.1f} dBm"
-        print(f"{row['rank']:4}  {name:{width}}  {length(bound_m):20}{power}")
-
-
+# %% ../../nbs/app/10_cli.ipynb #fbd66a35
 @app.command()
 def plan(
-    carriers: Annotated[str, Option(help="The carriers to choose from, such as 3.5GHz,3.6GHz,12GHz.")],
+    carriers: Annotated[str, Option(help="The carriers to choose from, such as n41,n78,n258 or 3.5GHz,12GHz.")],
     scenario: flags.ScenarioName = "paper",
     choose: Annotated[int, Option(help="How many to aggregate.")] = 2,
     target_m: flags.Target = 0.01,
+    rank_by: Annotated[str, Option(help="bound at the total power, or least_power that meets the target.")] = "bound",
     total_power_dbm: Annotated[
         float | None, Option(help="Each BS's power over all bands; the scenario's by default.")
     ] = None,
     percentile: Annotated[float | None, Option(help="Judge by this percentile of an area, and not at the UE.")] = None,
     area: flags.Area = None,
-    points: Annotated[int, Option(help="Grid points along each side of that area.")] = 6,
+    points: Annotated[int, Option(help="Grid points along each side of that area. Percentile 99 needs 11.")] = 6,
     height_m: flags.Height = None,
     range_bias: flags.BoundBias = "none",
     seed: flags.Seed = 0,
     as_json: flags.AsJson = False,
+    plot: flags.PlotFile = None,
+    scenario_out: Annotated[
+        str | None, Option(metavar="FILE", help="Also write the best set at its least power, as a TOML scenario.")
+    ] = None,
 ) -> None:
     """Rank the sets of carriers that could be aggregated."""
+    from mbcpp.curves.saving import save_picture
+    from mbcpp.planning.result import plan_text
+
+    flags.check_plot(plot)
+    flags.guard([plot, scenario_out], scenario)
+    case = mbcpp.read_scenario(scenario)
     table = mbcpp.plan(
-        mbcpp.read_scenario(scenario),
-        [flags.hertz_in(word) for word in carriers.split(",")],
+        case,
+        flags.carriers_in(carriers),
         choose=choose,
         target_m=target_m,
+        rank_by=rank_by.replace("-", "_"),
         total_power_dbm=total_power_dbm,
         percentile=percentile,
         area_m=flags.corners_in(area, "--area"),
@@ -237,7 +232,11 @@ def plan(
     if as_json:
         _print_json(table.to_dict("records"))
     else:
-        _print_plan(table, target_m)
+        print(plan_text(table))
+    if plot:
+        save_picture(mbcpp.plot_plan(table), plot, dpi=200)
+    if scenario_out:
+        mbcpp.write_scenario(mbcpp.planned_scenario(case, table), scenario_out)
 
 # %% ../../nbs/app/10_cli.ipynb #97d1160d
 @app.command()

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/07_explore.ipynb #8e2e2bda
+# %% ../../nbs/app/07_explore.ipynb #d2978dac
 import json
 import os
 import signal
@@ -24,13 +24,12 @@ from mbcpp.app.figure_view import figure_widget
 from mbcpp.app.hall_view import hall_view
 from mbcpp.app.network import network_view
 from mbcpp.app.planning import map_view, plan_view
+from mbcpp.app.playground import draw_playground
 from mbcpp.app.playground_view import playground_view
 from mbcpp.app.tracking_view import tracking_view
 from mbcpp.app.views import LOOK, View
 from mbcpp.base.checks import InputError
 from mbcpp.model.scenario import default_scenario
-from mbcpp.model.simulation import simulate
-from mbcpp.positioning.locate import locate
 from mbcpp.results.reproduce import STUDIES
 
 VIEWS: dict[str, Callable[[], View]] = {
@@ -44,7 +43,7 @@ VIEWS: dict[str, Callable[[], View]] = {
     "Tracking": tracking_view,
 }
 
-# %% ../../nbs/app/07_explore.ipynb #e7a9bf09
+# %% ../../nbs/app/07_explore.ipynb #17653ddc
 def dashboard() -> widgets.VBox:
     menu = widgets.Dropdown(options=list(VIEWS), description="View", style=LOOK["style"], layout={"width": "560px"})
     body = widgets.VBox()
@@ -59,7 +58,8 @@ def dashboard() -> widgets.VBox:
 
     menu.observe(show, "value")
     show()
-    return widgets.VBox([widgets.HTML("<h2>mbcpp: multi-band carrier phase positioning</h2>"), menu, body])
+    title = widgets.HTML('<b style="font-size:18px">mbcpp: multi-band carrier phase positioning</b>')
+    return widgets.VBox([widgets.HBox([title, menu], layout={"flex_flow": "row wrap"}), body])
 
 # %% ../../nbs/app/07_explore.ipynb #6fe6cb37
 _KERNEL = {"name": "mbcpp", "display_name": "mbcpp", "language": "python"}
@@ -88,7 +88,7 @@ def _write_template(folder: Path) -> None:
     (folder / "conf.json").write_text('{"base_template": "lab"}')
     (folder / "index.html.j2").write_text(_TEMPLATE)
 
-# %% ../../nbs/app/07_explore.ipynb #797f3508
+# %% ../../nbs/app/07_explore.ipynb #4582dc2b
 def _run_until_stopped(command: list[str], environment: dict[str, str]) -> int:
     with subprocess.Popen(command, env=environment) as server:
         signal.signal(signal.SIGTERM, lambda *_: server.terminate())
@@ -103,7 +103,7 @@ def serve(port: int, open_browser: bool) -> int:
     """Run Voila until it is interrupted, and return its exit code."""
     if not find_spec("voila") or not find_spec("ipykernel"):
         raise InputError("explore needs Voila. Install mbcpp with its app extra, as in: pip install '.[app]'")
-    locate(simulate(default_scenario()))  # compile here, where the message can be seen
+    draw_playground(default_scenario(), blocked=[0])  # compile here, where the message can be seen
     with tempfile.TemporaryDirectory() as folder:
         notebook = Path(folder, "mbcpp.ipynb")
         _write_notebook(notebook)

@@ -5,18 +5,17 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/04_planning.ipynb #e0797a7f
+# %% ../../nbs/app/04_planning.ipynb #d65713fe
 import ipywidgets as widgets
 from matplotlib.figure import Figure
 
-from mbcpp.app.views import LOOK, Progress, View, layout_slider, slider
-from mbcpp.base.checks import InputError
+from mbcpp.app.views import LOOK, Progress, View, dropdown, layout_slider, slider, text_box
 from mbcpp.files.scenarios import READY_MADE, read_scenario
-from mbcpp.model.bands import Band
+from mbcpp.model.band_sets import carriers_in, on_bands
 from mbcpp.model.scenario import Scenario, default_scenario
 from mbcpp.planning.carriers import plan
 from mbcpp.planning.maps import accuracy_map
-from mbcpp.plots.plans import draw_plan
+from mbcpp.planning.result import plot_plan
 
 
 def _common_controls() -> dict[str, object]:
@@ -37,17 +36,10 @@ def _scenario(name: str, layout_seed: int) -> Scenario:
     return scenario.replace(bs_m=default_scenario(layout_seed=layout_seed).bs_m)
 
 
-def _carriers_hz(text: str) -> list[float]:
-    try:
-        return [1e9 * float(word) for word in text.replace(",", " ").split()]
-    except ValueError:
-        raise InputError(f"the carriers must be numbers in GHz, such as 3.5, 12; got {text!r}") from None
-
-
 def _carriers_box(value: str) -> object:
-    return widgets.Text(value, description="Carriers (GHz)", continuous_update=False, **LOOK)
+    return text_box("Carriers (GHz or NR)", value)
 
-# %% ../../nbs/app/04_planning.ipynb #7e2a277d
+# %% ../../nbs/app/04_planning.ipynb #d1203da5
 def map_view() -> View:
     def render(
         progress: Progress,
@@ -58,14 +50,9 @@ def map_view() -> View:
         carriers: str,
         n_points: int,
     ) -> Figure:
-        scenario = _scenario(name, layout_seed)
-        n_subcarriers = scenario.bands[0].n_subcarriers
-        bands = [Band(carrier_hz, n_subcarriers=n_subcarriers) for carrier_hz in _carriers_hz(carriers)]
-        scenario = scenario.replace(bands=bands, total_power_dbm=total_power_dbm)
-        result = accuracy_map(scenario, n_points=n_points, progress=progress)
-        figure = result.plot()
-        figure.suptitle(f"{result.share(target_mm / 1e3):.0%} of the area meets {target_mm:g} mm")
-        return figure
+        scenario = on_bands(_scenario(name, layout_seed), carriers_in(carriers))
+        result = accuracy_map(scenario.replace(total_power_dbm=total_power_dbm), n_points=n_points, progress=progress)
+        return result.plot(target_m=target_mm / 1e3)
 
     controls = _common_controls()
     controls["carriers"] = _carriers_box("3.5, 12")
@@ -73,7 +60,7 @@ def map_view() -> View:
     hint = "Where the integers fail, the mixed-integer bound is large. Add a carrier to shrink those places."
     return View(render, controls, hint)
 
-# %% ../../nbs/app/04_planning.ipynb #49fdc801
+# %% ../../nbs/app/04_planning.ipynb #e465f614
 def plan_view() -> View:
     def render(
         progress: Progress,
@@ -83,20 +70,22 @@ def plan_view() -> View:
         target_mm: float,
         carriers: str,
         choose: int,
+        rank_by: str,
     ) -> Figure:
-        target_m = target_mm / 1e3
         table = plan(
             _scenario(name, layout_seed),
-            _carriers_hz(carriers),
+            carriers_in(carriers),
             choose=choose,
-            target_m=target_m,
+            target_m=target_mm / 1e3,
+            rank_by=rank_by,
             total_power_dbm=total_power_dbm,
             progress=progress,
         )
-        return draw_plan(table, target_m)
+        return plot_plan(table)
 
     controls = _common_controls()
-    controls["carriers"] = _carriers_box("3.5, 3.6, 12, 28")
+    controls["carriers"] = _carriers_box("n41, n78, n79, n258")
     controls["choose"] = slider("Choose", 2, 1, 4, 1)
+    controls["rank_by"] = dropdown("Rank by", [("Least power for the target", "least_power"), ("Bound", "bound")])
     hint = "The best sets are at the top. Compare the power that close carriers need with that of distant ones."
     return View(render, controls, hint)

@@ -5,52 +5,108 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/03_playground.ipynb #f3fac6fc
-from typing import Any
+# %% ../../nbs/app/03_playground.ipynb #1de7686d
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from mbcpp.app.views import Progress, no_progress
-from mbcpp.base.checks import Bools, Floats, warn
+from mbcpp.base.checks import Bools, Floats
 from mbcpp.base.display import length
 from mbcpp.bounds.summary import Bounds
+from mbcpp.model.geometry import link_distance_m
 from mbcpp.model.impairments import Impairments
-from mbcpp.model.linear import links_of
+from mbcpp.model.linear import linearise, links_of
 from mbcpp.model.scenario import Scenario
 from mbcpp.model.simulation import simulate
 from mbcpp.plots.style import BLACK, BLUE, GREEN, ORANGE, Picture, ellipse, legend_beside, panels
 from mbcpp.positioning.bounds import BoundOptions, compute_bounds
+from mbcpp.positioning.error_model import LADDER
 from mbcpp.positioning.locate import locate_quietly
 from mbcpp.positioning.options import Options
-from mbcpp.search.cells import joined, search_by_cells
+from mbcpp.search.cells import Peaks, joined, polish, search_by_cells
 
 _MOST_COST = 50.0  # a peak that costs this much wins twice in 10,000 epochs
-_MOST_CELLS = 400  # a longer search would keep the user waiting
+_RISING_LIMITS = _MOST_COST / 2.0 ** np.arange(12, 0, -1)  # from one that holds hardly more than the true peak
+_FIRST_CELLS = 100  # these two budgets together take under a second
+_LATER_CELLS = 200
 _PEAKS_PER_CELL = 300  # a cell with more is split. This changes the speed, and not which peaks there are
 _CROWDED_PEAKS = 500  # this many large dots would cover each other
 
 
-def draw_peaks(ax: Axes, scenario: Scenario, half_m: float, progress: Progress = no_progress) -> Any:
-    """Dots at the peaks within `half_m` of the UE, which is at the origin. Returns them, for a colour bar."""
-    cells = search_by_cells(links_of(scenario), scenario.ue_m, np.full(2, half_m), _MOST_COST, most=_PEAKS_PER_CELL)
+def _peaks_under(scenario: Scenario, bounds: Bounds, limit: float, budget: Iterator[int]) -> Peaks | None:
+    """None if the search has more cells than `budget` has entries left."""
+    half_m = np.sqrt(limit * bounds.covariance_delay_m2.diagonal())  # beyond it, the ranges alone cost more
     by_cell = []
-    for _, _, peaks in cells:
+    for _, _, peaks in search_by_cells(links_of(scenario), scenario.ue_m, half_m, limit, most=_PEAKS_PER_CELL):
+        if next(budget, None) is None:
+            return None
         by_cell.append(peaks)
-        progress(len(by_cell), 2 * _MOST_CELLS)
-        if len(by_cell) == _MOST_CELLS:
-            warn("there are too many peaks to draw them all. Try more power or more bandwidth")
+    return joined(by_cell)
+
+
+def _listed_peaks(scenario: Scenario, bounds: Bounds) -> tuple[Peaks, float]:
+    """All peaks that cost less than some limit, and that limit."""
+    peaks = _peaks_under(scenario, bounds, _MOST_COST, iter(range(_FIRST_CELLS)))
+    if peaks is not None:
+        return peaks, _MOST_COST
+    n_rows = 2 * scenario.assignment.sum()
+    highest = Peaks(scenario.ue_m[None], np.zeros((1, n_rows))), 0.0  # with no noise, the truth has no residuals
+    budget = iter(range(_LATER_CELLS))
+    for limit in _RISING_LIMITS:
+        peaks = _peaks_under(scenario, bounds, limit, budget)
+        if peaks is None:
             break
-    position_m, residual = joined(by_cell)
-    height = -0.5 * np.sum(residual**2, axis=1)
+        highest = peaks, limit
+    return highest
+
+
+_FEW_PEAKS = 20  # so few would suggest a clear winner, in a likelihood that has none
+_CLIMBED_ROWS = 200_000  # places times measurements, which take a fifth of a second
+_KEPT_SHARE = 0.1  # of the climbs
+
+
+def _climbed_peaks(scenario: Scenario, bounds: Bounds) -> Peaks:
+    """The climbs start where the ranges allow."""
+    links = links_of(scenario)
+    model = linearise(links, scenario.ue_m)
+    n_starts = _CLIMBED_ROWS // len(model.residual_m)
+    start_m = np.random.default_rng(0).multivariate_normal(scenario.ue_m, bounds.covariance_delay_m2, n_starts)
+    longer_m = link_distance_m(start_m[:, None], links.bs_m) - link_distance_m(scenario.ue_m, links.bs_m)
+    residual_m = model.residual_m - np.hstack([longer_m, longer_m])  # of the ranges, and of the phases
+    columns = np.hstack([model.ambiguity_columns, model.jacobian[:, model.n_coordinates :]])
+    floats = (residual_m @ np.linalg.pinv(columns).T)[:, : model.ambiguity_columns.shape[1]]
+    peaks = polish(links, model, np.rint(floats), start_m)
+    kept = np.argsort(peaks.cost)[: int(_KEPT_SHARE * n_starts)]
+    return Peaks(peaks.position_m[kept], peaks.residual[kept])
+
+
+def highest_peaks(scenario: Scenario, bounds: Bounds) -> tuple[Peaks, str]:
+    """The peaks to draw, and a remark if they are not all that matter."""
+    peaks, limit = _listed_peaks(scenario, bounds)
+    if limit == _MOST_COST:
+        return peaks, ""
+    if len(peaks.cost) > _FEW_PEAKS:
+        return peaks, f"There are too many peaks to draw, so only those higher than {-limit / 2:.2g} are shown."
+    remark = "There are too many peaks to search. These are the highest of a sample."
+    return joined([peaks, _climbed_peaks(scenario, bounds)]), remark
+
+
+def _draw_peaks(ax: Axes, peaks: Peaks, ue_m: Floats) -> Any:
+    """Dots around the UE, which is at the origin. Returns them, for a colour bar."""
+    height = -0.5 * peaks.cost
     highest_last = np.argsort(height)  # so that the highest are drawn on top
-    x_m, y_m = (position_m - scenario.ue_m)[highest_last].T
+    x_m, y_m = (peaks.position_m - ue_m)[highest_last].T
     size = 45 if len(height) < _CROWDED_PEAKS else 12
-    ax.set(xlim=(-half_m, half_m), ylim=(-half_m, half_m), aspect="equal")
     return ax.scatter(x_m, y_m, s=size, c=height[highest_last], cmap="Blues", vmin=-0.6 * _MOST_COST, vmax=0, lw=0)
 
-# %% ../../nbs/app/03_playground.ipynb #ba059c59
+# %% ../../nbs/app/03_playground.ipynb #4ee4c46a
 _N_EPOCHS = 100
+_BATCH = 2  # epochs. At the hardest settings, these take a good part of the time
+_SOLVING_S = 0.6
 _QUICK_SAMPLES = 300  # few, so that the bounds keep up with the pointer
 _QUICK_CELLS = 2000  # far below the default, so that a hopeless setting does not hold up the picture
 
@@ -65,34 +121,66 @@ def quick_bounds(scenario: Scenario) -> Bounds:
     return compute_bounds(scenario, BoundOptions(n_samples=_QUICK_SAMPLES)).bounds
 
 
-def _draw_estimates(ax: Axes, error: Floats, fixed: Bools) -> None:
+class _Estimates(NamedTuple):
+    error_m: Floats
+    fixed: Bools
+
+
+def _estimates(scenario: Scenario, blocked: list[int], progress: Progress) -> _Estimates:
+    links = simulate(scenario, _N_EPOCHS, impairments=Impairments(blocked_bs=blocked))
+    noise_as_stated = LADDER.each[0]  # any BS may be blocked
+    options = Options(max_cells=_QUICK_CELLS, workers=1, learn=False, error_model=noise_as_stated if blocked else None)
+    deadline = time.monotonic() + _SOLVING_S
+    batches = []
+    for batch in range(_N_EPOCHS // _BATCH):
+        progress(batch * _BATCH, _N_EPOCHS)
+        batches.append(locate_quietly(links.select(links.epoch // _BATCH == batch), options).fixes)
+        if time.monotonic() > deadline:
+            break
+    position_m = np.vstack([fixes.position_m for fixes in batches])
+    status = np.concatenate([fixes.status for fixes in batches])
+    return _Estimates(position_m - scenario.ue_m, status == "fixed")
+
+# %% ../../nbs/app/03_playground.ipynb #a134b724
+_CLEARLY_BELOW = 0.85  # of the bound. The RMSE of 100 epochs scatters by about 7%
+
+
+def _draw_estimates(ax: Axes, error: Floats, fixed: Bools, half_side: float, unit: str) -> None:
     ax.plot(*error[~fixed].T, "+", color=ORANGE, markersize=4, markeredgewidth=0.9, label="Float estimate")
     ax.plot(*error[fixed].T, "x", color=GREEN, markersize=4, markeredgewidth=0.9, label="Fixed estimate")
+    ax.set(xlim=(-half_side, half_side), ylim=(-half_side, half_side), aspect="equal")
+    ax.set(xlabel=f"x error ({unit})", ylabel=f"y error ({unit})")
+
+
+def _remark_on_rmse(rmse_m: float, bounds: Bounds, fixed: Bools) -> str:
+    if not rmse_m < _CLEARLY_BELOW * bounds.peb_mixed_m:
+        return ""
+    if fixed.all():
+        return "The RMSE is below the mixed-integer bound, which also counts failures too rare for so few epochs."
+    return "The RMSE is below the mixed-integer bound, which is for estimators that pick one peak. A float one hedges."
 
 
 def draw_playground(scenario: Scenario, blocked: list[int], progress: Progress = no_progress) -> Picture:
     clear = without_blocked(scenario, blocked)
     bounds = quick_bounds(clear)
-    links = simulate(scenario, _N_EPOCHS, impairments=Impairments(blocked_bs=blocked))
-    options = Options(max_cells=_QUICK_CELLS, workers=1, progress=lambda done, total: progress(0, 1))
-    fixes, _ = locate_quietly(links, options)
-    error_m = fixes.position_m - scenario.ue_m
-    fixed = fixes.status == "fixed"
+    error_m, fixed = _estimates(scenario, blocked, progress)
+    peaks, remark_on_peaks = highest_peaks(clear, bounds)
     figure, (wide, close) = panels(2, size=(9.0, 4.4))
 
     outline_m = ellipse(bounds.covariance_delay_m2)
-    dots = draw_peaks(wide, clear, 1.5 * np.abs(outline_m).max(), progress)
-    figure.colorbar(dots, ax=wide, label="Height of a peak (log-likelihood)", shrink=0.8)
+    figure.colorbar(_draw_peaks(wide, peaks, clear.ue_m), ax=wide, label="Height of a peak (log-likelihood)")
     wide.plot(*outline_m, "-.", color=BLACK, linewidth=1, label="Delay-only, 95%")
-    _draw_estimates(wide, error_m, fixed)
-    rmse_m = float(np.sqrt(np.nanmean(np.sum(error_m**2, axis=1))))
-    wide.set(title=f"RMSE of {_N_EPOCHS} epochs: {length(rmse_m, 3)}", xlabel="x error (m)", ylabel="y error (m)")
+    _draw_estimates(wide, error_m, fixed, 1.5 * np.abs(outline_m).max(), "m")
+    squares_m2 = np.sum(error_m**2, axis=1)
+    squares_m2 = squares_m2[~np.isnan(squares_m2)]
+    rmse_m = float(np.sqrt(squares_m2.mean())) if len(squares_m2) else np.nan
+    wide.set_title(f"RMSE of {len(squares_m2)} epochs: {length(rmse_m, 3)}" if len(squares_m2) else "No position")
 
     outline_mm = 1e3 * ellipse(bounds.covariance_known_m2)
     close.plot(*outline_mm, ":", color=BLUE, label="Known-integer, 95%")
-    _draw_estimates(close, 1e3 * error_m, fixed)
-    half_mm = 1.6 * np.abs(outline_mm).max()
-    close.set(title=f"{fixed.mean():.0%} fixed", xlabel="x error (mm)", ylabel="y error (mm)")
-    close.set(xlim=(-half_mm, half_mm), ylim=(-half_mm, half_mm), aspect="equal")
+    _draw_estimates(close, 1e3 * error_m, fixed, 1.6 * np.abs(outline_mm).max(), "mm")
+    close.set_title(f"{fixed.mean():.0%} fixed")
+    remarks = [_remark_on_rmse(rmse_m, bounds, fixed), remark_on_peaks]
+    figure.suptitle("\n".join(filter(None, remarks)), fontsize=9.5, color="0.25")
     legend_beside(figure, below=4)
     return figure

@@ -46,12 +46,15 @@ def _setting_of(values: Mapping[str, Any]) -> _Setting:
     bands = [Band(carrier_hz, n_subcarriers=n_subcarriers, tx_power_dbm=power_dbm) for carrier_hz in carriers_hz]
     return _Setting(Scenario(bs_m, values["scene"]["ue"], bands), blocked)
 
-# %% ../../nbs/app/11_playground_view.ipynb #6858da4d
+# %% ../../nbs/app/11_playground_view.ipynb #0d5153eb
 _USAGE = "Drag the UE or a BS. Click a BS to block it.<br>Shift-click adds a BS, or removes one."
 _LEAST_SHOWN_RATE = 1e-5  # below this, a percentage would be a long row of zeros
+_MOST_SHOWN_RATE = 0.99  # above this, two digits would round it to a certainty
 
 
 def _percent(rate: float) -> str:
+    if rate > _MOST_SHOWN_RATE:
+        return f"over {100 * _MOST_SHOWN_RATE:g}%"
     if rate > _LEAST_SHOWN_RATE:
         return f"{100 * rate:.2g}%"
     return f"under {100 * _LEAST_SHOWN_RATE:g}%"
@@ -74,9 +77,9 @@ def _readout(values: Mapping[str, Any]) -> str:
     cells = "".join(
         f'<tr><td style="padding-right:1em">{name}</td><td><b>{text}</b></td></tr>' for name, text in rows.items()
     )
-    return f'<table style="font-size:15px">{cells}</table><p style="color:#555">{_USAGE}</p>'
+    return f'<table style="font-size:14px">{cells}</table><p style="color:#555; margin:4px 0">{_USAGE}</p>'
 
-# %% ../../nbs/app/11_playground_view.ipynb #e7be89a5
+# %% ../../nbs/app/11_playground_view.ipynb #a9ecc0c8
 _HINT = (
     "With one band, dark false peaks surround the true one, and the estimates scatter over them. Switch on a second "
     "band or raise the power: the false peaks fade, and the mixed-integer bound falls to the known-integer one."
@@ -102,7 +105,7 @@ def playground_view() -> View:
     }
     boxes["band_0"].value = True
     seed = layout_slider()
-    scene = Scene(layout={"width": "100%"})
+    scene = Scene(layout={"width": "330px", "flex": "none"})
     controls = {**sliders, **boxes, "scene": scene}
 
     def update_readout(_: object = None) -> None:
@@ -118,5 +121,7 @@ def playground_view() -> View:
     seed.observe(reset_scene, "value")
     reset_scene()
     view = View(_render, controls, _HINT, pause_s=_PAUSE_S)
-    view.panel.children = [*sliders.values(), seed, widgets.HBox(list(boxes.values())), scene]
+    view.panel.children = [*sliders.values(), seed, widgets.HBox(list(boxes.values())), view.bar]
+    plots = widgets.VBox([view.message, view.picture], layout={"flex": "1 1 560px"})
+    view.children = [view.panel, widgets.HBox([scene, plots], layout={"flex_flow": "row wrap"}), view.hint]
     return view

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/02_scene.ipynb #299dd837
+# %% ../../nbs/app/02_scene.ipynb #33491bda
 import anywidget
 import traitlets
 
 _DRAW = """
-const SIZE = 340;  // pixels along a side of the board
+const SIZE = 320;  // pixels along a side of the board
 const WIDE_HALF_M = 150;  // on a wider board, lines every 20 m would be too close for their labels
 const LABEL_PIXELS = 40;  // the room that a label needs before the edge
 
@@ -106,16 +106,16 @@ function followPointer(board, model, state, changed) {
 }
 """
 
-# %% ../../nbs/app/02_scene.ipynb #702ed530
+# %% ../../nbs/app/02_scene.ipynb #a8caa308
 _RENDER = """
 function render({ model, el }) {
   const row = el.appendChild(document.createElement("div"));
-  row.style.cssText = "display:flex; flex-wrap:wrap; gap:24px; align-items:center; margin-top:8px";
+  row.style.cssText = "display:flex; flex-wrap:wrap; gap:4px 24px; align-items:center";
   const style = "border:1px solid #bbb; background:white; touch-action:none; user-select:none";
   const board = svg("svg", { width: SIZE, height: SIZE, style, class: "mbcpp-scene" }, row);
   const readout = row.appendChild(document.createElement("div"));
   readout.className = "mbcpp-readout";
-  readout.style.cssText = "flex:1; min-width:260px; line-height:1.5";
+  readout.style.cssText = "flex:1; min-width:260px; line-height:1.3";
 
   const state = { scene: structuredClone(model.get("value")), held: null };
   let unsent = false;  // the scene has changed since it was last sent

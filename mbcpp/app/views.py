@@ -95,7 +95,7 @@ def _render_png(
     messages = [f"Note: {note}" for note in dict.fromkeys(notes)]
     return _Outcome(messages, png.getvalue(), width=f"{100 * figure.get_figwidth():.0f}px")
 
-# %% ../../nbs/app/01_views.ipynb #ac96564f
+# %% ../../nbs/app/01_views.ipynb #55654444
 class View(widgets.VBox):  # type: ignore[misc]
     """`render` takes a progress function and each control's value by name. It starts `pause_s` after a change."""
 
@@ -112,7 +112,8 @@ class View(widgets.VBox):  # type: ignore[misc]
         self.message = widgets.HTML()
         self.message.add_class("tex2jax_ignore").add_class("mathjax_ignore")
         self.picture = widgets.Image(format="png", layout={"max_width": "100%", "display": "none"})
-        super().__init__([widgets.HTML(_hint_html(hint)), self.panel, self.bar, self.message, self.picture])
+        self.hint = widgets.HTML(_hint_html(hint))
+        super().__init__([self.hint, self.panel, self.bar, self.message, self.picture])
         for control in controls.values():
             control.observe(self.redraw, "value")
         self.redraw()

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Bounds']
 
-# %% ../../nbs/3_bounds/04_error_bounds.ipynb #dc4ed484
+# %% ../../nbs/3_bounds/04_error_bounds.ipynb #98f34704
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -29,6 +29,7 @@ class Deployment(NamedTuple):
     links: Links
     ue_m: Floats
     known_height: bool = False
+    heights_m: tuple[float, float] = (-np.inf, np.inf)  # between which the UE is known to be
 
 
 class Covariances(NamedTuple):
@@ -100,7 +101,7 @@ def _ambiguities_by_band(links: Links, model: LinearModel, classical: Classical)
     order = np.argsort(links.band[has_integer], kind="stable")
     return classical.ambiguities[np.ix_(order, order)]
 
-# %% ../../nbs/3_bounds/04_error_bounds.ipynb #06f8191d
+# %% ../../nbs/3_bounds/04_error_bounds.ipynb #055bfb44
 _PAPER_SAMPLES = 1000
 
 
@@ -108,7 +109,7 @@ def flat_bounds(
     deployment: Deployment, plainly: bool, n_samples: int | None, seed: int, bias_gradient: bool = False
 ) -> Computed:
     """The bounds of the linear model, with the paper's sampling or with importance sampling."""
-    links, ue_m, known_height = deployment
+    links, ue_m, known_height, _ = deployment
     model = linearise(links, ue_m, known_height)
     classical = classical_bounds(model)
     rng = np.random.default_rng(seed)

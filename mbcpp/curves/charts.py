@@ -39,7 +39,7 @@ class Chart(NamedTuple):
     looks: Mapping[str, Look] = QUANTITIES
     x_ticks: Sequence[str] = ()  # the labels of x = 0, 1, 2 and so on, for an axis that is no number
 
-# %% ../../nbs/curves/02_charts.ipynb #65ea8896
+# %% ../../nbs/curves/02_charts.ipynb #bf27ce27
 _MOST_MARKED_POINTS = 16  # on a finer axis, the markers of one x would run into those of the next
 _TURNS = 3  # on such an axis, a series marks every third point
 _MARKER_POINTS = (10.0, 3.5)  # of the first series and of the last. With five series, a ring of each still shows
@@ -60,7 +60,7 @@ def _looks(chart: Chart, curves: pd.DataFrame) -> dict[str, Look]:
 
 def _series_style(look: Look, rows: pd.DataFrame, index: int, n_series: int) -> dict[str, Any]:
     """What keeps series number `index`, with these rows, from hiding the others."""
-    place = index / (n_series - 1) if n_series > 1 else 0.5
+    place = index / max(n_series - 1, 2) if n_series > 1 else 0.5  # of two series, the second is of middling size
     if "marker" not in look.style:
         return look.style | {"linewidth": look.style["linewidth"] * np.interp(place, [0, 1], _LINE_SCALES)}
     style = look.style | {"linestyle": "-", "linewidth": 0.9, "markeredgewidth": 1.1}

@@ -41,7 +41,7 @@ def curve_rows(swept: pd.DataFrame, quantity: str, series: Sequence[str], x: Seq
     columns |= {"series": list(series), "quantity": quantity, "x": [float(value) for value in x]}
     return pd.DataFrame(columns)[_COLUMNS]
 
-# %% ../../nbs/curves/03_sweeps.ipynb #3cbcc9a5
+# %% ../../nbs/curves/03_sweeps.ipynb #c2d49eed
 _LONGEST_VALUE = 24  # characters. A longer value is named by its number in the sweep
 
 
@@ -73,6 +73,12 @@ def _grid_of(table: pd.DataFrame) -> dict[str, "pd.Series[str]"]:
     names = list(table.columns)
     first_result = min(names.index(name) for name in ("method", "peb_delay_m") if name in names)
     return {name: _labels(table[name]) for name in names[:first_result] if name != "methods"}
+
+
+def _usual_x(table: pd.DataFrame, grid: dict[str, "pd.Series[str]"]) -> str:
+    counts = {name: labels.nunique() for name, labels in grid.items()}
+    varied_numbers = [name for name in grid if _is_numeric(table[name]) and counts[name] > 1]
+    return max(varied_numbers or grid, key=lambda name: counts[name])
 
 
 def _series_names(table: pd.DataFrame, grid: dict[str, "pd.Series[str]"], x: str) -> list[str]:
@@ -107,7 +113,7 @@ def _is_geometric(x: "pd.Series[Any]") -> bool:
         distinct[0] > 0 and distinct[-1] > _LOG_FROM * distinct[0] and np.median(distinct) < distinct.mean() / 1.5
     )
 
-# %% ../../nbs/curves/03_sweeps.ipynb #4d24b4e6
+# %% ../../nbs/curves/03_sweeps.ipynb #0b479154
 def plot_sweep(table: pd.DataFrame, *, x: str | None = None, log_x: bool | None = None, title: str = "") -> CurveFigure:
     """The bounds and the RMSEs of a table from `sweep`, in the style of the paper's figures.
 
@@ -118,21 +124,20 @@ def plot_sweep(table: pd.DataFrame, *, x: str | None = None, log_x: bool | None 
     grid = _grid_of(table)
     if not grid:
         raise InputError("this sweep varies nothing, so it has no x axis")
-    if x is None:
-        x = max(grid, key=lambda name: (_is_numeric(table[name]) and grid[name].nunique() > 1, grid[name].nunique()))
-    x = choice("x", x, grid)
+    x = _usual_x(table, grid) if x is None else choice("x", x, grid)
     table = table.reset_index(drop=True)
     series = _series_names(table, grid, x)
     is_number = _is_numeric(table[x])
-    places, x_ticks = (table[x], []) if is_number else pd.factorize(grid[x])
+    x_ticks = [] if is_number else list(dict.fromkeys(grid[x]))
+    places = table[x].tolist() if is_number else [x_ticks.index(label) for label in grid[x]]
     if log_x and (not is_number or table[x].min() <= 0):
         raise InputError(f"log_x needs numbers above zero, and {x} has others")
-    curves = _curves_of(table, series, list(places))
+    curves = _curves_of(table, series, places)
     if curves.duplicated(["series", "quantity", "x"]).any():
         raise InputError("the table has several rows for one point and method. Draw one sweep at a time")
 
     names = list(dict.fromkeys(series))
     trials = f"RMSE over at least {table.n_trials.min():g} trials." if "method" in table else ""
     is_log = is_number and _is_geometric(table[x]) if log_x is None else log_x
-    chart = Chart(title, x, x, is_log, colours_for(names), {"": names}, trials, _LOOKS, list(x_ticks))
+    chart = Chart(title, x, x, is_log, colours_for(names), {"": names}, trials, _LOOKS, x_ticks)
     return draw_chart(chart, curves)

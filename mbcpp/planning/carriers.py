@@ -5,44 +5,62 @@
 # %% auto #0
 __all__ = ['plan']
 
-# %% ../../nbs/planning/02_carriers.ipynb #1952f7c1
+# %% ../../nbs/planning/02_carriers.ipynb #d8411492
 import dataclasses
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mbcpp.base.checks import MAX_GRID_POINTS, InputError, check_limit, number, warn, whole
+from mbcpp.base.checks import MAX_GRID_POINTS, InputError, check_limit, choice, number, warn, whole
 from mbcpp.base.threads import in_threads, progress_counter
+from mbcpp.model.band_sets import Carrier, band_for, set_label, total_power_dbm as total_of
 from mbcpp.model.bands import Band
+from mbcpp.model.nr import is_too_fine_for_nr
 from mbcpp.model.scenario import Scenario, checked_scenario
-from mbcpp.planning.least_power import LEAST_POWER_DBM, MOST_POWER_DBM, Planner
+from mbcpp.planning.judging import Judgement, Question, count_excused, judge
+from mbcpp.planning.least_power import LEAST_POWER_DBM, MOST_POWER_DBM
 from mbcpp.planning.places import MAP_SAMPLES, grid_over
 from mbcpp.positioning.bounds import BoundOptions
 from mbcpp.sweeps.trials import blas
 
 LEAST_TARGET_M = 1e-9  # a target must be above zero, and this is far below any that can be met
 
-# %% ../../nbs/planning/02_carriers.ipynb #86d8ad24
-def _checked_bands(scenario: Scenario, carriers: Sequence[float | Band], choose: int) -> list[Band]:
-    """The bands to choose from, in rising order."""
-    template = checked_scenario(scenario).bands[0]
+
+class _Option(NamedTuple):
+    """One of the carriers to choose from."""
+
+    as_given: Carrier
+    band: Band
+
+
+def _option(scenario: Scenario, carrier: Carrier) -> _Option:
+    if isinstance(carrier, str | Band):
+        return _Option(carrier, band_for(scenario, carrier))
+    return _Option(carrier, dataclasses.replace(scenario.bands[0], carrier_hz=carrier))
+
+
+def _checked_options(scenario: Scenario, carriers: Sequence[Carrier], choose: int) -> list[_Option]:
+    """In rising order."""
     if isinstance(carriers, str) or not np.iterable(carriers):
-        raise InputError("carriers must be a list of frequencies in Hz, or of Bands")
-    bands = [
-        carrier if isinstance(carrier, Band) else dataclasses.replace(template, carrier_hz=carrier)
-        for carrier in carriers
-    ]
-    carriers_hz = [band.carrier_hz for band in bands]
+        raise InputError("carriers must be a list of frequencies in Hz, of names of NR bands, or of Bands")
+    options = [_option(scenario, carrier) for carrier in carriers]
+    carriers_hz = [option.band.carrier_hz for option in options]
     has_repeats = len(set(carriers_hz)) < len(carriers_hz)
-    if has_repeats or len(bands) < whole("choose", choose):
+    if has_repeats or len(options) < whole("choose", choose):
         raise InputError(f"choosing {choose} needs at least as many carriers, all different; got {carriers_hz}")
-    return sorted(bands, key=lambda band: band.carrier_hz)
+    return sorted(options, key=lambda option: option.band.carrier_hz)
+
+# %% ../../nbs/planning/02_carriers.ipynb #77476e5f
+def _too_few_places(percentile: float, n_places: int) -> str:
+    least_places = 1 + 100 / (100 - percentile)
+    per_side = math.ceil(math.sqrt(least_places))
+    problem = f"of only {n_places} places, percentile {percentile:g} is the worst one"
+    return f"{problem}. It needs n_points={per_side} (--points {per_side}) or more"
 
 
 def _places_m(
@@ -54,26 +72,55 @@ def _places_m(
             raise InputError("an area needs a percentile to judge it by")
         return [scenario.ue_m[:2].tolist()]
     x_m, y_m = grid_over(scenario, area_m, n_points)
+    n_places = len(x_m) * len(y_m)
+    if percentile < 100 and count_excused(percentile, n_places) == 0:
+        warn(_too_few_places(percentile, n_places))
     return [[x, y] for y in y_m.tolist() for x in x_m.tolist()]
 
+# %% ../../nbs/planning/02_carriers.ipynb #5dcc2abb
+def _note(question: Question, bands: Sequence[Band]) -> str:
+    sentences = ["Assumes direct paths and no echoes."]
+    if len(question.places_m) > 1:
+        sentences.append(f"Percentile {question.percentile:g} of {len(question.places_m)} places.")
+    for band in bands:
+        if is_too_fine_for_nr(band.carrier_hz, band.spacing_hz):
+            problem = f"NR has no spacing of {band.spacing_hz / 1e3:g} kHz at {band.carrier_hz / 1e9:g} GHz"
+            sentences.append(f"{problem}: name a band such as n258.")
+    return " ".join(sentences)
 
-def _row(planner: Planner, bands: Sequence[Band]) -> dict[str, Any]:
-    ranked = planner.accuracy(bands, planner.power_dbm, "tail")
+
+def _row(question: Question, chosen: Sequence[_Option], judgement: Judgement) -> dict[str, Any]:
+    bands = [option.band for option in chosen]
     return {
         "carriers_hz": [band.carrier_hz for band in bands],
-        "total_power_dbm": planner.power_dbm,
-        **ranked._asdict(),
-        "least_power_dbm": planner.least_power_dbm(bands, ranked),
-        "peb_curved_m": planner.accuracy(bands, planner.power_dbm, "curved").peb_mixed_m,
+        "total_power_dbm": question.power_dbm,
+        **judgement.flat._asdict(),
+        "least_power_dbm": judgement.least_power_dbm,
+        "peb_curved_m": judgement.peb_curved_m,
+        "carriers": set_label([option.as_given for option in chosen]),
+        "spacings_hz": [band.spacing_hz for band in bands],
+        "n_subcarriers": [band.n_subcarriers for band in bands],
+        "target_m": question.target_m,
+        "note": _note(question, bands),
     }
 
-# %% ../../nbs/planning/02_carriers.ipynb #ebbfd87f
+
+def _ranked(rows: list[dict[str, Any]], rank_by: str) -> pd.DataFrame:
+    """Sets that need the same power, or cannot meet the target at all, are in the order of their bounds."""
+    table = pd.DataFrame(sorted(rows, key=lambda row: max(row["peb_mixed_m"], row["peb_curved_m"])))
+    if rank_by == "least_power":
+        table = table.sort_values("least_power_dbm", kind="stable", ignore_index=True)
+    table.insert(0, "rank", np.arange(1, len(table) + 1))
+    return table
+
+# %% ../../nbs/planning/02_carriers.ipynb #0c2436cc
 def plan(
     scenario: Scenario,
-    carriers: Sequence[float | Band],
+    carriers: Sequence[Carrier],
     *,
     choose: int = 2,
     target_m: float = 0.01,
+    rank_by: str = "bound",
     total_power_dbm: float | None = None,
     percentile: float | None = None,
     area_m: ArrayLike | None = None,
@@ -88,36 +135,41 @@ def plan(
 
     The columns are `rank`, `carriers_hz`, `total_power_dbm`, the bounds at that power, and `least_power_dbm`: the least
     total power at which the MICRB meets `target_m`, or NaN if 60 dBm does not. `peb_curved_m` is the MICRB for
-    spherical wavefronts. The rank and the least power go by the larger of the two.
+    spherical wavefronts, and the larger of the two counts. Then come the set's name in `carriers`, its numerology in
+    `spacings_hz` and `n_subcarriers`, and a `note`. The bounds assume direct paths and no echoes.
 
     Args:
-        carriers: Frequencies in Hz, which get the numerology of the scenario's first band, or `Band` objects.
+        carriers: Names of NR bands such as "n78", `Band` objects, or frequencies in Hz, which get the numerology of
+            the scenario's first band.
+        rank_by: "bound" ranks by the MICRB at `total_power_dbm`, and "least_power" by the power that meets the target.
         total_power_dbm: Each BS's power, shared equally by its bands. By default, the sum over the scenario's bands.
-        percentile: Judge by this percentile over an area, and not at the UE.
+        percentile: Judge by this percentile over an area, and not at the UE. The 99th needs `n_points=11`.
             `area_m` and `n_points` are as in `accuracy_map`, and so are `height_m` and `range_bias`.
     """
-    bands = _checked_bands(scenario, carriers, choose)
-    places_m = _places_m(scenario, percentile, area_m, n_points)
-    n_sets = math.comb(len(bands), int(choose))
-    check_limit("grid points (sets of carriers times places)", n_sets * len(places_m), MAX_GRID_POINTS)
+    options = _checked_options(checked_scenario(scenario), carriers, choose)
+    rank_by = choice("rank_by", rank_by, ["bound", "least_power"])
+    if percentile is not None:
+        percentile = number("percentile", percentile, 0, 100)
     if total_power_dbm is None:
-        total_power_mw = sum(10 ** (band.tx_power_dbm / 10) for band in scenario.bands)
-        total_power_dbm = 10 * np.log10(total_power_mw)
-    planner = Planner(
+        total_power_dbm = total_of(scenario)
+    question = Question(
         scenario=scenario,
-        places_m=places_m,
+        places_m=_places_m(scenario, percentile, area_m, n_points),
         target_m=number("target_m", target_m, LEAST_TARGET_M),
-        percentile=number("percentile", percentile or 0, 0, 100),
+        percentile=percentile or 0,
         power_dbm=number("total_power_dbm", total_power_dbm, LEAST_POWER_DBM, MOST_POWER_DBM),
         options=BoundOptions(n_samples=MAP_SAMPLES, seed=seed, height_m=height_m, range_bias=range_bias),
     )
+    n_sets = math.comb(len(options), int(choose))
+    check_limit("grid points (sets of carriers times places)", n_sets * len(question.places_m), MAX_GRID_POINTS)
 
-    sets = list(itertools.combinations(bands, int(choose)))
+    def judge_set(chosen: Sequence[_Option]) -> Judgement:
+        return judge(question, [option.band for option in chosen])
+
+    sets = list(itertools.combinations(options, int(choose)))
     with blas().limit(limits=1), progress_counter(progress, n_sets, "set") as report:
-        rows = in_threads(partial(_row, planner), sets, workers, report)
-    for note in sorted(set(planner.notes)):
+        judgements = in_threads(judge_set, sets, workers, report)
+    for note in sorted({note for judgement in judgements for note in judgement.notes}):
         warn(note)
-    rows.sort(key=lambda row: max(row["peb_mixed_m"], row["peb_curved_m"]))
-    table = pd.DataFrame(rows)
-    table.insert(0, "rank", np.arange(1, len(table) + 1))
-    return table
+    rows = [_row(question, chosen, judgement) for chosen, judgement in zip(sets, judgements, strict=True)]
+    return _ranked(rows, rank_by)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 _BOUNDS = ("peb_delay_m", "peb_known_m", "peb_mixed_m")
 
-# %% ../../nbs/planning/01_maps.ipynb #af33d32e
+# %% ../../nbs/planning/01_maps.ipynb #a8b0e792
 @dataclass(frozen=True, eq=False, repr=False)
 class AccuracyMap(Tabular):
     """Bounds over a grid. Each is (len(y_m), len(x_m)), and NaN where it is masked."""
@@ -54,12 +54,13 @@ class AccuracyMap(Tabular):
         fields = {name: getattr(self, name).ravel() for name in Accuracy._fields}
         return pd.DataFrame({"x_m": x_m.ravel(), "y_m": y_m.ravel(), **fields})
 
-    def plot(self) -> "Figure":
-        """Heat maps of the three bounds and the failure rate, with the BSs marked."""
+    def plot(self, *, target_m: float = 0.01) -> "Figure":
+        """Heat maps of the three bounds and the failure rate, with the target's contour and the share that meets it."""
         from mbcpp.plots.maps import draw_heat_maps
 
         bounds_m = [getattr(self, name) for name in _BOUNDS]
-        return draw_heat_maps(self.x_m, self.y_m, bounds_m, self.failure_rate, self.bs_m)
+        share = self.share(target_m)
+        return draw_heat_maps(self.x_m, self.y_m, bounds_m, self.failure_rate, self.bs_m, target_m, share)
 
     def plot_cdf(self, *, target_m: float = 0.01) -> "Figure":
         """The share of the area that meets each accuracy."""

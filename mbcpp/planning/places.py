@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/planning/03_places.ipynb #4884c6c0
+# %% ../../nbs/planning/03_places.ipynb #d49317c9
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mbcpp.base.checks import MAX_GRID_POINTS, Floats, InputError, PlaceError, check_limit, whole
+from mbcpp.bounds.summary import Bounds
 from mbcpp.model.scenario import Scenario, checked_region, checked_scenario
 from mbcpp.positioning.bounds import BoundOptions, compute_bounds
 
@@ -42,7 +43,7 @@ def grid_over(scenario: Scenario, area_m: ArrayLike | None, n_points: int | tupl
     (x_min, y_min), (x_max, y_max) = corners_m
     return np.linspace(x_min, x_max, n_x), np.linspace(y_min, y_max, n_y)
 
-# %% ../../nbs/planning/03_places.ipynb #7b2982d0
+# %% ../../nbs/planning/03_places.ipynb #a42ee9f7
 MAP_SAMPLES = 600  # gives the MICRB to a few percent, which is finer than a colour on a map can show
 
 
@@ -58,14 +59,24 @@ class Accuracy(NamedTuple):
 MASKED = Accuracy(np.nan, np.nan, np.nan, np.nan)
 
 
+def accuracy_of(bounds: Bounds) -> Accuracy:
+    return Accuracy(bounds.peb_delay_m, bounds.peb_known_m, bounds.peb_mixed_m, bounds.failure_rate)
+
+
+def moved_to(scenario: Scenario, x_m: float, y_m: float) -> Scenario:
+    """The scenario with the UE at this place, which may be outside the region. Only the region's heights stay."""
+    region_m = None
+    if scenario.region_m is not None:
+        region_m = scenario.region_m.copy()
+        region_m[:, :2] = [[-np.inf], [np.inf]]
+    return scenario.replace(ue_m=[x_m, y_m, *scenario.ue_m[2:]], region_m=region_m)
+
+
 def accuracy_at(scenario: Scenario, x_m: float, y_m: float, options: BoundOptions, notes: list[str]) -> Accuracy:
-    """The accuracy with the UE at this place, which may be outside the region. Adds any warnings to `notes`."""
-    ue_m = [x_m, y_m, *scenario.ue_m[2:]]
-    anywhere = None if scenario.region_m is None else np.outer([-np.inf, np.inf], np.ones(len(ue_m)))
+    """The accuracy with the UE at this place. Adds any warnings to `notes`."""
     try:
-        computed = compute_bounds(scenario.replace(ue_m=ue_m, region_m=anywhere), options)
+        computed = compute_bounds(moved_to(scenario, x_m, y_m), options)
     except PlaceError:
         return MASKED
     notes += computed.notes
-    bounds = computed.bounds
-    return Accuracy(bounds.peb_delay_m, bounds.peb_known_m, bounds.peb_mixed_m, bounds.failure_rate)
+    return accuracy_of(computed.bounds)

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/plots/02_maps.ipynb #b1ff3147
+# %% ../../nbs/plots/02_maps.ipynb #714bb98c
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 
 from mbcpp.base.checks import Floats
-from mbcpp.plots.style import BLACK, BLUE, GREY, QUANTITIES, Picture, legend_beside, mark_stations, panels
+from mbcpp.plots.style import BLACK, BLUE, GREY, QUANTITIES, RED, Picture, legend_beside, mark_stations, panels
 
 _BOUNDS = ("peb_delay", "peb_known", "peb_tail")
 _TOP_PERCENTILE = 98  # the colours end here, so that a few nearly singular points do not use up the scale
@@ -35,28 +35,42 @@ def _finish_panel(ax: Axes, bs_m: Floats, title: str) -> None:
     ax.set_title(title, fontsize=10)
 
 
-def draw_heat_maps(x_m: Floats, y_m: Floats, bounds_m: list[Floats], failure_rate: Floats, bs_m: Floats) -> Picture:
+def _draw_contour(ax: Axes, x_m: Floats, y_m: Floats, bound_m: Floats, target_m: float) -> None:
+    if np.nanmin(bound_m) <= target_m < np.nanmax(bound_m):
+        ax.contour(x_m, y_m, np.log(bound_m), levels=[np.log(target_m)], colors=RED, linewidths=1.2, linestyles="-")
+        ax.plot([], [], color=RED, linewidth=1.2, label=f"Target of {1e3 * target_m:g} mm")
+
+
+def _share_title(share: float, target_m: float) -> str:
+    return f"{share:.1%} of the area meets {1e3 * target_m:g} mm"
+
+
+def draw_heat_maps(
+    x_m: Floats, y_m: Floats, bounds_m: list[Floats], failure_rate: Floats, bs_m: Floats, target_m: float, share: float
+) -> Picture:
     """`bounds_m` holds the delay-only, known-integer and mixed-integer bounds."""
     height_inches = 1.4 + 6.0 * np.ptp(y_m) / np.ptp(x_m)
     height_inches = np.clip(height_inches, *_HEIGHT_RANGE_INCHES)
     figure, (*bound_axes, failure_ax) = panels(2, rows=2, size=(8.6, float(height_inches)))
 
-    delay_m, known_m, _ = bounds_m
+    delay_m, known_m, mixed_m = bounds_m
     error_scale = _error_scale(delay_m, known_m)
     for ax, name, bound_m in zip(bound_axes, _BOUNDS, bounds_m, strict=True):
         mesh = ax.pcolormesh(x_m, y_m, bound_m, norm=error_scale, cmap="viridis_r", rasterized=True)
         _finish_panel(ax, bs_m, QUANTITIES[name].label.removesuffix(" (ours)"))
         figure.colorbar(mesh, ax=ax, label="Position error (m)", extend="max", shrink=0.85)
+    _draw_contour(bound_axes[-1], x_m, y_m, mixed_m, target_m)
 
     shown_rate = np.maximum(failure_rate, _LEAST_FAILURE_RATE)
     rate_scale = LogNorm(_LEAST_FAILURE_RATE, 1)
     mesh = failure_ax.pcolormesh(x_m, y_m, shown_rate, norm=rate_scale, cmap="magma_r", rasterized=True)
     _finish_panel(failure_ax, bs_m, "Integer failure rate")
     figure.colorbar(mesh, ax=failure_ax, label="Failure rate", extend="min", shrink=0.85)
-    legend_beside(figure, below=1)
+    figure.suptitle(f"{_share_title(share, target_m)}, assuming direct paths and no echoes", fontsize=11)
+    legend_beside(figure, below=2)
     return figure
 
-# %% ../../nbs/plots/02_maps.ipynb #16c9edf6
+# %% ../../nbs/plots/02_maps.ipynb #c46a265a
 def draw_shares(bounds_m: list[Floats], target_m: float, share: float) -> Picture:
     figure, (ax,) = panels(size=(7.4, 3.4))
     for name, bound_m, colour in zip(_BOUNDS, bounds_m, (BLACK, BLUE, BLUE), strict=True):
@@ -66,6 +80,6 @@ def draw_shares(bounds_m: list[Floats], target_m: float, share: float) -> Pictur
         ax.step(ordered_m, percent, where="post", color=colour, label=label, **style)
     ax.axvline(target_m, color=GREY, linewidth=0.8, label="Target")
     ax.set(xscale="log", xlabel="Position error bound (m)", ylabel="Share of the area (%)", ylim=(0, 102))
-    ax.set_title(f"{share:.1%} of the area meets {1e3 * target_m:g} mm", fontsize=11, loc="left")
+    ax.set_title(_share_title(share, target_m), fontsize=11, loc="left")
     legend_beside(figure)
     return figure

@@ -5,26 +5,45 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/plots/05_plans.ipynb #ba52cbf2
+# %% ../../nbs/plots/05_plans.ipynb #4efdb9ae
+import textwrap
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
-import pandas as pd
+from matplotlib.ticker import NullFormatter
 
 from mbcpp.plots.style import BLUE, GREY, Picture, panels
 
-_MOST_SETS = 20  # about as many rows as fit on a screen
+_DECADE_MARGIN = 3  # on either side of the bounds, so that the axis always holds a labelled power of ten
 
 
-def draw_plan(table: pd.DataFrame, target_m: float) -> Picture:
-    """`table` is a result of `plan`."""
-    best = table.head(_MOST_SETS)
-    names = [" + ".join(f"{carrier_hz / 1e9:g}" for carrier_hz in chosen) for chosen in best.carriers_hz]
-    power_dbm = best.total_power_dbm.iloc[0]
-    figure, (left, right) = panels(2, size=(8, 1.6 + 0.3 * len(best)))
-    left.semilogx(np.fmax(best.peb_mixed_m, best.peb_curved_m), names, "o", color=BLUE)
-    left.axvline(target_m, color=GREY, linewidth=0.8)
-    left.set(xlabel=f"MICRB at {power_dbm:g} dBm (m)", ylabel="Carriers (GHz), best first")
-    right.plot(best.least_power_dbm, np.arange(len(best)), "o", color=BLUE)
-    right.set(xlabel=f"Least total power for {1e3 * target_m:g} mm (dBm)", yticks=range(len(best)), yticklabels=[])
+class DrawnSet(NamedTuple):
+    label: str
+    bound_m: float
+    least_power_dbm: float  # NaN if no power is enough
+
+
+def draw_plan(sets: Sequence[DrawnSet], target_m: float, power_dbm: float, note: str) -> Picture:
+    labels, bounds_m, least_powers_dbm = zip(*sets, strict=True)
+    rows = range(len(sets))
+    figure, (left, right) = panels(2, size=(8.4, 1.5 + 0.42 * len(sets)))
+
+    left.plot(least_powers_dbm, rows, "o", color=BLUE)
+    for row, least_dbm in enumerate(least_powers_dbm):
+        if np.isnan(least_dbm):
+            left.text(0.5, row, "out of reach", transform=left.get_yaxis_transform(), ha="center", va="center")
+        else:
+            left.annotate(f"{least_dbm:.1f}", (least_dbm, row), xytext=(6, 0), textcoords="offset points", va="center")
+    left.set(xlabel=f"Least total power for {1e3 * target_m:g} mm (dBm)", xmargin=0.25)
+    left.set_yticks(rows, labels, fontsize=9)
+
+    right.semilogx(bounds_m, rows, "o", color=BLUE)
+    right.axvline(target_m, color=GREY, linewidth=0.8)
+    right.set_xlim(min(*bounds_m, target_m) / _DECADE_MARGIN, max(*bounds_m, target_m) * _DECADE_MARGIN)
+    right.set(xlabel=f"MICRB at {power_dbm:.3g} dBm (m)", yticks=rows, yticklabels=[])
+    right.xaxis.set_minor_formatter(NullFormatter())
     for ax in (left, right):
-        ax.set_ylim(len(best) - 0.5, -0.5)
+        ax.set_ylim(len(sets) - 0.5, -0.5)
+    figure.supxlabel(textwrap.fill(f"The best set is at the top. {note}", 125), x=0.01, ha="left", fontsize=9)
     return figure

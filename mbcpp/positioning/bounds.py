@@ -5,9 +5,11 @@
 # %% auto #0
 __all__ = ['error_bounds', 'fused_bounds']
 
-# %% ../../nbs/positioning/24_error_bounds.ipynb #19cccad1
+# %% ../../nbs/positioning/24_error_bounds.ipynb #e178aaa5
 import dataclasses
 from dataclasses import dataclass
+
+import numpy as np
 
 from mbcpp.base.checks import MAX_SAMPLES, InputError, choice, number, warn, whole
 from mbcpp.bounds.summary import Bounds, Computed, Deployment, flat_bounds, fuse
@@ -31,23 +33,48 @@ class BoundOptions:
     range_bias: str = "none"
 
 
-def compute_bounds(scenario: Scenario, options: BoundOptions) -> Computed:
-    method = choice("method", options.method, BOUND_METHODS)
-    seed = whole("seed", options.seed, 0)
-    n_samples = None if options.n_samples is None else whole("n_samples", options.n_samples, 2, MAX_SAMPLES)
+def _heights_m(scenario: Scenario) -> tuple[float, float]:
+    """Those of the region. If all BSs are at one height, the UE is also taken to be on its own side of them."""
+    if len(scenario.ue_m) == 2:
+        return -np.inf, np.inf
+    low_m, high_m = (-np.inf, np.inf) if scenario.region_m is None else scenario.region_m[:, 2]
+    bs_heights_m = scenario.bs_m[:, 2]
+    if np.ptp(bs_heights_m) > _SAME_HEIGHT_M:
+        return low_m, high_m
+    if scenario.ue_m[2] < bs_heights_m[0]:
+        return low_m, min(high_m, bs_heights_m[0])
+    return max(low_m, bs_heights_m[0]), high_m
+
+
+def _deployment(scenario: Scenario, options: BoundOptions) -> Deployment:
     links = with_range_bias(links_of(checked_scenario(scenario)), options.range_bias)
     ue_m = scenario.ue_m
     if options.height_m is not None and len(ue_m) == 2:
         raise InputError("height_m needs a 3-D scenario, and this one has no z")
     if options.height_m is not None and abs(number("height_m", options.height_m) - ue_m[2]) > _SAME_HEIGHT_M:
         raise InputError(f"height_m is {options.height_m:g}, but the scenario's UE is at a height of {ue_m[2]:g}")
-    deployment = Deployment(links, ue_m, options.height_m is not None)
-    flat = flat_bounds(deployment, method == "monte_carlo", n_samples, seed, options.bias_gradient)
-    if method != "curved":
-        return flat
+    return Deployment(links, ue_m, options.height_m is not None, _heights_m(scenario))
+
+
+def _sampling(options: BoundOptions) -> tuple[int | None, int]:
+    """The checked number of samples, and the seed."""
+    n_samples = None if options.n_samples is None else whole("n_samples", options.n_samples, 2, MAX_SAMPLES)
+    return n_samples, whole("seed", options.seed, 0)
+
+
+def with_curvature(scenario: Scenario, options: BoundOptions, flat: Computed, floor_m: float = 0.0) -> Computed:
+    """The curved bound, from the flat one of the same scenario. Below `floor_m` it may be too low."""
     from mbcpp.engine.listing import list_peaks_fast  # the flat bounds start faster without the engine
 
-    return curved_bounds(deployment, flat, n_samples, seed, list_peaks_fast)
+    n_samples, seed = _sampling(options)
+    return curved_bounds(_deployment(scenario, options), flat, n_samples, seed, list_peaks_fast, floor_m)
+
+
+def compute_bounds(scenario: Scenario, options: BoundOptions) -> Computed:
+    method = choice("method", options.method, BOUND_METHODS)
+    n_samples, seed = _sampling(options)
+    flat = flat_bounds(_deployment(scenario, options), method == "monte_carlo", n_samples, seed, options.bias_gradient)
+    return with_curvature(scenario, options, flat) if method == "curved" else flat
 
 
 def compute_fused(scenario: Scenario, options: BoundOptions) -> Computed:

@@ -5,19 +5,21 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/25_restarts.ipynb #101f9263
+# %% ../../nbs/positioning/25_restarts.ipynb #e48f3509
 from typing import NamedTuple
 
 import numpy as np
 
 from mbcpp.base.checks import Bools, Floats, Ints
 from mbcpp.base.groups import wrapped
+from mbcpp.base.records import Records
 from mbcpp.engine.robust_search import search_robustly
 from mbcpp.engine.tables import robust_link_table
 from mbcpp.model.geometry import link_distance_m
 from mbcpp.model.measurements import Measurements, epoch_numbers
 from mbcpp.positioning.advice import TRIAL_CELLS
 from mbcpp.positioning.error_model import LADDER, evidence_of_epochs
+from mbcpp.positioning.ideal import solve_on_ideal_model
 from mbcpp.positioning.learning import epochs_lacking_a_range, most
 from mbcpp.positioning.link_report import phases_less_offsets
 from mbcpp.positioning.mistakes import Mistake, without_phases_of
@@ -25,7 +27,7 @@ from mbcpp.positioning.options import Options
 from mbcpp.positioning.preparing import Note, Prepared
 from mbcpp.positioning.solution import Solution, Solved, left_out
 from mbcpp.positioning.solving import for_a_trial, trial
-from mbcpp.positioning.task import evenly, has_few_ranges, select_epochs
+from mbcpp.positioning.task import Task, evenly, has_few_ranges, new_task, select_epochs
 from mbcpp.search.trust import LIKELY_PEAK
 
 
@@ -154,7 +156,7 @@ def _suspects(solution: Solution, misfit: Bools, options: Options) -> list[_Susp
     step_of = {suspect.label: suspect.step for suspect in suspects}
     return _tested(solution, step_of, _sample(misfit, _LAST_SAMPLE))
 
-# %% ../../nbs/positioning/25_restarts.ipynb #87db3a52
+# %% ../../nbs/positioning/25_restarts.ipynb #35d77ea8
 _SPARE_BSS = range(2, 5)  # beyond the unknown coordinates. With more, every epoch can leave the BS out by itself
 _LEAST_MISFITS = 4  # fewer cannot reach the least gain
 
@@ -183,9 +185,19 @@ def _note(prepared: Prepared, suspects: list[_Suspect]) -> Note:
     return Note(Mistake.STALE_CALIBRATION, text, tuple(str(suspect.label) for suspect in suspects))
 
 
+def _fits_no_peak(task: Task, solved: Records[Solved]) -> Bools:
+    misfit = solved[Solved.ideal_misfit] & ~solved[Solved.unlucky]
+    if task.options.method == "auto" or misfit.sum() < _LEAST_MISFITS:
+        return np.asarray(misfit)
+    searched = solved.copy()
+    every_peak = new_task(task.links, for_a_trial(task.options, max_cells=TRIAL_CELLS))
+    solve_on_ideal_model(every_peak, np.flatnonzero(misfit), most(solved[Solved.per_band]), searched)
+    return np.asarray(misfit & searched[Solved.misfit] & ~searched[Solved.unlucky])
+
+
 def find_restart(prepared: Prepared, solution: Solution) -> Restart | None:
     solved = solution.epochs
-    misfit = solved[Solved.ideal_misfit] & ~solved[Solved.unlucky]
+    misfit = _fits_no_peak(prepared.task, solved)
     was_not_tested = epochs_lacking_a_range(solution.links)
     if was_not_tested.any():
         misfit |= was_not_tested & ~solved[Solved.trusted] & ~has_few_ranges(prepared.task)

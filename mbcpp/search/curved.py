@@ -43,7 +43,7 @@ def picked_peaks(false_peaks: Peaks, step_m: Floats, n_samples: int, rng: np.ran
     weights = 1 / (beats_truth @ (chance / np.exp(log_p)))
     return excess.argmin(axis=1), weights
 
-# %% ../../nbs/search/03_curved_bound.ipynb #0d0eef1c
+# %% ../../nbs/search/03_curved_bound.ipynb #d8705549
 Lister = Callable[[Links, Floats, Floats, float], Peaks | None]  # `list_peaks`, or its compiled twin
 
 _BOX_MARGIN = 1.2  # a choice. The ranges' ellipse comes from the linear model, so the box is made a little larger
@@ -51,12 +51,18 @@ _TRUE_PEAK_COST = 1e-6  # with no noise, the truth costs only its rounding
 _MOST_PEAKS = 3000  # each sample is tested against each peak, so only the cheapest are kept
 _FIRST_LIMIT = 50.0  # a peak of this cost beats the truth about once in 5000 epochs
 _LIMIT_STEP = 16.0  # each step reaches peaks that are about e^2 times rarer
+_LAST_STEP = 3 * _LIMIT_STEP  # a step can double the time, so the steps just before the last would cost as much as it
 _MARGIN = 30.0  # exp(-30 / 8) is the "few percent"
 
 
 def _peaks_under(deployment: Deployment, flat: Bounds, limit: float, lister: Lister) -> Peaks | None:
+    centre_m = deployment.ue_m.copy()
     half_m = _BOX_MARGIN * np.sqrt(limit * flat.covariance_delay_m2.diagonal())
-    peaks = lister(deployment.links, deployment.ue_m, half_m, limit)
+    if len(centre_m) == 3 and not deployment.known_height:
+        low_m, high_m = np.clip([centre_m[2] - half_m[2], centre_m[2] + half_m[2]], *deployment.heights_m)
+        centre_m[2] = (low_m + high_m) / 2
+        half_m[2] = (high_m - low_m) / 2
+    peaks = lister(deployment.links, centre_m, half_m, limit)
     if peaks is None:
         return None
     by_cost = np.argsort(peaks.cost)
@@ -64,7 +70,7 @@ def _peaks_under(deployment: Deployment, flat: Bounds, limit: float, lister: Lis
     return Peaks(peaks.position_m[kept], peaks.residual[kept])
 
 
-def false_peaks_of(deployment: Deployment, flat: Bounds, lister: Lister) -> Peaks | None:
+def false_peaks_of(deployment: Deployment, flat: Bounds, lister: Lister, floor_m: float) -> Peaks | None:
     """The peaks beside the truth that matter, or None if they are too many."""
     limit = _FIRST_LIMIT
     while True:
@@ -73,11 +79,12 @@ def false_peaks_of(deployment: Deployment, flat: Bounds, lister: Lister) -> Peak
             return None
         chance = ndtr(-np.linalg.norm(peaks.residual, axis=1) / 2)
         harm_m2 = np.sum((peaks.position_m - deployment.ue_m) ** 2, axis=1)
-        error_m2 = flat.peb_known_m**2 + chance @ harm_m2
+        error_m2 = max(flat.peb_known_m**2 + chance @ harm_m2, floor_m**2)
         needed_limit = 8 * np.log(flat.peb_delay_m**2 / error_m2) + _MARGIN
         if needed_limit <= limit:
             return peaks
-        limit = min(needed_limit, limit + _LIMIT_STEP)
+        is_near = needed_limit <= limit + _LAST_STEP
+        limit = needed_limit if is_near else limit + _LIMIT_STEP
 
 # %% ../../nbs/search/03_curved_bound.ipynb #aedd7e15
 _PEAK_STREAM = 1  # keeps these random draws apart from those of the flat bound
@@ -103,21 +110,23 @@ def _sampled_failures(peaks: Peaks, step_m: Floats, n_samples: int, seed: int) -
         rate_std=float(weights.std() / np.sqrt(n_samples)),
     )
 
-# %% ../../nbs/search/03_curved_bound.ipynb #0b25556c
+# %% ../../nbs/search/03_curved_bound.ipynb #a613d6b5
 _COMMON_FAILURES = 0.2  # a choice: above this rate, many peaks share the failures and no single place matters
 _RARE_FAILURES = 0.01
 _USUAL_SAMPLES = 2000  # trades time for precision, which the result states as its standard error
 
 
-def curved_bounds(deployment: Deployment, flat: Computed, n_samples: int | None, seed: int, lister: Lister) -> Computed:
-    """`flat` is the result for flat wavefronts, which gives the classical bounds."""
+def curved_bounds(
+    deployment: Deployment, flat: Computed, n_samples: int | None, seed: int, lister: Lister, floor_m: float = 0.0
+) -> Computed:
+    """`flat` is the result for flat wavefronts, which gives the classical bounds. Below `floor_m` it may be too low."""
     if not flat.bounds.ambiguity_covariance.size:
         return flat
     # With one offset for all bands, many failures move only the clock, so a high rate does not mean many peaks.
     has_several_offsets = len(set(deployment.links.offset_group)) > 1
     if has_several_offsets and flat.bounds.failure_rate > _COMMON_FAILURES:
         return flat
-    peaks = false_peaks_of(deployment, flat.bounds, lister)
+    peaks = false_peaks_of(deployment, flat.bounds, lister, floor_m)
     if peaks is None:
         if flat.bounds.failure_rate >= _RARE_FAILURES:
             return flat

@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/waveform/06_grids.ipynb #89925427
+# %% ../../nbs/waveform/06_grids.ipynb #e5eb1e85
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from mbcpp.base.checks import Array, Complexes, Floats, InputError, Ints, choice
+from mbcpp.waveform.combs import used_subcarriers
 from mbcpp.waveform.likelihood import Grid, refine_paths, strongest_delay
 from mbcpp.waveform.signal import Channels
 from mbcpp.waveform.uneven import uneven_warning
@@ -60,7 +61,7 @@ def evenly_spaced(channels: Channels, link: int) -> EvenResponse:
     middle_hz = float(offsets_hz.min() + offsets_hz.max()) / 2
     return EvenResponse(_in_rising_order(channels.response[:, link], steps), middle_hz)
 
-# %% ../../nbs/waveform/06_grids.ipynb #0d6f8799
+# %% ../../nbs/waveform/06_grids.ipynb #d53c151b
 _LOOKS_LIKE = {"fft": "are in the order of an FFT that was not shifted", "no_centre": "have had their centre removed"}
 # The sample is small, because this test runs on every call, and a layout is the same on all links.
 _SAMPLE_EPOCHS = 4
@@ -100,7 +101,7 @@ def _gaps_warning(channels: Channels, is_guard: Array) -> str | None:
     first_epochs = Channels(**vars(channels) | {"response": channels.response[:_SAMPLE_EPOCHS]})
     samples = [evenly_spaced(first_epochs, link).response for link in range(min(len(channels.bs), _SAMPLE_RESPONSES))]
     responses = np.vstack([sample for sample in samples if sample.shape[1] == len(is_guard)])
-    alike, entries = alike_responses(np.where(is_guard, 0, responses))
+    alike, entries = alike_responses(np.where(used_subcarriers(responses) & ~is_guard, responses, 0))
     if len(alike) < _MIN_RESPONSES or len(entries) < _MIN_ENTRIES:
         return None
     stretches = np.split(np.arange(len(entries)), 1 + np.flatnonzero(np.diff(entries) != np.diff(entries).min()))
