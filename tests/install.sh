@@ -13,7 +13,10 @@ every_command() {
     "$@" locate links.csv -o fixes.csv
     "$@" track links.csv --interval-s 0.1 -o track.csv
     "$@" locate hall_links_v1.csv --height-m 1.5 --calibration calibration_v1.csv --plot hall.png -o hall.csv
-    "$@" calibrate --help > /dev/null
+    for name in hall walk; do
+        "$@" example "$name" --out "$name" > "$name.txt"
+        while read -r _ command; do "$@" $command < /dev/null; done < "$name.txt"
+    done
     "$@" measure channels_v1.npz -o measured.csv
     "$@" reproduce fig4 --quick --out figures
     "$@" map --points 4 --out map

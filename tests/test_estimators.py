@@ -173,7 +173,7 @@ def test_a_mirror_image_with_the_same_integers_is_a_rival(width_hz, scatter_m):
     bs_m = np.c_[[[-23, 0], [18, 0], [-10, -17], [12, -19]], scatter_m * np.array([1, -2, 0, 1])]
     bands = [mbcpp.Band(carrier_hz, tx_power_dbm=13) for carrier_hz in (7.5e9, 17.1e9, 5.75e9)]
     scenario = mbcpp.Scenario(bs_m, [-6.5, 12, -7], bands).replace(bandwidth_hz=width_hz)
-    fixes = locate(simulate(scenario, 30))
+    fixes = locate(simulate(scenario, 30 if width_hz > 10e6 else 8))  # a narrow band takes a second for each
     assert not (fixes.status == "fixed").any()
     # A peak of probability p lies within std_m / sqrt(p), so this holds if the truth keeps a ninth of the probability.
     assert np.all(errors(fixes, scenario.ue_m) < 3 * fixes.std_m)

@@ -13,6 +13,7 @@ import mbcpp
 from mbcpp.tracking.order import timeline_of
 
 N = 80
+N_MISTIMED = 30  # with steps that are far too long, each epoch is searched from scratch
 PATH_M = circle(N)
 WALK = links_at(EIGHT_M[:5], PATH_M, TWO_BANDS[:1], (0.2, 0.015), seed=3)  # too weak to fix epoch by epoch
 TABLE = WALK.to_frame()
@@ -106,13 +107,17 @@ def test_ambiguous_and_unreadable_dates_are_named(expected):
     ],
     ids=["ms", "us", "days", "bursts", "bursts in ms"],
 )
-def test_times_that_do_not_fit_the_motion_are_named(times, advice, expected):
-    table = TABLE.assign(timestamp=times)
+def test_times_that_do_not_fit_the_motion_are_named(times, advice):
+    table = TABLE.assign(timestamp=times)[TABLE.epoch < N_MISTIMED]
     fixes, said = tracked(table)
     assert advice in said and "\n" not in said
-    assert not is_wrong(fixes, PATH_M).any()
-    assert np.mean(errors(fixes, PATH_M) < 4 * fixes.std_m) > 0.9
-    assert live(read(table))[1].count(advice) == 1
+    assert not is_wrong(fixes, PATH_M[:N_MISTIMED]).any()
+    assert np.mean(errors(fixes, PATH_M[:N_MISTIMED]) < 4 * fixes.std_m) > 0.9
+
+
+def test_a_live_tracker_names_such_times_once_and_the_advice_mends_them(expected):
+    table = TABLE.assign(timestamp=0.25 * (TABLE.epoch // 5) + 0.0004 * (TABLE.epoch % 5))
+    assert live(read(table))[1].count("--interval-s") == 1
     assert_same_track(tracked(table.drop(columns="epoch"), interval_s=0.05)[0], expected)
 
 

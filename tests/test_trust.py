@@ -75,6 +75,15 @@ def test_meaningless_phases_fall_back_to_the_delays():
     assert_allclose([rms(errors(fixes, 0)), rms(fixes.std_m)], mbcpp.error_bounds(DEFAULT).peb_delay_m, rtol=0.25)
 
 
+def test_algorithm_1_without_its_check_gives_the_same_positions_and_no_fix():
+    links = simulate(DEFAULT.replace(bandwidth_hz=6e6), 40)
+    checked = locate(links, method="two_stage")
+    unchecked = locate(links, method="two_stage", max_cells=0)
+    assert np.array_equal(unchecked.position_m, checked.position_m)
+    assert (checked.status == "fixed").any()
+    assert set(unchecked.status) == {"float"}
+
+
 @pytest.mark.parametrize("max_cells", [1, 10, 100])
 def test_a_search_cut_short_is_never_fixed(max_cells):
     fixes = locate(simulate(DEFAULT.replace(bandwidth_hz=0.36e6), 40), max_cells=max_cells)

@@ -101,16 +101,17 @@ def record_in(text: str | None, flag: str, kind: Any) -> Any:
         fields[name] = numbers_in(typed_value, f"{flag} {typed_name}=")[0]
     return kind(**fields)
 
-# %% ../../nbs/app/08_arguments.ipynb #6f283aaf
+# %% ../../nbs/app/08_arguments.ipynb #e602d3d0
 def guard(outputs: list[str | None], *inputs: str | None) -> None:
-    """Refuse to write over an input, or two results into one file."""
-    from mbcpp.files.output import refuse_inputs
+    """Refuse to write over an input, two results into one file, or a file that cannot be written."""
+    from mbcpp.files.output import check_writable, refuse_inputs
 
     named = [output for output in outputs if output is not None]
     for index, output in enumerate(named):
         if output in named[:index]:
             raise mbcpp.InputError(f"two results would be written to {output!r}")
         refuse_inputs(output, *inputs)
+        check_writable(output)
 
 
 def check_plot(path: str | None) -> None:

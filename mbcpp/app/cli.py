@@ -45,7 +45,7 @@ def _options(
 ) -> None:
     pass
 
-# %% ../../nbs/app/10_cli.ipynb #6944a1c0
+# %% ../../nbs/app/10_cli.ipynb #359f32e2
 @app.command()
 def bounds(
     scenario: flags.ScenarioName = "paper",
@@ -58,11 +58,13 @@ def bounds(
     seed: flags.Seed = 0,
 ) -> None:
     """How accurate a deployment can be."""
+    from mbcpp.base.checks import MAX_SAMPLES, whole
     from mbcpp.base.display import length
     from mbcpp.bounds.summary import scalars
 
     case = mbcpp.read_scenario(scenario)
     told: dict[str, Any] = {"height_m": height_m, "range_bias": range_bias, "seed": seed}
+    whole("--trials", trials, 0, MAX_SAMPLES)
     result = mbcpp.error_bounds(case, method=method, n_samples=samples, **told)
     rmse_m = {}
     if trials:

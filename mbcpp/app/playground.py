@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/03_playground.ipynb #1de7686d
+# %% ../../nbs/app/03_playground.ipynb #c1a906cb
 import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -95,7 +95,7 @@ def highest_peaks(scenario: Scenario, bounds: Bounds) -> tuple[Peaks, str]:
     return joined([peaks, _climbed_peaks(scenario, bounds)]), remark
 
 
-def _draw_peaks(ax: Axes, peaks: Peaks, ue_m: Floats) -> Any:
+def draw_peaks(ax: Axes, peaks: Peaks, ue_m: Floats) -> Any:
     """Dots around the UE, which is at the origin. Returns them, for a colour bar."""
     height = -0.5 * peaks.cost
     highest_last = np.argsort(height)  # so that the highest are drawn on top
@@ -141,7 +141,7 @@ def _estimates(scenario: Scenario, blocked: list[int], progress: Progress) -> _E
     status = np.concatenate([fixes.status for fixes in batches])
     return _Estimates(position_m - scenario.ue_m, status == "fixed")
 
-# %% ../../nbs/app/03_playground.ipynb #a134b724
+# %% ../../nbs/app/03_playground.ipynb #e7ee1fc0
 _CLEARLY_BELOW = 0.85  # of the bound. The RMSE of 100 epochs scatters by about 7%
 
 
@@ -168,7 +168,7 @@ def draw_playground(scenario: Scenario, blocked: list[int], progress: Progress =
     figure, (wide, close) = panels(2, size=(9.0, 4.4))
 
     outline_m = ellipse(bounds.covariance_delay_m2)
-    figure.colorbar(_draw_peaks(wide, peaks, clear.ue_m), ax=wide, label="Height of a peak (log-likelihood)")
+    figure.colorbar(draw_peaks(wide, peaks, clear.ue_m), ax=wide, label="Height of a peak (log-likelihood)")
     wide.plot(*outline_m, "-.", color=BLACK, linewidth=1, label="Delay-only, 95%")
     _draw_estimates(wide, error_m, fixed, 1.5 * np.abs(outline_m).max(), "m")
     squares_m2 = np.sum(error_m**2, axis=1)

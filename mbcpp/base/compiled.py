@@ -41,20 +41,39 @@ def _cache_folder() -> str | None:
         return None
     return str(folder)
 
-# %% ../../nbs/base/02_compiled.ipynb #e677f8ad
+# %% ../../nbs/base/02_compiled.ipynb #ef1aa357
+_PARTS = {  # by how the name of the module begins. The first that fits counts
+    "mbcpp.engine.track": "the tracker (about a minute)",
+    "mbcpp.engine.robust": "the solver for blocked and noisy links (about 30 s)",
+    "mbcpp.engine.summits": "the solver for blocked and noisy links (about 30 s)",
+    "mbcpp.engine.listing": "the search of the curved bound (about 10 s)",
+    "mbcpp.engine": "the solver for clean data (about 20 s)",
+    "mbcpp.integer": "the integer search (a few seconds)",
+}
+
+
 class _Announcer(event.Listener):  # type: ignore[misc]
-    announced = False
+    def __init__(self) -> None:
+        self.named: set[str] = set()
+        self.depth = 0  # of functions that are compiled for another. numba's lock keeps other threads out meanwhile
 
     def on_start(self, compilation: Any) -> None:
+        self.depth += 1
         module = compilation.data["dispatcher"].py_func.__module__
-        if self.announced or not module.startswith("mbcpp."):
+        part = next((part for start, part in _PARTS.items() if module.startswith(start)), None)
+        if self.depth > 1 or part is None or part in self.named:
             return
-        self.announced = True
-        later = "Later runs reuse them" if _cache_folder() else "Set NUMBA_CACHE_DIR to a writable folder to keep them"
-        print(f"mbcpp: compiling, which can take a minute or two. {later}.", file=sys.stderr, flush=True)
+        if self.named:
+            message = f"also {part}."
+        elif _cache_folder():
+            message = f"compiling {part}. This is done once, and later runs reuse it."
+        else:
+            message = f"compiling {part}. Set NUMBA_CACHE_DIR to a writable folder to keep it."
+        self.named.add(part)
+        print(f"mbcpp: {message}", file=sys.stderr, flush=True)
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        self.depth -= 1
 
 
 event.register("numba:compile", _Announcer())

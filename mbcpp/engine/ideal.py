@@ -111,7 +111,7 @@ def _search_many_cells(block: Block, settings: Settings, scratch: Scratch, queue
         if epoch.outcome != Outcome.COMPLETE and len(state.minima) == 1 and not settings.only_to_fix:
             fix_partly(problem, scratch.lattice, block.mean[e])
 
-# %% ../../nbs/engine/18_ideal.ipynb #8ecde9c0
+# %% ../../nbs/engine/18_ideal.ipynb #a071582f
 FALSE_ALARM = 5e-4  # of each of the two residual tests, so that together they reject one sound epoch in a thousand
 
 
@@ -128,6 +128,9 @@ def _search_peaks(block: Block, settings: Settings, scratch: Scratch, sought: Fl
     block.sums[PeakSums.margin] = margin
     outcome = block.epochs[Epoch.outcome]
     wanted = (outcome == Outcome.NOT_SEARCHED) & (sought <= gates)
+    if settings.max_cells == 0:
+        outcome[wanted] = Outcome.CUT_SHORT
+        return
     outcome[wanted] = Outcome.NEEDS_CELLS
 
     has_no_peak = wanted & (block.delays[Estimate.cost] > gates + margin + NEGLIGIBLE)  # by the ranges alone

@@ -55,13 +55,34 @@ def atomically(path: PathLike) -> Iterator[IO[bytes]]:
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 
-# %% ../../nbs/files/09_output.ipynb #396e2a14
+# %% ../../nbs/files/09_output.ipynb #3d131709
 def make_folder(path: PathLike) -> Path:
     try:
         Path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {path}: {error.strerror}") from None
     return Path(path)
+
+
+def _refuse_other_formats(path: PathLike) -> None:
+    if str(path).lower().endswith((".xlsx", ".npz", ".mat")):
+        raise InputError(f"{path}: the output is a CSV file, so name it .csv")
+
+
+def check_writable(path: PathLike) -> None:
+    """Raise now what writing a command's result would raise later. "-" is standard output."""
+    _refuse_other_formats(path)
+    if os.path.isdir(path):
+        raise InputError(f"cannot write {path}: it is a folder")
+    is_device = os.path.exists(path) and not os.path.isfile(path)
+    if path == "-" or is_device:
+        return
+    temporary = _temporary_beside(Path(os.path.realpath(path)))
+    try:
+        temporary.touch(exist_ok=False)
+        temporary.unlink()
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 
 
 def refuse_inputs(output: PathLike, *inputs: PathLike | None) -> None:
@@ -90,7 +111,7 @@ def _guarded_column(column: "pd.Series") -> "pd.Series":
     holds_numbers_or_dates = column.dtype.kind in "iufcbM"
     return column if holds_numbers_or_dates else column.map(_guarded)
 
-# %% ../../nbs/files/09_output.ipynb #45a51cc5
+# %% ../../nbs/files/09_output.ipynb #2f16e196
 def write_csv(table: "Tabular | pd.DataFrame", path: PathLike | IO[str]) -> None:
     """Write measurements, any result or a DataFrame as UTF-8 CSV, at full precision. "-" is standard output."""
     frame = table.to_frame() if isinstance(table, Tabular) else table
@@ -105,8 +126,7 @@ def write_csv(table: "Tabular | pd.DataFrame", path: PathLike | IO[str]) -> None
             raise InputError(f"expected a path or an open file, and got a {type(path).__name__}")
         frame.to_csv(path, index=False, lineterminator="\n")
         return
-    if str(path).lower().endswith((".xlsx", ".npz", ".mat")):
-        raise InputError(f"{path}: the output is a CSV file, so name it .csv")
+    _refuse_other_formats(path)
     with atomically(path) as file:
         separator = "\t" if str(path).lower().endswith(".tsv") else ","
         frame.to_csv(file, sep=separator, index=False, lineterminator="\n", encoding="utf-8")

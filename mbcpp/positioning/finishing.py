@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/21_finishing.ipynb #a44f5c99
+# %% ../../nbs/positioning/21_finishing.ipynb #93aa810c
 import dataclasses
 from collections import Counter
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbcpp.base.checks import Bools, InputError, listing, warn
+from mbcpp.model.measurements import index_of
 from mbcpp.positioning.calibrated import calibration_covariance
 from mbcpp.positioning.diagnosis import Diagnose, Emptiness, without_geometry
 from mbcpp.positioning.fixes import Fixes, fixes_of
@@ -109,7 +110,7 @@ def _in_users_coordinates(fixes: Fixes, prepared: Prepared) -> Fixes:
         datum_accuracy_m=system.accuracy_m,
     )
 
-# %% ../../nbs/positioning/21_finishing.ipynb #71987633
+# %% ../../nbs/positioning/21_finishing.ipynb #aa53287e
 class Finished(NamedTuple):
     fixes: Fixes
     notes: list[Note]
@@ -140,6 +141,14 @@ def finish(prepared: Prepared, solution: Solution, verdicts: Verdicts, diagnose:
 
 def _causes(fixes: Fixes, failed: Bools) -> str:
     return listing(text for text, _ in Counter(fixes.reason[failed]).most_common())
+
+
+def refuse_too_few_bss(prepared: Prepared) -> None:
+    """Raise at once what `announce` would, if the whole table has too few BSs. That needs no solver to be compiled."""
+    n_stations = int(index_of(prepared.task.links).station.max()) + 1
+    n_needed = prepared.task.settings.n_free + 1
+    if n_stations < n_needed:
+        raise InputError(f"no epoch can be solved: {WORDING[Reason.TOO_FEW]}: {n_stations}, and {n_needed} are needed")
 
 
 def announce(finished: Finished) -> Fixes:

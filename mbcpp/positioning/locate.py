@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['locate']
 
-# %% ../../nbs/positioning/22_locate.ipynb #471c2e95
+# %% ../../nbs/positioning/22_locate.ipynb #5b458152
 from typing import Any
 
 import numpy as np
 
 from mbcpp.model.measurements import Measurements, index_of
 from mbcpp.positioning.diagnosis import diagnose
-from mbcpp.positioning.finishing import Finished, announce, cautions, finish
+from mbcpp.positioning.finishing import Finished, announce, cautions, finish, refuse_too_few_bss
 from mbcpp.positioning.fixes import Fixes, fixes_of
 from mbcpp.positioning.geometry import confine
 from mbcpp.positioning.learning import learn
@@ -21,7 +21,7 @@ from mbcpp.positioning.preparing import Caution, Note, prepare
 from mbcpp.positioning.solving import solve, trial
 from mbcpp.positioning.verdicts import judge
 
-# %% ../../nbs/positioning/22_locate.ipynb #52b09fcf
+# %% ../../nbs/positioning/22_locate.ipynb #d7c96cf6
 _SIMULTANEOUS_S = 1e-6  # stamps in seconds since 1970 are rounded to a fifth of this
 
 
@@ -48,6 +48,7 @@ def locate(measurements: Measurements, **options: Any) -> Fixes:
     An epoch that cannot be solved is `failed`, with its reason. If none can be solved, that reason is raised.
     """
     prepared = prepare(measurements, Options(**options))
+    refuse_too_few_bss(prepared)
     prepared.notes.extend(_in_turn_notes(measurements))
     assumptions = learn(prepared.task)
     solution = solve(prepared.task, assumptions)

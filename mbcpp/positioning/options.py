@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/01_options.ipynb #530dc8bb
+# %% ../../nbs/positioning/01_options.ipynb #3adcf4a5
 import dataclasses
 import inspect
 from collections.abc import Callable, Sequence
@@ -43,7 +43,8 @@ class Options:
             epoch's result depends on that epoch alone.
         max_failure_rate: The largest chance of wrong integers that is still called `fixed`.
         exclude_faults: Whether an epoch may be `fixed` with blocked or faulty links left out.
-        max_cells: The search's budget for one epoch, in cells or the same amount of other work.
+        max_cells: The search's budget for one epoch, in cells or the same amount of other work. With 0,
+            "two_stage" gives its position without checking it, so no epoch is `fixed`.
         n_iter: Algorithm 1's iterations from each start.
         n_search: Algorithm 1's number of starts. The first is the first stage's position.
         candidates: The other starts are "random", drawn with `seed`, or "deterministic".

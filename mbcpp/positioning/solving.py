@@ -38,7 +38,7 @@ def solve(task: Task, assumptions: Assumptions) -> Solution:
     solved[Solved.bias_denied] = assumptions.bias_denied
     return Solution(task.links, task.settings, solved, beliefs, model)
 
-# %% ../../nbs/positioning/11_solving.ipynb #3fb42c80
+# %% ../../nbs/positioning/11_solving.ipynb #beccacb3
 class Trial(NamedTuple):
     solution: Solution
     verdicts: Verdicts
@@ -53,7 +53,8 @@ def trial(links: Measurements, options: Options, only_to_fix: bool = False) -> T
 
 def for_a_trial(options: Options, method: str = "auto", **changes: Any) -> Options:
     """The user's options without their method, their error model and their progress bar, and with these changes."""
-    return options.replace(method=method, n_search=1, error_model=None, progress=False).replace(**changes)
+    changed = options.replace(method=method, n_search=1, error_model=None, progress=False).replace(**changes)
+    return changed.replace(max_cells=1) if changed.max_cells == 0 else changed  # the cell search needs one at least
 
 
 def trial_by_ranges(links: Measurements, options: Options) -> Trial | None:

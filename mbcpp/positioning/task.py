@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/02_task.ipynb #bbf974c3
+# %% ../../nbs/positioning/02_task.ipynb #58f8dafd
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -58,7 +58,7 @@ def settings_for(options: Options, dims: int, only_to_fix: bool = False) -> Sett
         height=height,
         low=(x0, y0, z0),
         high=(x1, y1, z1),
-        max_cells=whole("max_cells", options.max_cells, 1, _MOST_CELLS),
+        max_cells=whole("max_cells", options.max_cells, 1 if method == "auto" else 0, _MOST_CELLS),
         max_failure_rate=max_failure_rate,
         reach=float(chdtri(n_free, OUTSIDE_SHARE * max_failure_rate)),
         only_to_fix=only_to_fix or method == "two_stage",

@@ -142,9 +142,9 @@ class Run:
             curves += _curves_in(_run_sweep(self, points, job), points, job)
         return pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()
 
-# %% ../../nbs/6_results/00_studies.ipynb #1ab2cb1d
+# %% ../../nbs/6_results/00_studies.ipynb #d82416b4
 def _run_sweep(run: Run, points: Sequence[CurvePoint], job: _Sweep) -> pd.DataFrame:
-    settings: dict[str, Any] = {"max_cells": Options.max_cells if "rmse_auto" in job.estimators else 1}
+    settings: dict[str, Any] = {"max_cells": Options.max_cells if "rmse_auto" in job.estimators else 0}
     settings["methods"] = list(job.estimators.values())
     if job.bound_method == "tail" and run.preset == "preview":
         settings["n_samples"] = _PREVIEW_TAIL_SAMPLES

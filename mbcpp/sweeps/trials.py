@@ -55,7 +55,7 @@ def blas() -> Any:
     """The linear algebra library's threads. They are held at one, or their number would change the last digits."""
     return ThreadpoolController()
 
-# %% ../../nbs/sweeps/01_trials.ipynb #3d2e3e81
+# %% ../../nbs/sweeps/01_trials.ipynb #0bf0247e
 # The links in one batch. Fewer cost time in Python, and more cost memory. Each batch has its own seed, so another
 # size gives other trials.
 _BATCH_LINKS = 200_000
@@ -86,7 +86,7 @@ def _through_waveform(point: Point, n_trials: int, seed: int) -> Measurements:
     channels = simulate_channels(scenario, n_trials, seed=seed, clock_bias_s=0.0, impairments=impairments, **echoes)
     receiver_options = _among(point.options, MEASURE_OPTIONS)
     receiver = receiver_options.pop("receiver", "auto")
-    links = range_channels(channels, 1, method=receiver, **receiver_options)[0]
+    links = range_channels(channels, 1, is_simulated=True, method=receiver, **receiver_options)[0]
     return links.replace(
         bs_clock_std_s=scenario.bs_clock_std_s[links.bs],
         bs_position_std_m=scenario.bs_position_std_m[links.bs],

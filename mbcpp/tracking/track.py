@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['track', 'Tracker']
 
-# %% ../../nbs/tracking/04_track.ipynb #c84f7034
+# %% ../../nbs/tracking/04_track.ipynb #89bf5e2e
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
@@ -16,7 +16,7 @@ import numpy as np
 from mbcpp.base.checks import Bools, Floats, InputError, number, warn
 from mbcpp.model.measurements import Measurements, epoch_name, index_of, place_of
 from mbcpp.positioning.diagnosis import Diagnose
-from mbcpp.positioning.finishing import Finished, announce, finish
+from mbcpp.positioning.finishing import Finished, announce, finish, refuse_too_few_bss
 from mbcpp.positioning.fixes import Fixes
 from mbcpp.positioning.options import ACCELERATION_STD_M_S2, Options
 from mbcpp.positioning.preparing import Caution, Note, Prepared, prepare
@@ -87,7 +87,7 @@ def _diagnose_for(job: Job, parts: Sequence[Followed], doubts_times: bool) -> Di
             return doubt.diagnose
     return partial(diagnose_courses, [part.epochs for part in parts])
 
-# %% ../../nbs/tracking/04_track.ipynb #a9c87bb1
+# %% ../../nbs/tracking/04_track.ipynb #2185ded4
 def track(
     measurements: Measurements,
     *,
@@ -112,6 +112,7 @@ def track(
     written_s = written_times(measurements, interval_s)
     timeline = timeline_of(measurements, written_s, are_counted)
     prepared = prepare(measurements, asked)
+    refuse_too_few_bss(prepared)
     prepared.notes.extend(timeline.notes)
 
     table = _timed_table(prepared, timeline.time_s, None if are_counted else written_s)

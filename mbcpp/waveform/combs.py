@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/waveform/09_combs.ipynb #69abb877
+# %% ../../nbs/waveform/09_combs.ipynb #50492e1a
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -26,13 +26,16 @@ def present_subcarriers(responses: Array) -> Bools:
     return np.asarray(np.isfinite(responses) & (responses != 0))
 
 
+def _teeth(values: Array, comb: int) -> Array:
+    """(responses, offsets, teeth)."""
+    return values.reshape(len(values), -1, comb).swapaxes(1, 2)
+
+
 def _explained_on_comb(values: Array, is_present: Bools, comb: int) -> Floats:
     """The energy that one path explains at each offset, (responses, offsets)."""
-    n_responses, n = values.shape
-    teeth = values.reshape(n_responses, -1, comb)
-    n_teeth = is_present.reshape(n_responses, -1, comb).sum(axis=1)
-    n_points = fft.next_fast_len(POINTS_PER_CELL * n // comb)
-    peak = np.abs(fft.fft(teeth, n_points, axis=1)).max(axis=1)
+    n_teeth = _teeth(is_present, comb).sum(axis=2)
+    n_points = fft.next_fast_len(POINTS_PER_CELL * values.shape[1] // comb)
+    peak = np.abs(fft.fft(_teeth(values, comb), n_points)).max(axis=2)
     return np.asarray(peak**2 / np.maximum(n_teeth, 1))
 
 
@@ -48,15 +51,23 @@ def used_subcarriers(responses: Array) -> Bools:
     values /= np.maximum(np.abs(values).max(axis=1, keepdims=True), TINY)
     values = values.astype(np.complex64)  # enough for a choice, and faster
 
-    to_beat = _NOISE_PEAK * np.sum(np.abs(values) ** 2, axis=1) / np.maximum(is_present.sum(axis=1), 1)
+    energy = _teeth(np.abs(values) ** 2, widest).sum(axis=2)  # at each offset of the widest comb
+    to_beat = _NOISE_PEAK * energy.sum(axis=1) / np.maximum(is_present.sum(axis=1), 1)
     combs = np.ones(len(responses), dtype=int)
     offsets = np.zeros(len(responses), dtype=int)
     for comb in _COMBS:
-        explained = _explained_on_comb(values, is_present[:, :n], comb)
-        is_better = explained.max(axis=1) > to_beat
-        combs[is_better] = comb
-        offsets[is_better] = explained[is_better].argmax(axis=1)
-        to_beat[is_better] = _TIE_MARGIN * explained[is_better].max(axis=1)
+        most_energy = _teeth(energy, comb).sum(axis=2).max(axis=1)
+        tried = np.flatnonzero(most_energy > to_beat)
+        if not len(tried):
+            continue
+        explained = _explained_on_comb(values[tried], is_present[tried, :n], comb)
+        is_better = explained.max(axis=1) > to_beat[tried]
+        better = tried[is_better]
+        combs[better] = comb
+        offsets[better] = explained[is_better].argmax(axis=1)
+        to_beat[better] = _TIE_MARGIN * explained[is_better].max(axis=1)
+    if np.all(combs == 1):
+        return is_present
     is_on_comb = np.arange(responses.shape[1]) % combs[:, None] == offsets[:, None]
     return np.asarray(is_present & is_on_comb)
 

@@ -27,7 +27,7 @@ def shift_delays(subspace: Complexes) -> Floats:
     angles = np.angle(np.linalg.eigvals(turn))
     return np.asarray(-angles / (2 * np.pi) % 1)
 
-# %% ../../nbs/waveform/03_esprit.ipynb #b04a139d
+# %% ../../nbs/waveform/03_esprit.ipynb #f178d996
 _PEAK_PREFERENCE = 1001.0  # any large factor will do, to rank a weak peak above the flank of a strong one
 _N_PRODUCTS = 2  # the start is close already. The last example on this page compares the result with a dense SVD
 
@@ -59,13 +59,13 @@ def leading_subspace(y: Complexes, size: int) -> Subspace:
         """sum over j of y[i + j] * conj(vectors[j]), for the first `count` values of i."""
         product = fft.fft(vectors, length)
         np.conjugate(product, out=product)
-        product *= spectrum
+        product *= spectrum.astype(product.dtype, copy=False)
         return np.asarray(fft.ifft(product, overwrite_x=True)[..., :count])
 
-    left = steering(_peak_delays(y, size, 2 * length), 0, n_rows)
+    left = steering(_peak_delays(y.astype(np.complex64), size, 2 * length), 0, n_rows)
     for _ in range(_N_PRODUCTS):
-        right = correlate(left, n_columns)
-        left = _orthonormal(correlate(right, n_rows))
+        right = correlate(left.astype(np.complex64), n_columns)  # faster, and the later products undo its rounding
+        left = _orthonormal(correlate(right, n_rows).astype(complex))
     right = correlate(left, n_columns)
     rising_energies, eigenvectors = np.linalg.eigh(right @ right.conj().swapaxes(1, 2))
     rotation = eigenvectors[:, :, ::-1].swapaxes(1, 2)

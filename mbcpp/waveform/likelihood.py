@@ -43,7 +43,7 @@ class Fit(NamedTuple):
     def rows(self, which: Bools | Ints) -> "Fit":
         return Fit(self.delays[which], self.gains[which], self.cost[which])
 
-# %% ../../nbs/waveform/02_likelihood.ipynb #5a5adde4
+# %% ../../nbs/waveform/02_likelihood.ipynb #d638a5ef
 # Both are some thousand times the rounding of a float, and far below any noise.
 _RIDGE = 1e-12  # added to the diagonal, so that paths that coincide stay solvable
 LEAST_COST = 1e-13  # of a response of unit energy, so that a perfect fit has a logarithm
@@ -73,8 +73,12 @@ def fit_gains(y: Complexes, grid: Grid, delays: Floats) -> Fit:
 def strongest_delay(y: Complexes) -> Floats:
     """The peak of the Fourier transform, (batch, 1)."""
     n_points = fft.next_fast_len(POINTS_PER_CELL * y.shape[1])
-    peak = np.abs(fft.ifft(y, n_points)).argmax(axis=1)
-    return np.asarray(peak[:, None] / n_points)
+    height = np.abs(fft.ifft(y.astype(np.complex64), n_points))  # enough for a start, and faster
+    peak = height.argmax(axis=1, keepdims=True)
+    before, at, after = np.take_along_axis(height, (peak + [-1, 0, 1]) % n_points, axis=1).T.astype(float)
+    bend = np.maximum(2 * at - before - after, LEAST_COST)
+    shift = (after - before) / (2 * bend)  # to the top of a parabola through the three
+    return np.asarray((peak + shift[:, None]) / n_points)
 
 # %% ../../nbs/waveform/02_likelihood.ipynb #88e90f92
 _LEAST_INFORMATION = 1e-200  # keeps the matrix regular if a gain is exactly zero, and changes no other

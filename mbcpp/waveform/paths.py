@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = ['Paths', 'estimate_paths']
 
-# %% ../../nbs/waveform/04_paths.ipynb #1b4b469b
-from collections.abc import Iterator
+# %% ../../nbs/waveform/04_paths.ipynb #452b73d3
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mbcpp.base.checks import Bools, Complexes, Floats, Ints, choice, number, whole
+from mbcpp.base.checks import Array, Bools, Complexes, Floats, Ints, choice, number, whole
 from mbcpp.base.display import Tabular
 from mbcpp.waveform.checks import MAX_SPACING_HZ, MIN_SPACING_HZ, checked_response
 from mbcpp.waveform.combs import Batch, by_pattern, used_subcarriers
@@ -240,12 +240,33 @@ def _fill_in(paths: Paths, places: Ints, batch: Batch, spacing_hz: float, search
         paths.gain[kept, : fit.n_paths] = gains[has_signal]
         paths.phase_std_cycles[kept, : fit.n_paths] = std.phase_cycles[has_signal]
 
-# %% ../../nbs/waveform/04_paths.ipynb #95c23c2b
+# %% ../../nbs/waveform/04_paths.ipynb #3dd30649
 DEFAULT_MAX_PATHS = 6  # a choice: the time grows with it, and a link with more is better treated as a crowd
 _PATH_LIMIT = 32  # bounds the time and the memory of one fit
 _SAMPLES_AT_ONCE = 40_000  # enough to hide Python's own cost, and few enough to keep the arrays at some megabytes
+FindUsed = Callable[[Array], Bools]  # which subcarriers of each response are in use
 
-# %% ../../nbs/waveform/04_paths.ipynb #36564748
+
+def checked_search(method: str, max_paths: int, n_paths: int | None, refine: bool) -> PathSearch:
+    if n_paths is None:
+        max_paths = whole("max_paths", max_paths, 1, _PATH_LIMIT)
+    else:
+        max_paths = whole("n_paths", n_paths, 1, _PATH_LIMIT)
+    method = choice("method", method, ["esprit", "single_path"])
+    return PathSearch(method, max_paths, is_count_fixed=n_paths is not None, refine=refine)
+
+
+def paths_in(responses: Array, spacing_hz: float, search: PathSearch, find_used: FindUsed) -> Paths:
+    """`responses` is (rows, subcarriers)."""
+    paths = _no_paths(len(responses), search.max_paths)
+    n_at_once = max(1, _SAMPLES_AT_ONCE // responses.shape[1])
+    for start in range(0, len(responses), n_at_once):
+        part = responses[start : start + n_at_once]
+        for batch in by_pattern(part, find_used(part)):
+            _fill_in(paths, start + batch.rows, batch, spacing_hz, search)
+    return paths
+
+# %% ../../nbs/waveform/04_paths.ipynb #eb0881b3
 def estimate_paths(
     response: ArrayLike,
     spacing_hz: float,
@@ -262,19 +283,7 @@ def estimate_paths(
     """
     array = checked_response(response)
     spacing_hz = number("spacing_hz", spacing_hz, MIN_SPACING_HZ, MAX_SPACING_HZ)
-    if n_paths is None:
-        max_paths = whole("max_paths", max_paths, 1, _PATH_LIMIT)
-    else:
-        max_paths = whole("n_paths", n_paths, 1, _PATH_LIMIT)
-    method = choice("method", method, ["esprit", "single_path"])
-    search = PathSearch(method, max_paths, is_count_fixed=n_paths is not None, refine=refine)
-
-    responses = array.reshape(-1, array.shape[-1])
-    paths = _no_paths(len(responses), max_paths)
-    n_at_once = max(1, _SAMPLES_AT_ONCE // responses.shape[1])
-    for start in range(0, len(responses), n_at_once):
-        part = responses[start : start + n_at_once]
-        for batch in by_pattern(part, used_subcarriers(part)):
-            _fill_in(paths, start + batch.rows, batch, spacing_hz, search)
+    search = checked_search(method, max_paths, n_paths, refine)
+    paths = paths_in(array.reshape(-1, array.shape[-1]), spacing_hz, search, used_subcarriers)
     leading_shape = array.shape[:-1]
     return Paths(**{name: field.reshape(leading_shape + field.shape[1:]) for name, field in vars(paths).items()})

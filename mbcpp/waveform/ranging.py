@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/waveform/07_ranging.ipynb #c1ce7667
+# %% ../../nbs/waveform/07_ranging.ipynb #eea3749d
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from mbcpp.base.checks import Bools, Floats, InputError, Ints, choice, listing
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.measurements import Measurements
+from mbcpp.waveform.combs import present_subcarriers, used_subcarriers
 from mbcpp.waveform.grids import layout_warning
 from mbcpp.waveform.guards import GuardBand, find_guard_bands
 from mbcpp.waveform.receivers import Arrivals, ReceiverOptions, Receivers
@@ -85,7 +86,7 @@ def _dropped_notes(channels: Channels, found: Arrivals, has_signal: Bools) -> li
             notes.append(f"dropped {is_dropped.sum()} of {is_dropped.size} links as {cause}: {names}")
     return notes
 
-# %% ../../nbs/waveform/07_ranging.ipynb #f5e720c9
+# %% ../../nbs/waveform/07_ranging.ipynb #4ef28ffb
 _MAX_PHASE_STD_CYCLES = 0.2  # not far below the 0.29 of a phase that is drawn at random
 
 
@@ -112,12 +113,16 @@ def _as_measurements(channels: Channels, first: Arrivals, epoch: Ints, link: Int
     )
 
 
-def first_paths(channels: Channels, workers: int | None, **options: Any) -> FirstPaths:
-    """`options` are those of `measure`. If any of them is set, every link is fitted."""
+def first_paths(channels: Channels, workers: int | None, *, is_simulated: bool = False, **options: Any) -> FirstPaths:
+    """`options` are those of `measure`. If any of them is set, every link is fitted.
+
+    Channels that we have simulated hold no guard band, comb or wrong grid, so none is looked for.
+    """
     chosen = ReceiverOptions(**options)
     choice("method", chosen.method, METHODS)
-    guard_bands = find_guard_bands(channels)
-    receivers = Receivers(channels, guard_bands, workers)
+    guard_bands = [] if is_simulated else find_guard_bands(channels)
+    find_used = present_subcarriers if is_simulated else used_subcarriers
+    receivers = Receivers(channels, guard_bands, find_used, workers)
     with threadpool_limits(None if workers == 1 else 1):  # our threads leave no cores for NumPy's own
         if chosen == ReceiverOptions():
             found = _arrivals_by_rule(receivers, chosen)
@@ -130,7 +135,8 @@ def first_paths(channels: Channels, workers: int | None, **options: Any) -> Firs
             "no link holds a signal: every response is zeros, NaN or noise. A spike at the centre must be set to zero"
         )
     notes = _guard_notes(guard_bands) + _dropped_notes(channels, found, has_signal)
-    notes += filter(None, [layout_warning(channels, guard_bands[0].is_guard)])
+    if not is_simulated:
+        notes += filter(None, [layout_warning(channels, guard_bands[0].is_guard)])
     epoch, link = np.nonzero(has_signal)
     first = found.at(has_signal)
     links = _as_measurements(channels, first, epoch, link)

@@ -5,19 +5,20 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/waveform/11_receivers.ipynb #8219481e
+# %% ../../nbs/waveform/11_receivers.ipynb #46aa0226
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from mbcpp.base.checks import Array, Bools, Complexes, Floats, Ints
 from mbcpp.base.threads import in_threads
-from mbcpp.waveform.combs import Batch, by_pattern, present_subcarriers, used_subcarriers
+from mbcpp.waveform.combs import Batch, by_pattern, present_subcarriers
 from mbcpp.waveform.crowded import LEAST_SUBCARRIERS, delay_profile, first_in_crowd
 from mbcpp.waveform.grids import evenly_spaced
 from mbcpp.waveform.guards import GuardBand
-from mbcpp.waveform.paths import DEFAULT_MAX_PATHS, estimate_paths
+from mbcpp.waveform.paths import DEFAULT_MAX_PATHS, FindUsed, checked_search, paths_in
 from mbcpp.waveform.signal import Channels
 
 
@@ -46,7 +47,7 @@ def _no_arrivals(count: int) -> Arrivals:
     unknown = {name: np.full(count, np.nan) for name in Arrivals._fields if name != "n_paths"}
     return Arrivals(n_paths=np.zeros(count, np.int64), **unknown)
 
-# %% ../../nbs/waveform/11_receivers.ipynb #96c64def
+# %% ../../nbs/waveform/11_receivers.ipynb #7851b2b3
 class ReceiverOptions(NamedTuple):
     """Those of `measure`."""
 
@@ -56,15 +57,10 @@ class ReceiverOptions(NamedTuple):
     refine: bool = True
 
 
-def _by_fitting(responses: Array, spacing_hz: float, options: ReceiverOptions) -> Arrivals:
-    paths = estimate_paths(
-        responses,
-        spacing_hz,
-        method="esprit" if options.method == "auto" else options.method,
-        max_paths=options.max_paths,
-        n_paths=options.n_paths,
-        refine=options.refine,
-    )
+def _by_fitting(responses: Array, spacing_hz: float, find_used: FindUsed, options: ReceiverOptions) -> Arrivals:
+    method = "esprit" if options.method == "auto" else options.method
+    search = checked_search(method, options.max_paths, options.n_paths, options.refine)
+    paths = paths_in(responses, spacing_hz, search, find_used)
     relative_power = (np.abs(paths.gain) / np.abs(paths.gain[:, :1])) ** 2
     return Arrivals(
         n_paths=paths.n_paths,
@@ -77,7 +73,7 @@ def _by_fitting(responses: Array, spacing_hz: float, options: ReceiverOptions) -
         cycles_per_period=paths.cycles_per_period,
     )
 
-# %% ../../nbs/waveform/11_receivers.ipynb #c2e1ac9b
+# %% ../../nbs/waveform/11_receivers.ipynb #dd36b9c4
 _MIN_USED_SHARE = 0.98  # a choice: bridging is rough, so it is kept to a few entries
 
 
@@ -122,9 +118,9 @@ def _batch_as_crowds(batch: Batch, spacing_hz: float) -> Arrivals:
     )
 
 
-def _as_crowds(responses: Array, spacing_hz: float) -> Arrivals:
+def _as_crowds(responses: Array, spacing_hz: float, find_used: FindUsed) -> Arrivals:
     found = _no_arrivals(len(responses))
-    for batch in by_pattern(responses, used_subcarriers(responses)):
+    for batch in by_pattern(responses, find_used(responses)):
         if _suits_crowd_method(batch):
             found.put(batch.rows, _batch_as_crowds(batch, spacing_hz))
     return found
@@ -139,7 +135,7 @@ def _moved_to_carrier(found: Arrivals, middle_hz: float) -> Arrivals:
         cycles_per_period=(found.cycles_per_period - middle_hz * found.period_s) % 1,
     )
 
-# %% ../../nbs/waveform/11_receivers.ipynb #5eff6521
+# %% ../../nbs/waveform/11_receivers.ipynb #c78b1deb
 # Epochs at a time. Each is a choice between Python's own cost and the size of the method's arrays.
 _CROWD_EPOCHS = 16  # each has nearly a thousand trials
 _COUNTING_EPOCHS = 128
@@ -149,7 +145,10 @@ _FITTING_EPOCHS = 1000  # `estimate_paths` divides them further
 class Receivers:
     """The receivers, set up for some channels. Results and the masks `wanted` are (epochs, links)."""
 
-    def __init__(self, channels: Channels, guard_bands: list[GuardBand], workers: int | None) -> None:
+    def __init__(
+        self, channels: Channels, guard_bands: list[GuardBand], find_used: FindUsed, workers: int | None
+    ) -> None:
+        self._find_used = find_used
         self._channels = channels
         self._is_guard = {link: band.is_guard for band in guard_bands for link in band.links}
         self._workers = workers
@@ -167,20 +166,20 @@ class Receivers:
         return self._run(_as_crowds, wanted, _CROWD_EPOCHS)
 
     def by_fitting(self, wanted: Bools, options: ReceiverOptions) -> Arrivals:
-        return self._run(
-            lambda responses, spacing_hz: _by_fitting(responses, spacing_hz, options), wanted, _FITTING_EPOCHS
-        )
+        return self._run(partial(_by_fitting, options=options), wanted, _FITTING_EPOCHS)
 
     def _without_guards(self, responses: Array, link: int) -> Array:
-        return np.where(self._is_guard[link], 0, responses)
+        return np.where(self._is_guard[link], 0, responses) if link in self._is_guard else responses
 
-    def _run(self, receiver: Callable[[Array, float], Arrivals], wanted: Bools, epochs_at_once: int) -> Arrivals:
+    def _run(
+        self, receiver: Callable[[Array, float, FindUsed], Arrivals], wanted: Bools, epochs_at_once: int
+    ) -> Arrivals:
         def one_link(link: int) -> Arrivals:
             responses, middle_hz = evenly_spaced(self._channels, link)
             found = _no_arrivals(self._n_epochs)
             for epochs in _in_parts(np.flatnonzero(wanted[:, link]), epochs_at_once):
                 part = self._without_guards(responses[epochs], link)
-                found.put(epochs, receiver(part, self._channels.spacing_hz[link]))
+                found.put(epochs, receiver(part, self._channels.spacing_hz[link], self._find_used))
             return _moved_to_carrier(found, middle_hz)
 
         by_link = in_threads(one_link, range(self._n_links), self._workers)
