@@ -1,19 +1,25 @@
 PYTHON ?= python3
+SHELL := bash
+.SHELLFLAGS := -o pipefail -c
 BIN := .venv/bin
-READY := .venv/ready
+READY := .venv/has-dev
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test lint export fresh docs bench accuracy test-install
+.PHONY: run lab test lint export fresh docs bench accuracy test-install
 
-run: $(READY)  ## The default scenario's bounds beside the estimator's RMSE, then the paper's figures
+run: .venv/has-core  ## The default scenario's bounds beside the estimator's RMSE, then the paper's figures
 	$(BIN)/mbcpp bounds --trials 1000
 	$(BIN)/mbcpp reproduce --quick --out figures
 
+lab: .venv/has-lab  ## The notebooks in JupyterLab. It also installs what `mbcpp explore` needs
+	$(BIN)/jupyter lab --notebook-dir nbs nbs/tutorial.ipynb
+
 test: export OPENBLAS_NUM_THREADS := 1
 test: export MBCPP_OFFLINE := 1
+test: export PYTHONUNBUFFERED := 1
 test: $(READY)  ## Every notebook, then pytest
 	$(BIN)/python tests/compile.py
-	$(BIN)/nbdev-test --n-workers 2
+	$(BIN)/nbdev-test --n-workers 2 --do-print | grep --line-buffered -v '^Starting'
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(READY)
@@ -50,7 +56,11 @@ accuracy: $(READY)  ## The accuracy figures. Some need the outside data
 test-install: $(READY)  ## Install a wheel and a git URL into clean environments, and run every command
 	bash tests/install.sh
 
-$(READY): settings.ini pyproject.toml setup.py
+# Each command installs only what it needs, and notes that in a file.
+.venv/has-dev: EXTRAS := [app,cluster,dev]
+.venv/has-lab: EXTRAS := [app,lab]
+.venv/has-%: settings.ini pyproject.toml setup.py
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[app,cluster,dev]'
+	@echo "Installing into .venv, which takes a minute or two"
+	$(BIN)/pip install --quiet --editable '.$(EXTRAS)'
 	touch $@

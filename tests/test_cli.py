@@ -79,7 +79,7 @@ HALL = str(STORED / "hall_links_v1.csv")
 REFUSALS = [
     (["bounds", "factory"], "Did you mean 'factory_"),
     (["bounds", "--method", "curvy"], "Did you mean 'curved'"),
-    (["bounds", "--trials", "1000000000000"], "--trials must be"),
+    (["bounds", "--trials", "1000000000000"], "--trials is"),
     (["simulate", "--epochs", "1000000000000"], "too many rows"),
     (["simulate", "-o", "absent/links.csv"], "cannot write"),
     (["measure", LINKS], "neither an NPZ"),

@@ -95,6 +95,15 @@ def test_the_readme_example(capsys):
     assert printed and all(line in (ROOT / "README.md").read_text() for line in printed)
 
 
+def test_the_examples_of_the_api_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "nbs" / "guide" / "api.md").read_text()
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    assert (tmp_path / "fig5.svg").exists()
+    documented = set(re.findall(r"^\.\. auto\w+:: (?:mbcpp\.)?(\w+)", page, re.MULTILINE))
+    assert documented == set(mbcpp.__all__)
+
+
 def test_the_table_of_equations_names_real_things():
     table = (ROOT / "nbs" / "guide" / "paper_map.md").read_text()
     pairs = re.findall(r"\| `([\w.]+)` \| \[.*?\]\((.*?)\)", table)

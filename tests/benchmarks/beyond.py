@@ -3,6 +3,7 @@
 import functools
 import gc
 import io
+import itertools
 import subprocess
 import sys
 import tempfile
@@ -19,6 +20,7 @@ from cases import EIGHT_M, SIX_M, circle, factory_channels, hall, in_a_poor_netw
 from timing import best_of, report
 
 import mbcpp
+from mbcpp.app.playground import draw_playground
 
 
 def blocked_links():
@@ -124,6 +126,25 @@ def curved_bound():
     scenario = mbcpp.default_scenario().replace(bands=[mbcpp.Band(7e9), mbcpp.Band(28e9)], tx_power_dbm=-4.2)
     tail, curved = best_of(5, *(lambda m=m: mbcpp.error_bounds(scenario, method=m) for m in ("tail", "curved")))
     report("The curved bound, 7 and 28 GHz: times `tail`", curved / tail, at_most=20, note=f"{1e3 * curved:.0f} ms")
+
+
+def planning():
+    hall = mbcpp.read_scenario("factory_small")
+    options = {"percentile": 100, "height_m": 1.5, "workers": 1}
+    (plan_s,) = best_of(2, lambda: mbcpp.plan(hall, [2.6e9, 3.5e9, 4.9e9, 26e9], **options))
+    report("A plan of six pairs at 36 places: seconds", plan_s, at_most=25)
+
+
+def hardest_redraws():
+    times_s = []
+    for power_dbm, n_subcarriers, carriers_ghz, blocked in itertools.product(
+        [-20, 10], [67, 3333], [[3.5], [28], [3.5, 3.6, 12, 28]], [[], [2], [0, 1, 2]]
+    ):
+        bands = [mbcpp.Band(1e9 * ghz, n_subcarriers=n_subcarriers, tx_power_dbm=power_dbm) for ghz in carriers_ghz]
+        scenario = mbcpp.default_scenario().replace(bands=bands)
+        times_s += best_of(2, lambda s=scenario, b=blocked: draw_playground(s, b).savefig(io.BytesIO()))
+    note = f"the longest of {len(times_s)} extreme settings"
+    report("The playground's plots: seconds", max(times_s), at_most=3, note=note)
 
 
 def playground():

@@ -27,6 +27,8 @@ for benchmark in (
     beyond.tracking,
     beyond.many_devices,
     beyond.curved_bound,
+    beyond.planning,
+    beyond.hardest_redraws,
     beyond.playground,
 ):
     if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
