@@ -284,6 +284,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                    'mbcpp.bounds.tail._distinct': ('3_bounds/tail.html#_distinct', 'mbcpp/bounds/tail.py'),
                                    'mbcpp.bounds.tail._draw': ('3_bounds/tail.html#_draw', 'mbcpp/bounds/tail.py'),
                                    'mbcpp.bounds.tail._harmless_radius': ('3_bounds/tail.html#_harmless_radius', 'mbcpp/bounds/tail.py'),
+                                   'mbcpp.bounds.tail._in_parts': ('3_bounds/tail.html#_in_parts', 'mbcpp/bounds/tail.py'),
                                    'mbcpp.bounds.tail._may_stop': ('3_bounds/tail.html#_may_stop', 'mbcpp/bounds/tail.py'),
                                    'mbcpp.bounds.tail._plain_share': ('3_bounds/tail.html#_plain_share', 'mbcpp/bounds/tail.py'),
                                    'mbcpp.bounds.tail._proposal': ('3_bounds/tail.html#_proposal', 'mbcpp/bounds/tail.py'),

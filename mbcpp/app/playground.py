@@ -141,8 +141,8 @@ def _estimates(scenario: Scenario, blocked: list[int], progress: Progress) -> _E
     status = np.concatenate([fixes.status for fixes in batches])
     return _Estimates(position_m - scenario.ue_m, status == "fixed")
 
-# %% ../../nbs/app/03_playground.ipynb #e7ee1fc0
-_CLEARLY_BELOW = 0.85  # of the bound. The RMSE of 100 epochs scatters by about 7%
+# %% ../../nbs/app/03_playground.ipynb #2349b594
+_SAME_BOUND = 1.05  # two bounds within this ratio differ by less than the RMSE of 100 epochs scatters
 
 
 def _draw_estimates(ax: Axes, error: Floats, fixed: Bools, half_side: float, unit: str) -> None:
@@ -153,8 +153,10 @@ def _draw_estimates(ax: Axes, error: Floats, fixed: Bools, half_side: float, uni
 
 
 def _remark_on_rmse(rmse_m: float, bounds: Bounds, fixed: Bools) -> str:
-    if not rmse_m < _CLEARLY_BELOW * bounds.peb_mixed_m:
+    if not rmse_m < bounds.peb_mixed_m:
         return ""
+    if bounds.peb_mixed_m < _SAME_BOUND * bounds.peb_known_m:
+        return "The RMSE of so few epochs scatters around its bound, and here lies below it by chance."
     if fixed.all():
         return "The RMSE is below the mixed-integer bound, which also counts failures too rare for so few epochs."
     return "The RMSE is below the mixed-integer bound, which is for estimators that pick one peak. A float one hedges."

@@ -5,13 +5,13 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/3_bounds/03_tail.ipynb #fe58da94
+# %% ../../nbs/3_bounds/03_tail.ipynb #33070caf
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
-from mbcpp.base.checks import Bools, Floats
+from mbcpp.base.checks import Array, Bools, Floats
 from mbcpp.bounds.classical import Classical, peb
 from mbcpp.bounds.mixed_integer import Tally
 from mbcpp.integer.reduction import Lattice, centred_copy, one_of_each_pair, unit_triangle, whiten
@@ -110,9 +110,14 @@ def _proposal(whitened: Floats, squared_bias_m2: Floats, known_m2: float) -> _Pr
         scale=scale,
     )
 
-# %% ../../nbs/3_bounds/03_tail.ipynb #bed172dc
+# %% ../../nbs/3_bounds/03_tail.ipynb #8d75b83a
 _ROUNDING = 1e-12  # a sample that was put just beyond a plane must still count as beyond it
+_SAMPLES_AT_ONCE = 64  # their products with all the planes then fit the processor's cache, which halves the time
 _OVERFLOWING_SCALE = 1e-100  # a plain sample's weight is about 1 / scale, and its square must stay below 1e308
+
+
+def _in_parts(samples: Array) -> list[Array]:
+    return [samples[first : first + _SAMPLES_AT_ONCE] for first in range(0, len(samples), _SAMPLES_AT_ONCE)]
 
 
 def _draw(proposal: _Proposal, count: int, rng: np.random.Generator) -> Floats:
@@ -128,12 +133,14 @@ def _draw(proposal: _Proposal, count: int, rng: np.random.Generator) -> Floats:
 
 def _crossed_planes(proposal: _Proposal, normals: Floats) -> Bools:
     """(samples, planes) whether a sample lies beyond a plane or its opposite."""
-    return np.asarray(np.abs(normals @ proposal.normal.T) >= proposal.depth * (1 - _ROUNDING))
+    limit = proposal.depth * (1 - _ROUNDING)
+    return np.vstack([np.abs(part @ proposal.normal.T) >= limit for part in _in_parts(normals)])
 
 
 def _weights(proposal: _Proposal, crossed: Bools) -> Floats:
     """w(r), over the proposal's scale."""
-    weights = 1 / (proposal.plain_share * proposal.scale + crossed @ proposal.density)
+    aimed_density = np.concatenate([part @ proposal.density for part in _in_parts(crossed)])
+    weights = 1 / (proposal.plain_share * proposal.scale + aimed_density)
     if proposal.scale < _OVERFLOWING_SCALE:  # a sample that crosses no plane is then surely right, and needs no weight
         return np.where(crossed.any(axis=1), weights, 0)
     return np.asarray(weights)

@@ -142,10 +142,12 @@ class Run:
             curves += _curves_in(_run_sweep(self, points, job), points, job)
         return pd.concat(curves, ignore_index=True) if curves else pd.DataFrame()
 
-# %% ../../nbs/6_results/00_studies.ipynb #d82416b4
+# %% ../../nbs/6_results/00_studies.ipynb #572aa832
 def _run_sweep(run: Run, points: Sequence[CurvePoint], job: _Sweep) -> pd.DataFrame:
     settings: dict[str, Any] = {"max_cells": Options.max_cells if "rmse_auto" in job.estimators else 0}
     settings["methods"] = list(job.estimators.values())
+    if not {"peb_mixed", "peb_tail"} & set(job.bounds):
+        settings["n_samples"] = 2  # a sweep always computes the MICRB, and this is the least that it takes
     if job.bound_method == "tail" and run.preset == "preview":
         settings["n_samples"] = _PREVIEW_TAIL_SAMPLES
     return sweep(

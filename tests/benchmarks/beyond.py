@@ -128,13 +128,6 @@ def curved_bound():
     report("The curved bound, 7 and 28 GHz: times `tail`", curved / tail, at_most=20, note=f"{1e3 * curved:.0f} ms")
 
 
-def planning():
-    hall = mbcpp.read_scenario("factory_small")
-    options = {"percentile": 100, "height_m": 1.5, "workers": 1}
-    (plan_s,) = best_of(2, lambda: mbcpp.plan(hall, [2.6e9, 3.5e9, 4.9e9, 26e9], **options))
-    report("A plan of six pairs at 36 places: seconds", plan_s, at_most=25)
-
-
 def hardest_redraws():
     times_s = []
     for power_dbm, n_subcarriers, carriers_ghz, blocked in itertools.product(

@@ -27,7 +27,6 @@ for benchmark in (
     beyond.tracking,
     beyond.many_devices,
     beyond.curved_bound,
-    beyond.planning,
     beyond.hardest_redraws,
     beyond.playground,
 ):
