@@ -50,7 +50,9 @@ def _for_reading(cell: Cell) -> list[Cell]:
     imports = _IMPORTS.match(f"{source}\n")
     plotting = _FIRST_PLOTTING_LINE.search(source)
     start = imports.end() if imports and is_exported and imports[0].count("\n") > _FEW_IMPORTS else 0
-    end = plotting.start() if plotting else len(source)
+    end = len(source)
+    if plotting and "mbcpp." not in source[plotting.start() :]:  # a call of the package stays in sight
+        end = plotting.start()
     if is_exported and _PLOTS.search(source):
         end = start
     texts = [(source[:start], "imports"), (source[start:end], ""), (source[end:], "plotting code")]

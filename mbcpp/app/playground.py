@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/03_playground.ipynb #c1a906cb
+# %% ../../nbs/app/03_playground.ipynb #5c0a4c61
 import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -65,6 +65,7 @@ def _listed_peaks(scenario: Scenario, bounds: Bounds) -> tuple[Peaks, float]:
 
 
 _FEW_PEAKS = 20  # so few would suggest a clear winner, in a likelihood that has none
+_TELLING_LIMIT = 10  # a list up to this cost holds every peak with a hundredth of the truth's likelihood
 _CLIMBED_ROWS = 200_000  # places times measurements, which take a fifth of a second
 _KEPT_SHARE = 0.1  # of the climbs
 
@@ -89,7 +90,7 @@ def highest_peaks(scenario: Scenario, bounds: Bounds) -> tuple[Peaks, str]:
     peaks, limit = _listed_peaks(scenario, bounds)
     if limit == _MOST_COST:
         return peaks, ""
-    if len(peaks.cost) > _FEW_PEAKS:
+    if len(peaks.cost) > _FEW_PEAKS or limit > _TELLING_LIMIT:
         return peaks, f"There are too many peaks to draw, so only those higher than {-limit / 2:.2g} are shown."
     remark = "There are too many peaks to search. These are the highest of a sample."
     return joined([peaks, _climbed_peaks(scenario, bounds)]), remark

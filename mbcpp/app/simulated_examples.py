@@ -54,7 +54,7 @@ def hall() -> Hall:
         truth=_places(devices_m),
     )
 
-# %% ../../nbs/app/17_simulated_examples.ipynb #1044ffff
+# %% ../../nbs/app/17_simulated_examples.ipynb #c831671d
 _WALK_S = 15
 _INTERVAL_S = 0.05
 
@@ -62,7 +62,7 @@ _INTERVAL_S = 0.05
 def walk() -> tuple[Measurements, pd.DataFrame]:
     """The links and the true path."""
     bs_m = [[0, 0], [120, -10], [210, 60], [150, 170], [30, 150], [-60, 70]]
-    yard = Scenario(bs_m, [55, 48], [Band(3.5e9, tx_power_dbm=-2)])
+    yard = Scenario(bs_m, [55, 48], [Band(3.5e9, tx_power_dbm=-5)])
     time_s = np.arange(0, _WALK_S, _INTERVAL_S)
     angle = 2 * np.pi * time_s / _WALK_S
     path_m = yard.ue_m + np.column_stack([3 * np.sin(angle), np.sin(2 * angle)])

@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/14_tracking_view.ipynb #0ea784b1
+# %% ../../nbs/app/14_tracking_view.ipynb #56918476
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +24,8 @@ from mbcpp.positioning.options import Options
 from mbcpp.tracking.bound import tracking_bound
 from mbcpp.tracking.track import track
 
-_TIME_S = 0.05 * np.arange(200)
-_POWERS_DBM = np.arange(-19.0, 9, 3)
+_TIME_S = 0.05 * np.arange(120)
+_POWERS_DBM = np.arange(-16.0, 9, 3)
 _QUICK_CELLS = 300  # far below the default, so that the hopeless powers do not hold up the picture
 _TILT = 1e-9  # makes level stretches of a curve rise, as interpolation needs, and is far below one epoch's share
 
@@ -52,9 +53,20 @@ class Walk(NamedTuple):
     def gain_db(self) -> float:
         return self.alone.half_fixed_dbm - self.tracked.half_fixed_dbm
 
-# %% ../../nbs/app/14_tracking_view.ipynb #6c69268e
-def _alone_and_tracked(scenario: Scenario, path_m: Floats) -> tuple[Fixes, Fixes]:
-    links = simulate(scenario, trajectory_m=path_m, time_s=_TIME_S)
+# %% ../../nbs/app/14_tracking_view.ipynb #322adc93
+def _walk_m(speed_m_s: float) -> Floats:
+    angle = _TIME_S / 4
+    radius_m = 4 * speed_m_s
+    return np.asarray(radius_m * np.column_stack([np.sin(angle), 1 - np.cos(angle)]))
+
+
+def _site(power_dbm: float, layout_seed: int) -> Scenario:
+    return default_scenario(layout_seed=layout_seed).replace(bands=[Band(3.5e9, tx_power_dbm=power_dbm)])
+
+
+@lru_cache(maxsize=10 * len(_POWERS_DBM))  # the last ten walks, so that the slider of the power answers at once
+def _alone_and_tracked(power_dbm: float, speed_m_s: float, layout_seed: int) -> tuple[Fixes, Fixes]:
+    links = simulate(_site(power_dbm, layout_seed), trajectory_m=_walk_m(speed_m_s), time_s=_TIME_S)
     alone, _ = locate_quietly(links, Options(max_cells=_QUICK_CELLS))
     return alone, track(links)
 
@@ -62,26 +74,24 @@ def _alone_and_tracked(scenario: Scenario, path_m: Floats) -> tuple[Fixes, Fixes
 def compare_on_a_walk(
     progress: Progress = no_progress, power_dbm: float = -10.0, speed_m_s: float = 1.0, layout_seed: int = 90
 ) -> Walk:
-    angle = _TIME_S / 4
-    radius_m = 4 * speed_m_s
-    path_m = radius_m * np.column_stack([np.sin(angle), 1 - np.cos(angle)])
-    scenario = default_scenario(layout_seed=layout_seed).replace(bands=[Band(3.5e9, tx_power_dbm=power_dbm)])
-
     n_powers = len(_POWERS_DBM)
     alone_share = np.zeros(n_powers)
     tracked_share = np.zeros(n_powers)
-    for index, other_dbm in enumerate(_POWERS_DBM):
-        progress(index, n_powers + 1)
-        alone, tracked = _alone_and_tracked(scenario.replace(tx_power_dbm=other_dbm), path_m)
+    for index in reversed(range(n_powers)):
+        progress(n_powers - 1 - index, n_powers + 1)
+        alone, tracked = _alone_and_tracked(float(_POWERS_DBM[index]), speed_m_s, layout_seed)
         alone_share[index] = np.mean(alone.status == "fixed")
         tracked_share[index] = np.mean(tracked.status == "fixed")
+        if alone_share[index] == tracked_share[index] == 0:  # less power fixes nothing either, and takes longest
+            break
 
     progress(n_powers, n_powers + 1)
-    alone, tracked = _alone_and_tracked(scenario, path_m)
-    bound_m = tracking_bound(scenario, path_m, time_s=_TIME_S).peb_tracking_m.to_numpy()
+    alone, tracked = _alone_and_tracked(power_dbm, speed_m_s, layout_seed)
+    path_m = _walk_m(speed_m_s)
+    bound_m = tracking_bound(_site(power_dbm, layout_seed), path_m, time_s=_TIME_S).peb_tracking_m.to_numpy()
     return Walk(path_m, bound_m, Performance(alone, alone_share), Performance(tracked, tracked_share))
 
-# %% ../../nbs/app/14_tracking_view.ipynb #6c50eb31
+# %% ../../nbs/app/14_tracking_view.ipynb #0a38b9bd
 def draw_tracking(walk: Walk) -> Picture:
     figure, (floor, errors, shares) = panels(3, size=(10.0, 3.8))
     floor.plot(*walk.path_m.T, color=BLACK, linewidth=0.6)
@@ -109,7 +119,7 @@ def tracking_view() -> View:
         return draw_tracking(compare_on_a_walk(progress, power_dbm, speed_m_s, layout_seed))
 
     controls = {
-        "power_dbm": slider("Power (dBm)", -10.0, -19, 5, 1),
+        "power_dbm": slider("Power (dBm)", -10.0, -16, 5, 1),
         "speed_m_s": slider("Speed (m/s)", 1.0, 0.5, 10, 0.5),
         "layout_seed": layout_slider(),
     }

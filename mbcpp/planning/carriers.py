@@ -77,7 +77,7 @@ def _places_m(
         warn(_too_few_places(percentile, n_places))
     return [[x, y] for y in y_m.tolist() for x in x_m.tolist()]
 
-# %% ../../nbs/planning/02_carriers.ipynb #5dcc2abb
+# %% ../../nbs/planning/02_carriers.ipynb #133e910c
 def _note(question: Question, bands: Sequence[Band]) -> str:
     sentences = ["Assumes direct paths and no echoes."]
     if len(question.places_m) > 1:
@@ -107,7 +107,8 @@ def _row(question: Question, chosen: Sequence[_Option], judgement: Judgement) ->
 
 def _ranked(rows: list[dict[str, Any]], rank_by: str) -> pd.DataFrame:
     """Sets that need the same power, or cannot meet the target at all, are in the order of their bounds."""
-    table = pd.DataFrame(sorted(rows, key=lambda row: max(row["peb_mixed_m"], row["peb_curved_m"])))
+    by_bound = sorted(rows, key=lambda row: max(row["peb_mixed_m"], row["peb_curved_m"]))
+    table = pd.DataFrame(by_bound)
     if rank_by == "least_power":
         table = table.sort_values("least_power_dbm", kind="stable", ignore_index=True)
     table.insert(0, "rank", np.arange(1, len(table) + 1))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['planned_scenario', 'plot_plan']
 
-# %% ../../nbs/planning/06_result.ipynb #82463a48
+# %% ../../nbs/planning/06_result.ipynb #89a51fb7
 import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -30,7 +30,7 @@ _COLUMNS |= {"total_power_dbm", "peb_mixed_m", "peb_curved_m"}
 def _rows_of(table: pd.DataFrame) -> list[_Row]:
     if not isinstance(table, pd.DataFrame) or table.empty or not set(table.columns) >= _COLUMNS:
         raise InputError("expected a table from plan, with at least one row and all of its columns")
-    if table.carriers_hz.map(type).eq(str).any():
+    if any(isinstance(value, str) for value in table.carriers_hz):
         raise InputError("this plan's lists have become text, as in a CSV file. Give the table that plan returned")
     return list(table.to_dict("records"))
 

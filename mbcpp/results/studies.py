@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/00_studies.ipynb #dd131550
+# %% ../../nbs/6_results/00_studies.ipynb #3db0e41d
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,7 +17,7 @@ import pandas as pd
 from mbcpp.curves.charts import OWN
 from mbcpp.curves.sweeps import BOUNDS, METHOD_OF_RMSE, curve_rows
 from mbcpp.files.output import PathLike
-from mbcpp.model.band_sets import Carrier, set_label
+from mbcpp.model.band_sets import Carrier, on_bands, set_label
 from mbcpp.model.scenario import Scenario, default_scenario, link_budget
 from mbcpp.positioning.options import Options
 from mbcpp.sweeps.plugins import Method, Plugin
@@ -73,7 +73,7 @@ def _quality_db(scenario: Scenario) -> float:
     range_std_m = link_budget(scenario.replace(tx_power_dbm=0)).range_std_m
     return float(-20 * np.log10(np.median(range_std_m)))
 
-# %% ../../nbs/6_results/00_studies.ipynb #7585735b
+# %% ../../nbs/6_results/00_studies.ipynb #e9b5193a
 @dataclass(frozen=True)
 class Run:
     """How thoroughly to compute, and where. Beside the three presets, a "preview" is for widgets."""
@@ -114,12 +114,14 @@ class Run:
         return max(self.band_sets, key=len, default=default)
 
     def powers_dbm(self, papers: range) -> range:
-        """The paper's axis of powers. For a user's scenario it is widened, if the thresholds may lie beyond it."""
-        if self.scenario is None:
+        """The paper's axis of powers. It is widened, if the thresholds of the user's setting may lie beyond it."""
+        if self.is_the_papers:
             return papers
-        gain_db = _quality_db(self.scenario) - _quality_db(default_scenario())
-        shift_db = -papers.step * round(gain_db / papers.step)
-        return range(papers.start + min(shift_db, 0), papers.stop + max(shift_db, 0), papers.step)
+        site = self.site()
+        cases = [on_bands(site, carriers) for carriers in self.band_sets] or [site]
+        gains_db = [_quality_db(case) - _quality_db(default_scenario()) for case in cases]
+        shifts_db = [-papers.step * round(gain_db / papers.step) for gain_db in gains_db]
+        return range(papers.start + min(0, *shifts_db), papers.stop + max(0, *shifts_db), papers.step)
 
     def curves(
         self,
