@@ -17,10 +17,10 @@ lab: .venv/has-lab  ## The notebooks in JupyterLab. It also installs what `mbcpp
 test: export OPENBLAS_NUM_THREADS := 1
 test: export MBCPP_OFFLINE := 1
 test: export PYTHONUNBUFFERED := 1
-test: $(READY)  ## Every notebook, then pytest
+test: $(READY)  ## Every notebook, then pytest. ALL=1 adds the long cases
 	$(BIN)/python tests/compile.py
-	$(BIN)/nbdev-test --n-workers 2 --do-print | grep --line-buffered -v '^Starting'
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/nbdev-test --n-workers 2 --do-print $(if $(ALL),--flags slow) | grep --line-buffered -v '^Starting'
+	$(BIN)/pytest -q -n 2 --dist loadgroup $(if $(ALL),,-m 'not slow')
 
 lint: $(READY)
 	$(BIN)/ruff check .

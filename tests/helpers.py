@@ -20,6 +20,11 @@ Score = namedtuple("Score", "fixed wrong p50 p80 honesty")
 MBCPP = str(Path(sys.executable).with_name("mbcpp"))
 
 
+def examples(count):
+    """Of a property that is slow to check: all under `make test ALL=1`, and otherwise a third."""
+    return count if os.environ.get("ALL") else -(-count // 3)
+
+
 def unavailable(what):
     """Skip for lack of something, unless this is CI, which must have everything."""
     (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(what)

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from mbcpp.app.explore import VIEWS
 
+pytestmark = pytest.mark.xdist_group("browser")  # so that one worker starts one browser
 SCREENSHOTS = os.environ.get("SCREENSHOTS")  # a folder for a picture of each view, if they are wanted
 
 
@@ -22,6 +23,7 @@ def session():
 
 def test_the_playground(session):
     page, outside_requests = session
+    choose(page, "Playground")
     readout = page.locator(".mbcpp-readout")
     stations = page.locator("g[data-point]")
     expect(readout).to_contain_text("(0.0, 0.0) m")
@@ -54,24 +56,38 @@ def pixels(page):
     )
 
 
-def test_a_control_changes_each_view(session):
+FIRST_VIEWS = ["Playground", "Fig. 5: Joint and fused bands", "Choice of carriers"]
+OTHER_VIEWS = [pytest.param(name, marks=pytest.mark.slow) for name in VIEWS if name not in FIRST_VIEWS]
+
+
+def choose(page, name):
+    menu = page.get_by_label("View")
+    picture = page.locator("img.widget-image")
+    if menu.input_value() != name:
+        old = picture.get_attribute("src")
+        menu.select_option(label=name.replace(" ", "\u00a0"))
+        expect(picture).not_to_have_attribute("src", old)
+
+
+@pytest.mark.parametrize("name", [*FIRST_VIEWS, *OTHER_VIEWS])
+def test_a_control_changes_the_view(session, name):
     page, outside_requests = session
     picture = page.locator("img.widget-image")
-    for index, name in enumerate(VIEWS):
-        if index:
-            old = picture.get_attribute("src")
-            page.get_by_label("View").select_option(label=name.replace(" ", "\u00a0"))
-            expect(picture).not_to_have_attribute("src", old)
-        expect(page.get_by_text("What to look for")).to_be_visible()
-        before = pixels(page)
-        old = picture.get_attribute("src")
-        page.locator(".noUi-handle").first.press("ArrowRight")
-        expect(picture).not_to_have_attribute("src", old)
-        assert pixels(page) != before, name
-        if SCREENSHOTS:
-            page.screenshot(path=f"{SCREENSHOTS}/view{index:02}.png", full_page=True)
+    choose(page, name)
+    expect(page.get_by_text("What to look for")).to_be_visible()
+    before = pixels(page)
+    old = picture.get_attribute("src")
+    page.locator(".noUi-handle").first.press("ArrowRight")
+    expect(picture).not_to_have_attribute("src", old)
+    assert pixels(page) != before, name
+    if SCREENSHOTS:
+        page.screenshot(path=f"{SCREENSHOTS}/view{list(VIEWS).index(name):02}.png", full_page=True)
+    assert not outside_requests
 
-    page.get_by_label("View").select_option(label="Choice\u00a0of\u00a0carriers")
+
+def test_what_is_typed_is_not_taken_for_html(session):
+    page, outside_requests = session
+    choose(page, "Choice of carriers")
     page.get_by_label("Carriers (GHz or NR)").fill("<b>high</b>")
     page.keyboard.press("Enter")
     expect(page.get_by_text("This setting is impossible")).to_contain_text("<b>high</b>")

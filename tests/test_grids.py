@@ -119,7 +119,16 @@ UNEVEN = {
 }
 
 
-@pytest.mark.parametrize("layout", UNEVEN)
+@pytest.mark.parametrize(
+    "layout",
+    [
+        "pilots left out",
+        "two blocks",
+        "at random",
+        pytest.param("in pairs", marks=pytest.mark.slow),
+        pytest.param("Intel 5300", marks=pytest.mark.slow),
+    ],
+)
 def test_uneven_subcarriers_that_are_given_as_even_are_named(layout):
     arrays = channels(UNEVEN[layout])
     fixes, said = fixes_and_warnings(arrays)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import CEILING_M, SIX_M, drive, factory, hall, hall_places, links_at
-from helpers import errors, fixed_errors, outside_data, rms, score, with_warnings
+from helpers import errors, examples, fixed_errors, outside_data, rms, score, with_warnings
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 
@@ -69,7 +69,9 @@ def test_noise_that_is_larger_or_heavier_than_stated(understated, tail_dof):
     assert result.fixed > 0.95 and not result.wrong and HONEST[0] < result.honesty < HONEST[1]
 
 
-@pytest.mark.parametrize(("bs_m", "carriers"), [(CEILING_M, (3.5e9, 3.8e9)), (SIX_M, (3.5e9,))])
+@pytest.mark.parametrize(
+    ("bs_m", "carriers"), [pytest.param(CEILING_M, (3.5e9, 3.8e9), marks=pytest.mark.slow), (SIX_M, (3.5e9,))]
+)
 def test_random_phases_do_not_fix(bs_m, carriers):
     places = hall_places(500) if len(bs_m) > 6 else np.tile([5.0, 10], (500, 1))
     links = links_at(bs_m, places, carriers, (0.15, 0.01))
@@ -79,7 +81,7 @@ def test_random_phases_do_not_fix(bs_m, carriers):
     assert np.mean(errors(fixes, places) < 4 * fixes.std_m) > 0.97  # heavy tails, but half of Chebyshev's allowance
 
 
-@settings(max_examples=15)
+@settings(max_examples=examples(15))
 @given(st.integers(0, 10**6))
 def test_any_hall_is_solved_honestly(seed):
     rng = np.random.default_rng(seed)

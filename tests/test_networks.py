@@ -99,6 +99,7 @@ def test_what_cannot_be_determined_is_named(places):
         calibrate(links, height_m=1.5)
 
 
+@pytest.mark.slow
 def test_the_commands_calibrate_and_locate(tmp_path):
     links, places = hall(80, 2)
     links = in_a_poor_network(links, 0.01, 1e-9, 1)

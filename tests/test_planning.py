@@ -87,6 +87,7 @@ def test_a_target_below_the_clock_errors_is_out_of_reach():
     assert np.isnan(row.least_power_dbm)
 
 
+@pytest.mark.slow
 def test_a_plan_holds_in_simulation():
     """A few rare failures rule the RMSE at the least power, so the low end of its 95% interval is what counts."""
     scenario = mbcpp.default_scenario()

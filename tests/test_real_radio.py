@@ -66,11 +66,13 @@ def run_example(folder, *arguments):
     return np.hypot(both.x_m_x - both.x_m_y, both.y_m_x - both.y_m_y)
 
 
+@pytest.mark.slow
 def test_the_example_of_muloc(tmp_path):
     with muloc_in_reach():
         assert np.median(run_example(tmp_path / "my data", "muloc")) <= MULOC_MEDIAN_M
 
 
+@pytest.mark.slow
 def test_the_example_of_techtile(tmp_path):
     techtile("EXP006")
     assert np.median(run_example(tmp_path, "techtile", "--run", "EXP006")) < 0.1  # most stops are on the right peak

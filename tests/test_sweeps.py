@@ -140,7 +140,10 @@ def test_a_users_estimator_sees_the_same_trials_and_has_its_own_checkpoints(tmp_
         run(methods=[lambda links: links.range_m])
 
 
-@pytest.mark.parametrize(("lost", "message"), [("workers", "no workers"), ("scheduler", "lost its scheduler")])
+@pytest.mark.parametrize(
+    ("lost", "message"),
+    [("workers", "no workers"), pytest.param("scheduler", "lost its scheduler", marks=pytest.mark.slow)],
+)
 def test_a_lost_cluster_is_reported_and_its_points_are_kept(lost, message, tmp_path, monkeypatch):
     monkeypatch.setattr("mbcpp.sweeps.workers.PATIENCE_S", 2.0)
     options = {"methods": [shifted_by(0.0)], "n_trials": 20_000, "checkpoint_dir": tmp_path}

@@ -103,7 +103,7 @@ def test_ambiguous_and_unreadable_dates_are_named(expected):
         (81_234_000 + 1e6 * SECONDS, "time_us"),
         (46_100.4 + SECONDS / 86_400, "time_days"),
         (0.25 * (TABLE.epoch // 5) + 0.0004 * (TABLE.epoch % 5), "--interval-s"),
-        (250 * (TABLE.epoch // 5) + TABLE.epoch % 5, "--interval-s"),
+        pytest.param(250 * (TABLE.epoch // 5) + TABLE.epoch % 5, "--interval-s", marks=pytest.mark.slow),
     ],
     ids=["ms", "us", "days", "bursts", "bursts in ms"],
 )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import CEILING_M, SIX_M, C, circle, drive, known_integer_bounds, links_at, walk, weak_walk
-from helpers import assert_not_fixed_but_honest, cli, errors, fixed_errors, read, rms, score, with_warnings
+from helpers import assert_not_fixed_but_honest, cli, errors, examples, fixed_errors, read, rms, score, with_warnings
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 
@@ -40,7 +40,7 @@ def test_a_walk_that_no_epoch_fixes_alone():
         assert_allclose(np.median(np.linalg.norm(fixes.velocity_m_s[fixed], axis=1)), 1, atol=0.05)
 
 
-@settings(max_examples=12)
+@settings(max_examples=examples(12))
 @given(st.integers(0, 10**4))
 def test_any_walk_is_tracked_honestly(seed):
     _, links, path_m = weak_walk(seed, seed, sharp=seed % 2)

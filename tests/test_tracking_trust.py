@@ -8,7 +8,7 @@ import pytest
 import recordings
 import tracks
 from cases import EIGHT_M, C, circle, drive, links_at, warehouse
-from helpers import errors, fixed_errors, read, rms, with_warnings
+from helpers import errors, examples, fixed_errors, read, rms, with_warnings
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 from tracks import is_wrong, timed
@@ -83,7 +83,7 @@ def test_the_engine_follows_the_plain_filter(speed_m_s):
     assert_allclose(np.sqrt(np.trace(results[Result.covariance][-1, :3, :3])), std_m, rtol=0.05)
 
 
-@settings(max_examples=8)
+@settings(max_examples=examples(8))
 @given(st.integers(0, 10**4), st.sampled_from([0.05, 1.0]))
 def test_a_resting_device_is_never_fixed_wrongly(seed, interval_s):
     links, truth_m = tracks.at_rest(seed, n=40)
@@ -92,7 +92,7 @@ def test_a_resting_device_is_never_fixed_wrongly(seed, interval_s):
     assert np.mean(errors(fixes, truth_m) < 4 * fixes.std_m) > 1 / 2
 
 
-@settings(max_examples=8)
+@settings(max_examples=examples(8))
 @given(st.integers(0, 10**4), st.sampled_from([(3.5e9,), tracks.TWO_BANDS]), st.booleans())
 def test_a_bs_that_steps_is_named_and_the_track_goes_on(seed, carriers, rests):
     links, truth_m = tracks.with_a_step(seed, tracks.TWO_BANDS if rests else carriers, rests)
@@ -102,7 +102,7 @@ def test_a_bs_that_steps_is_named_and_the_track_goes_on(seed, carriers, rests):
     assert np.mean(fixes.status == "fixed") > 0.8  # two locks of a second each
 
 
-@settings(max_examples=6)
+@settings(max_examples=examples(6))
 @given(st.integers(0, 10**4))
 def test_three_detours_at_once(seed):
     links, truth_m = tracks.with_detours(seed)
@@ -222,6 +222,7 @@ def test_a_plot_shows_the_path_in_time_order():
         fixes.plot(truth_m=path_m[1:])
 
 
+@pytest.mark.slow
 def test_the_warehouse_on_one_band():
     links, truth_m = warehouse([3.5], 100)
     fixes, _ = with_warnings(track, links, interval_s=0.1, height_m=1.5)
@@ -238,6 +239,7 @@ def test_muloc_smoothed(run):
     assert np.all(np.median(error_m.reshape(2, -1), axis=1) < 0.012)
 
 
+@pytest.mark.slow
 def test_the_drive_on_one_band_from_a_later_start():
     links, truth_m, options = drive()
     links = links.select((links.carrier_hz == 1575.42e6) & (links.epoch >= 100))

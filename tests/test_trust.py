@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import errors, rms
+from helpers import errors, examples, rms
 from hypothesis import given, settings, strategies as st
 from numpy.testing import assert_allclose
 
@@ -14,7 +14,7 @@ from mbcpp import Band, locate, simulate
 DEFAULT = mbcpp.default_scenario()
 
 
-@pytest.mark.parametrize("n_bands", [1, 2])
+@pytest.mark.parametrize("n_bands", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_power_sweep(n_bands):
     table = mbcpp.sweep(
         DEFAULT.replace(bands=DEFAULT.bands[:n_bands]), {"tx_power_dbm": range(-20, 11, 3)}, n_trials=500
@@ -122,7 +122,7 @@ def solve_random_deployment(seed):
     return fixes, errors(fixes, scenario.ue_m) > 6 * fixes.std_m
 
 
-@settings(max_examples=150)
+@settings(max_examples=examples(150))
 @given(st.integers(0, 10**6))
 def test_any_deployment_is_solved_honestly(seed):
     fixes, astray = solve_random_deployment(seed)

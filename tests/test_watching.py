@@ -86,9 +86,17 @@ def count_wrong(fixes, truth_m):
     return np.sum((fixes.status == "fixed") & (error_m > 0.02) & (error_m > 5 * fixes.std_m))
 
 
-@pytest.mark.parametrize("n_bs", [5, 8])
+@pytest.mark.parametrize("n_bs", [5, pytest.param(8, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
-    "mistake", [flipped, swapped, misplaced_reference, misplaced_reference_with_cable_delays, one_stale_bs, all_stale]
+    "mistake",
+    [
+        flipped,
+        swapped,
+        misplaced_reference,
+        one_stale_bs,
+        pytest.param(misplaced_reference_with_cable_delays, marks=pytest.mark.slow),
+        pytest.param(all_stale, marks=pytest.mark.slow),
+    ],
 )
 def test_all_three_name_the_cause(mistake, n_bs):
     links, options, cause = mistake(n_bs)
@@ -133,7 +141,7 @@ def test_a_troubled_track_with_hardly_any_ranges_goes_on():
     assert len(live.status) == len(PATH_M) and "failed" not in live.status
 
 
-@pytest.mark.parametrize("restarted", [[2], range(8)])
+@pytest.mark.parametrize("restarted", [[2], pytest.param(range(8), marks=pytest.mark.slow)])
 def test_a_calibration_that_goes_stale_in_a_live_run(restarted):
     path_m = circle(150)
     links = unsynchronised(on_site(8, path_m))

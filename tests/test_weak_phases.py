@@ -54,7 +54,10 @@ def test_phases_alone_find_the_peak_of_the_matched_filter(stated_cycles):
     assert set(fixes.reason) == {"the phases are too noisy for their integers to be trusted"}
 
 
-@pytest.mark.parametrize(("options", "stated_cycles"), [({"height_m": 0.7}, 0.02), ({"region_m": ROOM_M}, 0.15)])
+@pytest.mark.parametrize(
+    ("options", "stated_cycles"),
+    [({"height_m": 0.7}, 0.02), pytest.param({"region_m": ROOM_M}, 0.15, marks=pytest.mark.slow)],
+)
 def test_weak_phases_on_two_carriers_improve_on_the_ranges(options, stated_cycles):
     places_m = stops(8)
     links = links_at(ANTENNAS_M, places_m, (920e6, 1.2e9), (1.0, 0.15)).replace(phase_std_cycles=stated_cycles)

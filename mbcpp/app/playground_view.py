@@ -46,7 +46,7 @@ def _setting_of(values: Mapping[str, Any]) -> _Setting:
     bands = [Band(carrier_hz, n_subcarriers=n_subcarriers, tx_power_dbm=power_dbm) for carrier_hz in carriers_hz]
     return _Setting(Scenario(bs_m, values["scene"]["ue"], bands), blocked)
 
-# %% ../../nbs/app/11_playground_view.ipynb #1656c4a0
+# %% ../../nbs/app/11_playground_view.ipynb #f6d1b5c8
 _USAGE = "Drag the UE or a BS. Click a BS to block it.<br>Shift-click adds a BS, or removes one."
 _LEAST_SHOWN_RATE = 1e-5  # below this, a percentage would be a long row of zeros
 _MOST_SHOWN_RATE = 0.99  # above this, two digits would round it to a certainty
@@ -77,7 +77,8 @@ def _readout(values: Mapping[str, Any]) -> str:
     cells = "".join(
         f'<tr><td style="padding-right:1em">{name}</td><td><b>{text}</b></td></tr>' for name, text in rows.items()
     )
-    return f'<table style="font-size:13px; white-space:nowrap">{cells}</table><p style="color:#555; margin:4px 0">{_USAGE}</p>'
+    table = f'<table style="font-size:13px; white-space:nowrap">{cells}</table>'
+    return f'{table}<p style="color:#555; margin:4px 0">{_USAGE}</p>'
 
 # %% ../../nbs/app/11_playground_view.ipynb #a9ecc0c8
 _HINT = (

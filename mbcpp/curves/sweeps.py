@@ -89,9 +89,10 @@ def _series_names(table: pd.DataFrame, grid: dict[str, "pd.Series[str]"], x: str
             parts.append(labels if speaks_for_itself else f"{name} = " + labels)
     return [", ".join(words) for words in zip(*parts, strict=True)] if parts else [""] * len(table)
 
-# %% ../../nbs/curves/03_sweeps.ipynb #f282adaf
+# %% ../../nbs/curves/03_sweeps.ipynb #9f3ad9c0
 _RMSE_OF_METHOD = {method: quantity for quantity, method in METHOD_OF_RMSE.items()}
 _LOG_FROM = 30  # the ratio of the largest x to the smallest. Beyond it, a linear axis would crowd the small ones
+_SKEWED_RATIO = 1.5  # of the mean to the median. It is 1 for even steps, and 1.8 for six doublings
 _LOOKS = QUANTITIES | {"peb_mixed": QUANTITIES["peb_mixed"]._replace(label="MICRB")}  # by any method
 
 
@@ -109,9 +110,8 @@ def _curves_of(table: pd.DataFrame, series: list[str], x: Sequence[float]) -> pd
 def _is_geometric(x: "pd.Series[Any]") -> bool:
     """Whether the values span a wide range, and most of them lie near its low end."""
     distinct = np.unique(x)
-    return bool(
-        distinct[0] > 0 and distinct[-1] > _LOG_FROM * distinct[0] and np.median(distinct) < distinct.mean() / 1.5
-    )
+    is_wide = distinct[0] > 0 and distinct[-1] > _LOG_FROM * distinct[0]
+    return bool(is_wide and distinct.mean() > _SKEWED_RATIO * np.median(distinct))
 
 # %% ../../nbs/curves/03_sweeps.ipynb #0b479154
 def plot_sweep(table: pd.DataFrame, *, x: str | None = None, log_x: bool | None = None, title: str = "") -> CurveFigure:
