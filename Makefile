@@ -11,8 +11,9 @@ run: .venv/has-core  ## The default scenario's bounds beside the estimator's RMS
 	$(BIN)/mbcpp bounds --trials 1000
 	$(BIN)/mbcpp reproduce --quick --out figures
 
+lab: IN_A_CONTAINER = $(if $(filter 0,$(shell id -u)),--allow-root)
 lab: .venv/has-lab  ## The notebooks in JupyterLab. It also installs what `mbcpp explore` needs
-	$(BIN)/jupyter lab --notebook-dir nbs nbs/tutorial.ipynb
+	$(BIN)/jupyter lab --notebook-dir nbs $(IN_A_CONTAINER) nbs/tutorial.ipynb
 
 test: export OPENBLAS_NUM_THREADS := 1
 test: export MBCPP_OFFLINE := 1
@@ -58,7 +59,7 @@ test-install: $(READY)  ## Install a wheel and a git URL into clean environments
 
 # Each command installs only what it needs, and notes that in a file.
 .venv/has-dev: EXTRAS := [app,cluster,dev]
-.venv/has-lab: EXTRAS := [app,lab]
+.venv/has-lab: EXTRAS := [app,cluster,lab]
 .venv/has-%: settings.ini pyproject.toml setup.py
 	$(PYTHON) -m venv .venv
 	@echo "Installing into .venv, which takes a minute or two"
