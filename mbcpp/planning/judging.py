@@ -10,7 +10,6 @@ import heapq
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -79,29 +78,43 @@ def _curved_percentile(spots: Sequence[_Spot], n_excused: int, options: BoundOpt
         notes += curved.notes
     return largest_m[0], notes
 
-# %% ../../nbs/planning/05_judging.ipynb #eb87a3dd
+# %% ../../nbs/planning/05_judging.ipynb #0cc70ddf
 _HALF_STEP_DB = 0.05  # powers are tried in steps of 0.1 dB
 
 
-def _meets(question: Question, spot: _Spot, power_dbm: float, *, is_curved: bool) -> bool:
-    scenario = spot.scenario.replace(total_power_dbm=power_dbm)
-    try:
-        computed = compute_bounds(scenario, question.options)
-    except PlaceError:
-        return False
-    if is_curved and computed.bounds.peb_mixed_m <= question.target_m:
-        computed = with_curvature(scenario, question.options, computed, floor_m=question.target_m)
-    return computed.bounds.peb_mixed_m <= question.target_m
+class _Trials:
+    """Whether one place meets the target at some power. The curved bound reuses the flat one of the same power."""
+
+    def __init__(self, question: Question, spot: _Spot) -> None:
+        self._question = question
+        self._scenario = spot.scenario
+        self._tried = {question.power_dbm: spot}
+
+    def flat_meets(self, power_dbm: float) -> bool:
+        if power_dbm not in self._tried:
+            scenario = self._scenario.replace(total_power_dbm=power_dbm)
+            try:
+                self._tried[power_dbm] = _Spot(scenario, compute_bounds(scenario, self._question.options))
+            except PlaceError:
+                return False
+        return self._tried[power_dbm].flat.bounds.peb_mixed_m <= self._question.target_m
+
+    def both_meet(self, power_dbm: float) -> bool:
+        if not self.flat_meets(power_dbm):
+            return False
+        scenario, flat = self._tried[power_dbm]
+        curved = with_curvature(scenario, self._question.options, flat, floor_m=self._question.target_m)
+        return curved.bounds.peb_mixed_m <= self._question.target_m
 
 
 def _least_power_dbm(question: Question, spots: Sequence[_Spot], n_excused: int, known_m: float) -> float:
     known_needs_dbm = question.power_dbm + 20 * np.log10(known_m / question.target_m)
-    places = [Place(partial(_meets, question, spot, is_curved=False)) for spot in spots]
+    trials = [_Trials(question, spot) for spot in spots]
+    places = [Place(trial.flat_meets) for trial in trials]
     flat_dbm = least_power_dbm(places, n_excused, max(known_needs_dbm, question.power_dbm))
     if np.isnan(flat_dbm):
         return flat_dbm
-    too_low_dbm = flat_dbm - _HALF_STEP_DB
-    places = [Place(partial(_meets, question, spot, is_curved=True), misses_at_dbm=too_low_dbm) for spot in spots]
+    places = [Place(trial.both_meet, misses_at_dbm=flat_dbm - _HALF_STEP_DB) for trial in trials]
     return least_power_dbm(places, n_excused, flat_dbm)
 
 

@@ -43,7 +43,7 @@ def picked_peaks(false_peaks: Peaks, step_m: Floats, n_samples: int, rng: np.ran
     weights = 1 / (beats_truth @ (chance / np.exp(log_p)))
     return excess.argmin(axis=1), weights
 
-# %% ../../nbs/search/03_curved_bound.ipynb #d8705549
+# %% ../../nbs/search/03_curved_bound.ipynb #a946c7cf
 Lister = Callable[[Links, Floats, Floats, float], Peaks | None]  # `list_peaks`, or its compiled twin
 
 _BOX_MARGIN = 1.2  # a choice. The ranges' ellipse comes from the linear model, so the box is made a little larger
@@ -51,7 +51,6 @@ _TRUE_PEAK_COST = 1e-6  # with no noise, the truth costs only its rounding
 _MOST_PEAKS = 3000  # each sample is tested against each peak, so only the cheapest are kept
 _FIRST_LIMIT = 50.0  # a peak of this cost beats the truth about once in 5000 epochs
 _LIMIT_STEP = 16.0  # each step reaches peaks that are about e^2 times rarer
-_LAST_STEP = 3 * _LIMIT_STEP  # a step can double the time, so the steps just before the last would cost as much as it
 _MARGIN = 30.0  # exp(-30 / 8) is the "few percent"
 
 
@@ -70,8 +69,16 @@ def _peaks_under(deployment: Deployment, flat: Bounds, limit: float, lister: Lis
     return Peaks(peaks.position_m[kept], peaks.residual[kept])
 
 
+def _needed_limit(flat: Bounds, error_m2: float) -> float:
+    return float(8 * np.log(flat.peb_delay_m**2 / error_m2) + _MARGIN)
+
+
 def false_peaks_of(deployment: Deployment, flat: Bounds, lister: Lister, floor_m: float) -> Peaks | None:
     """The peaks beside the truth that matter, or None if they are too many."""
+    if floor_m > flat.peb_known_m:  # the limit is then known at once. If it holds too many, a lower one may still do
+        peaks = _peaks_under(deployment, flat, max(_needed_limit(flat, floor_m**2), _FIRST_LIMIT), lister)
+        if peaks is not None:
+            return peaks
     limit = _FIRST_LIMIT
     while True:
         peaks = _peaks_under(deployment, flat, limit, lister)
@@ -79,12 +86,10 @@ def false_peaks_of(deployment: Deployment, flat: Bounds, lister: Lister, floor_m
             return None
         chance = ndtr(-np.linalg.norm(peaks.residual, axis=1) / 2)
         harm_m2 = np.sum((peaks.position_m - deployment.ue_m) ** 2, axis=1)
-        error_m2 = max(flat.peb_known_m**2 + chance @ harm_m2, floor_m**2)
-        needed_limit = 8 * np.log(flat.peb_delay_m**2 / error_m2) + _MARGIN
+        needed_limit = _needed_limit(flat, flat.peb_known_m**2 + chance @ harm_m2)
         if needed_limit <= limit:
             return peaks
-        is_near = needed_limit <= limit + _LAST_STEP
-        limit = needed_limit if is_near else limit + _LIMIT_STEP
+        limit = min(needed_limit, limit + _LIMIT_STEP)
 
 # %% ../../nbs/search/03_curved_bound.ipynb #aedd7e15
 _PEAK_STREAM = 1  # keeps these random draws apart from those of the flat bound
