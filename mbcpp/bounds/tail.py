@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/3_bounds/03_tail.ipynb #33070caf
+# %% ../../nbs/3_bounds/03_tail.ipynb #6173c5bb
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,11 @@ def _harmless_radius(classical: Classical) -> float:
 
 
 def _distinct(vectors: Floats) -> Floats:
-    return np.unique(one_of_each_pair(vectors), axis=0)
+    """As `np.unique` along the rows, which is several times slower."""
+    signed = one_of_each_pair(vectors)
+    in_order = signed[np.lexsort(signed.T[::-1])]
+    is_new = np.append(True, np.any(in_order[1:] != in_order[:-1], axis=1))
+    return np.asarray(in_order[is_new])
 
 
 def _short_vectors(lattice: Lattice, least_radius: float) -> tuple[Floats, bool]:
