@@ -20,11 +20,13 @@ from mbcpp.results.studies import Run
 
 _EFFORTS = [("Preview", "preview"), ("Quick", "quick"), ("The paper's 1000 trials", "default")]
 
-# %% ../../nbs/app/16_figure_view.ipynb #abc122a0
+# %% ../../nbs/app/16_figure_view.ipynb #fbf6e28a
 def figure_widget(name: str, *, scenario: Scenario | None = None) -> View:
     """A Jupyter widget for one of the paper's plots, "fig3" to "fig10c". `scenario` is as in `draw_figure`."""
     study = STUDIES[choice("figure", name, STUDIES)]
-    is_own = scenario is not None and bool(checked_scenario(scenario))
+    is_own = scenario is not None
+    if is_own:
+        checked_scenario(scenario)
     defaults = inspect.signature(study.compute).parameters
     controls = {}
     for argument, (label, low, high, step, is_of_the_site) in study.controls.items():

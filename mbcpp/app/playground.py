@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/03_playground.ipynb #5c0a4c61
+# %% ../../nbs/app/03_playground.ipynb #26c0ebce
 import time
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -63,7 +63,7 @@ def _listed_peaks(scenario: Scenario, bounds: Bounds) -> tuple[Peaks, float]:
         highest = peaks, limit
     return highest
 
-
+# %% ../../nbs/app/03_playground.ipynb #c07c372a
 _FEW_PEAKS = 20  # so few would suggest a clear winner, in a likelihood that has none
 _TELLING_LIMIT = 10  # a list up to this cost holds every peak with a hundredth of the truth's likelihood
 _CLIMBED_ROWS = 200_000  # places times measurements, which take a fifth of a second
@@ -95,7 +95,7 @@ def highest_peaks(scenario: Scenario, bounds: Bounds) -> tuple[Peaks, str]:
     remark = "There are too many peaks to search. These are the highest of a sample."
     return joined([peaks, _climbed_peaks(scenario, bounds)]), remark
 
-
+# %% ../../nbs/app/03_playground.ipynb #9d18d89a
 def draw_peaks(ax: Axes, peaks: Peaks, ue_m: Floats) -> Any:
     """Dots around the UE, which is at the origin. Returns them, for a colour bar."""
     height = -0.5 * peaks.cost

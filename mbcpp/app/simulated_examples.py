@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/app/17_simulated_examples.ipynb #63d09e85
+# %% ../../nbs/app/17_simulated_examples.ipynb #6d09c0e9
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from mbcpp.base.checks import Floats
 from mbcpp.files.scenarios import READY_MADE, read_scenario
 from mbcpp.model.bands import Band
 from mbcpp.model.impairments import Impairments
-from mbcpp.model.measurements import Measurements
+from mbcpp.model.measurements import AXES, Measurements
 from mbcpp.model.scenario import Scenario
 from mbcpp.model.simulation import simulate
 from mbcpp.waveform.signal import Channels, simulate_channels
@@ -35,7 +35,7 @@ class Hall(NamedTuple):
 
 
 def _places(position_m: Floats) -> pd.DataFrame:
-    coordinates = dict(zip(["x_m", "y_m", "z_m"], position_m.T, strict=False))
+    coordinates = dict(zip(AXES, position_m.T, strict=False))
     return pd.DataFrame({"epoch": np.arange(len(position_m)), **coordinates})
 
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['write_csv']
 
-# %% ../../nbs/files/09_output.ipynb #3adca58d
+# %% ../../nbs/files/09_output.ipynb #d958782d
 import os
 import sys
 import uuid
@@ -31,13 +31,18 @@ def _temporary_beside(target: Path) -> Path:
     return target.with_name(f".{target.name[:_NAME_CHARACTERS]}.{uuid.uuid4().hex[:8]}.tmp")
 
 
+def _is_not_a_file(path: PathLike) -> bool:
+    """Such as a device or a pipe, which cannot be replaced."""
+    return os.path.exists(path) and not os.path.isfile(path)
+
+
 @contextmanager
 def atomically(path: PathLike) -> Iterator[IO[bytes]]:
     """A binary file that takes the place of `path` when the block ends without an error."""
     target = Path(os.path.realpath(path))
     temporary = _temporary_beside(target)
     try:
-        if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe cannot be replaced
+        if _is_not_a_file(path):
             with open(path, "wb") as file:
                 yield file
             return
@@ -55,7 +60,7 @@ def atomically(path: PathLike) -> Iterator[IO[bytes]]:
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 
-# %% ../../nbs/files/09_output.ipynb #3d131709
+# %% ../../nbs/files/09_output.ipynb #f8712642
 def make_folder(path: PathLike) -> Path:
     try:
         Path(path).mkdir(parents=True, exist_ok=True)
@@ -74,8 +79,7 @@ def check_writable(path: PathLike) -> None:
     _refuse_other_formats(path)
     if os.path.isdir(path):
         raise InputError(f"cannot write {path}: it is a folder")
-    is_device = os.path.exists(path) and not os.path.isfile(path)
-    if path == "-" or is_device:
+    if path == "-" or _is_not_a_file(path):
         return
     temporary = _temporary_beside(Path(os.path.realpath(path)))
     try:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/2_model/18_band_sets.ipynb #33f462ab
+# %% ../../nbs/2_model/18_band_sets.ipynb #6369d47e
 import dataclasses
 import re
 from collections.abc import Sequence
@@ -38,6 +38,11 @@ def total_power_dbm(scenario: Scenario) -> float:
     """The sum over the scenario's bands."""
     total_mw = sum(10 ** (band.tx_power_dbm / 10) for band in scenario.bands)
     return round(float(10 * np.log10(total_mw)), 12)  # so that a total that was shared out comes back as it was
+
+
+def sharing_its_power(scenario: Scenario, carriers: Sequence[Carrier]) -> Scenario:
+    """As `on_bands`, with the scenario's total power shared equally by these carriers."""
+    return on_bands(scenario, carriers).replace(total_power_dbm=total_power_dbm(scenario))
 
 
 def carrier_label(carrier: Carrier) -> str:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['plan']
 
-# %% ../../nbs/planning/02_carriers.ipynb #d8411492
+# %% ../../nbs/planning/02_carriers.ipynb #e6904a83
 import dataclasses
 import itertools
 import math
@@ -39,6 +39,7 @@ class _Option(NamedTuple):
 
 
 def _option(scenario: Scenario, carrier: Carrier) -> _Option:
+    """In a plan, every frequency gets the first band's numerology, even one that the scenario has a band on."""
     if isinstance(carrier, str | Band):
         return _Option(carrier, band_for(scenario, carrier))
     return _Option(carrier, dataclasses.replace(scenario.bands[0], carrier_hz=carrier))

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['error_bounds', 'fused_bounds']
 
-# %% ../../nbs/positioning/24_error_bounds.ipynb #e178aaa5
+# %% ../../nbs/positioning/24_error_bounds.ipynb #a69e4742
 import dataclasses
 from dataclasses import dataclass
 
@@ -55,7 +55,7 @@ def _deployment(scenario: Scenario, options: BoundOptions) -> Deployment:
         raise InputError(f"height_m is {options.height_m:g}, but the scenario's UE is at a height of {ue_m[2]:g}")
     return Deployment(links, ue_m, options.height_m is not None, _heights_m(scenario))
 
-
+# %% ../../nbs/positioning/24_error_bounds.ipynb #12f6f8c8
 def _sampling(options: BoundOptions) -> tuple[int | None, int]:
     """The checked number of samples, and the seed."""
     n_samples = None if options.n_samples is None else whole("n_samples", options.n_samples, 2, MAX_SAMPLES)
@@ -76,7 +76,7 @@ def compute_bounds(scenario: Scenario, options: BoundOptions) -> Computed:
     flat = flat_bounds(_deployment(scenario, options), method == "monte_carlo", n_samples, seed, options.bias_gradient)
     return with_curvature(scenario, options, flat) if method == "curved" else flat
 
-
+# %% ../../nbs/positioning/24_error_bounds.ipynb #8d545f13
 def compute_fused(scenario: Scenario, options: BoundOptions) -> Computed:
     if bs_std_m(checked_scenario(scenario)).any():
         raise InputError("fusion needs independent bands, but BS clock errors and survey errors are common to them")

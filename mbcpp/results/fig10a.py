@@ -5,11 +5,11 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig10a.ipynb #4b8c6ffb
+# %% ../../nbs/6_results/fig10a.ipynb #a33979d6
 import pandas as pd
 
 from mbcpp.curves.sweeps import BOUNDS
-from mbcpp.model.band_sets import on_bands, total_power_dbm as total_of
+from mbcpp.model.band_sets import sharing_its_power
 from mbcpp.model.scenario import Scenario
 from mbcpp.plots.style import BLUE, RED
 from mbcpp.results.judging import amount, curve, holds_up_to
@@ -22,7 +22,7 @@ TWO = "3.5 and 3.6 GHz"
 def one_and_two_bands(run: Run, site: Scenario) -> dict[str, Scenario]:
     """The site on each set of carriers, at the same total power."""
     sets = run.sets([3.5e9], [3.5e9, 3.6e9])
-    return {name: on_bands(site, carriers).replace(total_power_dbm=total_of(site)) for name, carriers in sets.items()}
+    return {name: sharing_its_power(site, carriers) for name, carriers in sets.items()}
 
 
 def compute(run: Run, total_power_dbm: float = 3.0, n_bs: int = 6) -> pd.DataFrame:

@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig04.ipynb #55e5dbc9
+# %% ../../nbs/6_results/fig04.ipynb #3eaa8e5b
 import numpy as np
 import pandas as pd
 
 from mbcpp.curves.sweeps import BOUNDS
-from mbcpp.model.band_sets import on_bands, total_power_dbm as total_of
+from mbcpp.model.band_sets import sharing_its_power
 from mbcpp.plots.style import GREEN, ORANGE, RED
 from mbcpp.results.judging import SAME_BOUND, amount, converged, curve, spread_of
 from mbcpp.results.studies import Claim, Control, CurvePoint, Finding, Run, Sets, Study, Survey
@@ -32,8 +32,7 @@ def compute(run: Run, total_power_dbm: float = 0.0, n_bs: int = 6) -> pd.DataFra
     points = []
     for series, carriers in sets.items():
         for n_bands in range(1, len(carriers) + 1):
-            settings = {"scenario": on_bands(site, carriers[:n_bands]), "total_power_dbm": total_of(site)}
-            points.append(CurvePoint(series, n_bands, settings))
+            points.append(CurvePoint(series, n_bands, {"scenario": sharing_its_power(site, carriers[:n_bands])}))
     return run.curves(points, [*BOUNDS, "peb_tail"])
 
 # %% ../../nbs/6_results/fig04.ipynb #ce6e048a

@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig07.ipynb #885b858a
+# %% ../../nbs/6_results/fig07.ipynb #8b8d5736
 import pandas as pd
 
-from mbcpp.model.band_sets import on_bands, total_power_dbm as total_of
+from mbcpp.model.band_sets import sharing_its_power
 from mbcpp.plots.style import BLUE, GREEN, PURPLE, RED
 from mbcpp.results.judging import amount, converged
 from mbcpp.results.studies import Claim, Control, CurvePoint, Finding, Run, Study, Survey
@@ -26,7 +26,7 @@ def compute(run: Run, total_power_dbm: float = 3.0, n_subcarriers: int = 456) ->
     site = run.site(total_power_dbm=total_power_dbm, n_subcarriers=n_subcarriers)
     points = []
     for series, carriers in run.sets(*_SETS_HZ).items():
-        scenario = on_bands(site, carriers).replace(total_power_dbm=total_of(site))
+        scenario = sharing_its_power(site, carriers)
         iteration_counts = [_PAPER_ITERATIONS[series]] if run.survey else range(1, 6)
         for n_iter in iteration_counts:
             points.append(CurvePoint(series, n_iter, {"scenario": scenario, "n_iter": n_iter}))
