@@ -48,7 +48,7 @@ class Term(Record):
     shared_pull: Pair  # that of the shared error's prior
     posterior: Pair
 
-# %% ../../nbs/engine/29_track_likelihood.ipynb #4a1034cf
+# %% ../../nbs/engine/29_track_likelihood.ipynb #3cb5222e
 _BELL_STDS = np.geomspace(0.01, 1, 64)  # in cycles. A narrower bell does not reach round the cycle
 _BELL_STEP = float(np.log(_BELL_STDS[1] / _BELL_STDS[0]))
 _BELL_POINTS = 512  # on half a cycle, which is ten to the narrowest bell's width
@@ -72,6 +72,7 @@ class Laws(NamedTuple):
     noise: Noise
     bells: Floats  # from `bell_table`
     step_chance: float  # that a BS steps between the last epoch and this one
+    kept_blocking: float  # the chance that nothing has come into its path since then, or has left it
 
 
 @compiled_inline

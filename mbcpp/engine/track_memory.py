@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/30_track_memory.ipynb #23c246a1
+# %% ../../nbs/engine/30_track_memory.ipynb #1fdd0991
 import numpy as np
 
 from mbcpp.base.checks import Floats
@@ -13,6 +13,7 @@ from mbcpp.base.compiled import compiled, compiled_inline, compiled_step
 from mbcpp.base.records import Records
 from mbcpp.engine.geometry import Point, point, squared_gap, store, trace, wrapped
 from mbcpp.engine.places import same_place
+from mbcpp.engine.robust_likelihood import LEAST_DOUBT
 from mbcpp.engine.track_likelihood import DIRECT, SHIFTED, Laws, Term
 from mbcpp.engine.track_readings import LEAST_MOVE_WAVELENGTHS, Reading, Readings, station_stop, total_variance
 from mbcpp.engine.track_state import N_STATE, PHASE, RANGE, Memory, Track, scale_block, shadows_of
@@ -40,7 +41,7 @@ def set_anchor(track: Track, wavelength: float) -> None:
         store(point(track.mean), track.anchor)
         track.anchor_variance = variance
 
-# %% ../../nbs/engine/30_track_memory.ipynb #ac998d48
+# %% ../../nbs/engine/30_track_memory.ipynb #d404daf0
 @compiled
 def fade(track: Track, memories: Records[Memory], kind: int, passing: float, lasting: float) -> None:
     """Keep only these shares of what `track` and its `memories` know of the two errors."""
@@ -80,9 +81,31 @@ def forget(track: Track, memories: Records[Memory], kind: int) -> None:
         memory.passing = memory.lasting = 0.0
         memory.known_passing = memory.known_lasting = memory.known_both = 0.0
         memory.shifted = memory.shift = memory.shift_variance = 0.0
+        memory.more_blocked = 0.0
         memory.has_integer = False
 
-# %% ../../nbs/engine/30_track_memory.ipynb #0fc91b01
+# %% ../../nbs/engine/30_track_memory.ipynb #c894677b
+@compiled_inline
+def _note_blocking(reading: Reading, term: Term, kind: int, memories: Records[Memory]) -> None:
+    usable = term.posterior[DIRECT] + term.posterior[SHIFTED]
+    slot_of_range = reading.slot - kind
+    memories[slot_of_range].more_blocked = reading.prior - usable
+
+
+@compiled_inline
+def fade_blocking(memories: Records[Memory], laws: Laws) -> None:
+    for slot in range(RANGE, len(memories), 2):
+        memories[slot].more_blocked *= laws.kept_blocking
+
+
+@compiled_inline
+def _direct_by_memory(reading: Reading, memory: Memory) -> float:
+    """The chance that the BS of this range is direct, before the epoch is taken in. Memory never makes it sure."""
+    least = min(reading.prior, LEAST_DOUBT)
+    most = max(reading.prior, 1 - LEAST_DOUBT)
+    return min(max(reading.prior - memory.more_blocked, least), most)
+
+# %% ../../nbs/engine/30_track_memory.ipynb #674b0c20
 @compiled_inline
 def _covariances(reading: Reading, memory: Memory) -> tuple[float, float]:
     """Between the reading's error and each of the two that persist, which are scaled to a variance of 1."""
@@ -121,8 +144,9 @@ def recall(track: Track, memories: Records[Memory], readings: Readings, laws: La
         if memory.shift_variance == 0:
             term.variance[SHIFTED] += reading.wavelength**2 if readings.kind == PHASE else laws.noise.detour_m**2
 
-        direct = reading.prior
-        if readings.kind == PHASE:
+        if readings.kind == RANGE:
+            direct = _direct_by_memory(reading, memory)
+        else:
             direct = 0.0 if track.is_float else direct_by_ranges(reading, memories)
         term.prior[DIRECT] = (1 - laws.step_chance) * (1 - memory.shifted) * direct
         term.prior[SHIFTED] = (1 - laws.step_chance) * memory.shifted * reading.prior
@@ -208,7 +232,7 @@ def _end_small_shifts(memories: Records[Memory], readings: Readings) -> None:
             memory.direct = memory.sound = min(memory.direct + memory.shifted, 1.0)
             memory.shifted = memory.shift = 0.0
 
-# %% ../../nbs/engine/30_track_memory.ipynb #a0d5fd9f
+# %% ../../nbs/engine/30_track_memory.ipynb #1712932b
 @compiled_inline
 def _remember_integer(reading: Reading, memory: Memory, term: Term) -> None:
     error = memory.passing + memory.lasting + likely_shift(memory)
@@ -262,6 +286,8 @@ def remember(track: Track, memories: Records[Memory], readings: Readings, laws: 
         of_shift = _remember_shift(memory, term, _steady_chance(track, readings.kind, term, laws))
         memory.direct = term.posterior[DIRECT]
         memory.sound = term.posterior[DIRECT] * term.sound[DIRECT]
+        if readings.kind == RANGE or not track.is_float:
+            _note_blocking(reading, term, readings.kind, memories)
         if readings.kind == PHASE:
             _remember_integer(reading, memory, term)
             _rule_out_detour(reading, memories)

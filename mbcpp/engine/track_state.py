@@ -47,7 +47,7 @@ class Track(Record):
     turned: Real  # the chance that its last step had a turn
     from_reported: Real  # the chance that it descends from what the last epoch reported
 
-# %% ../../nbs/engine/26_track_state.ipynb #388157db
+# %% ../../nbs/engine/26_track_state.ipynb #a00678bc
 class Memory(Record):
     """What one hypothesis remembers of one link's range, or of its phase. All zeros say that it knows nothing."""
 
@@ -63,6 +63,7 @@ class Memory(Record):
     integer: Real  # of an accumulated phase
     direct: Real  # the chance that the BS was direct and not shifted, when last heard
     sound: Real  # the chance that this measurement then was not faulty either
+    more_blocked: Real  # only of a range: how much likelier its BS has proved to be blocked than its prior said
 
 
 class Pool(NamedTuple):

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/08_filter.ipynb #9da90d29
+# %% ../../nbs/tracking/08_filter.ipynb #5f14ba8d
 import dataclasses
 from functools import lru_cache
 from typing import NamedTuple
@@ -21,18 +21,20 @@ from mbcpp.engine.robust_likelihood import MAX_NUISANCE, Belief, Fit, noise_of
 from mbcpp.engine.robust_search import search_robustly
 from mbcpp.engine.summits import MOST_BOX_POINTS, areas_of_modes, starts_in
 from mbcpp.engine.tables import RobustTable, robust_link_table
-from mbcpp.engine.track_doubt import Rules, new_past, new_workspace, with_more_slots
 from mbcpp.engine.track_epochs import Need, Stretch, track_epochs
+from mbcpp.engine.track_keeping import KEPT_WINDOW
 from mbcpp.engine.track_likelihood import bell_table
 from mbcpp.engine.track_motion import Movement
 from mbcpp.engine.track_readings import Persistence, Tracked
 from mbcpp.engine.track_report import Result
+from mbcpp.engine.track_room import Rules, new_past, new_workspace, with_more_slots
 from mbcpp.model.measurements import Measurements, index_of
 from mbcpp.model.reports import joint_codes
 from mbcpp.multipath.likelihood import ErrorModel
 from mbcpp.positioning.task import Task, is_bounded
 from mbcpp.search.trust import EVEN_ODDS
 from mbcpp.tracking.model import (
+    BLOCKING_TIME_S,
     DRIFT_DIFFUSION,
     START_DRIFT_M_S,
     START_SPEED_M_S,
@@ -139,14 +141,22 @@ class _Room:
             self.past = with_more_slots(self.past, size[1])
             self.work = new_workspace(*size, self._accumulated)
 
-# %% ../../nbs/tracking/08_filter.ipynb #22886a88
-def _held_back(wrong: Floats, before: float, fresh: float) -> Floats:
-    """`before` is the result for the epoch before the first."""
+# %% ../../nbs/tracking/08_filter.ipynb #10a38ab8
+_LEAST_KNOWN = float(np.exp(-KEPT_WINDOW))  # lighter rivals are dropped, so a smaller chance only seems to be known
+
+
+def _held_back(wrong: Floats, descends: Floats, before: float, fresh: float) -> Floats:
+    """`before` is the result for the epoch before the first.
+
+    `descends` is the chance that an epoch's peak goes on from the one that was reported before it.
+    """
     held = wrong.copy()
     if fresh == 1:
         return held
     for e in range(len(held)):
-        held[e] = max(wrong[e], before ** (1 - fresh) * wrong[e] ** fresh)
+        of_this_peak = min(before + abs(1 - descends[e]), 1.0)
+        aim = max(wrong[e], _LEAST_KNOWN)
+        held[e] = max(wrong[e], of_this_peak ** (1 - fresh) * aim**fresh)
         before = held[e]
     return held
 
@@ -176,7 +186,7 @@ class _Probation:
                 cautious[e] = with_margin
         return cautious
 
-# %% ../../nbs/tracking/08_filter.ipynb #facb3b84
+# %% ../../nbs/tracking/08_filter.ipynb #e8574f41
 _PERSISTENT = 0.25  # a lasting share that is well above the usual one, and so has been measured
 _bell_table = lru_cache(8)(bell_table)
 
@@ -199,7 +209,7 @@ class Filter:
         self._track(stretch, assumed)
 
         results = stretch.results
-        held = _held_back(results[Result.wrong], self._last_wrong, assumed.fresh)
+        held = _held_back(results[Result.wrong], results[Result.from_reported], self._last_wrong, assumed.fresh)
         self._last_wrong = float(held[-1])
         results[Result.wrong] = self._probation.applied(held)
         results[Result.per_band] = assumed.per_band
@@ -230,7 +240,7 @@ class Filter:
                 stretch.results[Result.has_summits][e] = True
             e, need = track_epochs(stretch, e, rules, past, work, seeds, summits)
 
-# %% ../../nbs/tracking/08_filter.ipynb #bc702aeb
+# %% ../../nbs/tracking/08_filter.ipynb #9c0cefdc
 def _stretch_of(piece: Piece, table: RobustTable, link_numbers: Ints) -> Stretch:
     m = piece.links
     tracked = new_records(Tracked, len(m))
@@ -255,7 +265,9 @@ def _rules_of(settings: Settings, movement: Movement, model: ErrorModel, assumed
         ranges=assumed.ranges,
         phases=assumed.phases,
         movement=movement,
+        fresh=assumed.fresh,
         step_rate=STEP_RATE_HZ,
+        blocking_time=BLOCKING_TIME_S,
         start_speed=START_SPEED_M_S,
         start_drift=START_DRIFT_M_S,
     )

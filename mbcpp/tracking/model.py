@@ -41,5 +41,6 @@ USUAL_RANGES = Persistence(white=0.3, passing=0.5, lasting=0.2, distrust=1.0)
 USUAL_PHASES = Persistence(white=0.3, passing=0.6, lasting=0.1, distrust=1.0)
 USUAL_MODEL = ErrorModel(tail_dof=100, blocked_share=0.05, fault_share=0.003)  # the stated noise, and a few bad links
 
-# %% ../../nbs/tracking/02_model.ipynb #87b3f596
+# %% ../../nbs/tracking/02_model.ipynb #419d46db
+BLOCKING_TIME_S = 1.0  # T_b. A walker crosses the shadow of a rack or of a person in about this time
 STEP_RATE_HZ = 0.01  # for each BS. That is far more often than it restarts, because in a hall its path changes too

@@ -129,7 +129,7 @@ def fit_persistence(
     distrust = float(np.clip((high - low) / (1 - low), _LEAST_DISTRUST, 1))
     return Persistence(renewing * low, renewing * (1 - low), lasting, distrust)
 
-# %% ../../nbs/tracking/11_persistence.ipynb #b77f079c
+# %% ../../nbs/tracking/11_persistence.ipynb #1714bcfe
 _LEAST_FRESH = 0.1  # it bounds the wait for a fix to some tens of epochs
 
 
@@ -139,4 +139,6 @@ def fresh_share(phases: Residuals, tracked: Pass, usual: float) -> float:
     if pairs.dof < _LEAST_DOF:
         return usual
     margin = np.exp(_SURE_STDS * _SCATTER * np.sqrt(2 / pairs.dof))  # it is a ratio of two variances
-    return float(np.clip(_worth(pairs) * margin, _LEAST_FRESH, 1))
+    measured = _worth(pairs)
+    allowed = np.clip(usual, measured / margin, measured * margin)
+    return float(np.clip(allowed, _LEAST_FRESH, 1))

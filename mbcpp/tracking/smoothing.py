@@ -50,13 +50,14 @@ def _go_back(results: Records[Result], time_s: Floats, acceleration_std_m_s2: fl
         if wrong[k] < 1 - LIKELY_IDEAL_PEAK:  # otherwise the mean of all peaks was reported
             wrong[k] = min(wrong[k], wrong[k + 1] + abs(1 - descends[k]))
 
-# %% ../../nbs/tracking/14_smoothing.ipynb #c061561c
+# %% ../../nbs/tracking/14_smoothing.ipynb #ba8399f0
 def _shared_with_neighbours(tracked: Pass, assumed: Assumed) -> Floats:
     """For each epoch, the share of its error's variance."""
     time_s = tracked.piece.time_s
     step_s = np.gradient(time_s) if len(time_s) > 1 else np.zeros(1)
     speed_m_s = np.linalg.norm(tracked.results[Result.mean][:, VELOCITY:DRIFT], axis=1)
-    kept = kept_share(speed_m_s * step_s, longest_wavelength_m(tracked.piece))
+    renewing_move_m = assumed.fresh * speed_m_s * step_s  # echoes that stay alike renew as if it were so much shorter
+    kept = kept_share(renewing_move_m, longest_wavelength_m(tracked.piece))
 
     def share_under(persistence: Persistence) -> Floats:
         return (persistence.lasting + persistence.passing * kept) / total_of(persistence)
@@ -89,11 +90,11 @@ def _forwards_again(backward: Pass, piece: Piece) -> Pass:
     turned.results[Result.mean][:, VELOCITY:] *= -1
     return turned._replace(piece=piece)
 
-# %% ../../nbs/tracking/14_smoothing.ipynb #2be052eb
+# %% ../../nbs/tracking/14_smoothing.ipynb #c54f5527
 _CLEARLY_BETTER = 2  # in variance. A smaller difference is not worth a seam in the track
 
 
-def _backward_leads(forward: Records[Solved], backward: Records[Solved], agree: Bools) -> Bools:
+def _backward_leads(forward: Records[Solved], backward: Records[Solved], same_fix: Bools) -> Bools:
     passes = forward, backward
     wrong = [solved[Solved.failure_probability] for solved in passes]
     variance_m2 = [np.where(solved[Solved.singular], np.inf, trace(solved[Solved.covariance])) for solved in passes]
@@ -102,10 +103,9 @@ def _backward_leads(forward: Records[Solved], backward: Records[Solved], agree: 
     )
     is_more_precise = _CLEARLY_BETTER * variance_m2[1] < variance_m2[0]
     has_peak = np.minimum(*wrong) < 1 - LIKELY_IDEAL_PEAK
-    same_fix = forward[Solved.trusted] & backward[Solved.trusted] & agree
     return np.where(has_peak & ~same_fix, is_surer, is_more_precise)
 
-# %% ../../nbs/tracking/14_smoothing.ipynb #0fccb1ab
+# %% ../../nbs/tracking/14_smoothing.ipynb #f08f1ec0
 def _chance_in_a_clash(own_wrong: Floats, other_wrong: Floats, settings: Settings) -> Floats:
     for_other = np.maximum(own_wrong, TINY) * (1 - other_wrong)
     for_own = (1 - own_wrong) * other_wrong
@@ -117,10 +117,13 @@ def _combined(forward: Pass, backward: Pass, settings: Settings) -> Pass:
     gap_m = (forward.results[Result.mean] - backward.results[Result.mean])[:, :3]
     covariance = forward.results[Result.covariance] + backward.results[Result.covariance]
     agree = same_place(gap_m, np.zeros(3), trace(covariance[:, :3, :3]), CONSISTENT_STDS)
-    leads = _backward_leads(solution_of(forward, settings).epochs, solution_of(backward, settings).epochs, agree)
+    solved = [solution_of(tracked, settings).epochs for tracked in (forward, backward)]
+    same_fix = solved[0][Solved.trusted] & solved[1][Solved.trusted] & agree
+    leads = _backward_leads(solved[0], solved[1], same_fix)
 
     results = forward.results.copy()
     results[leads] = backward.results[leads]
+    results[Result.covariance][same_fix, :3, :3] += EVEN_ODDS * outer(gap_m[same_fix])
     beliefs = forward.beliefs.copy()
     rows = leads[epoch_numbers(forward.piece.links)]
     beliefs[rows] = backward.beliefs[rows]
