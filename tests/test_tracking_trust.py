@@ -230,6 +230,14 @@ def test_the_warehouse_on_one_band():
     assert not is_wrong(fixes, truth_m).any()
 
 
+@pytest.mark.slow
+def test_the_warehouse_at_20_mhz_smoothed():
+    links, truth_m = warehouse([3.5, 3.8], 20)
+    fixes, _ = with_warnings(track, links, interval_s=0.1, height_m=1.5, smooth=True)
+    assert np.mean(fixes.status == "fixed") >= 0.9
+    assert not is_wrong(fixes, truth_m).any()
+
+
 @pytest.mark.parametrize("run", [1, 2])
 def test_muloc_smoothed(run):
     links, truth = recordings.muloc_runs()[run]

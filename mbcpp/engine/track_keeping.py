@@ -87,9 +87,9 @@ def _hold_settled(tracks: Records[Track]) -> None:
             track.log_weight = track.last_log_weight + log_now - log_before
         track.last_log_weight = track.log_weight
 
-# %% ../../nbs/engine/34_track_keeping.ipynb #825949f8
+# %% ../../nbs/engine/34_track_keeping.ipynb #fd3d8966
 MAX_KEPT = 1000  # it bounds the time of an epoch to some tens of milliseconds
-KEPT_WINDOW = 16.0  # a child with a lower log weight has a ten-millionth of the whole
+_KEPT_WINDOW = 16.0  # a child with a lower log weight has a ten-millionth of the whole
 
 
 class Queue(NamedTuple):
@@ -112,7 +112,7 @@ def keep(
     for n_taken in range(n_children):
         c = heap_pop(queue.order, n_children - n_taken, queue.keys)
         child = children.tracks[c]
-        if not child.log_weight > -KEPT_WINDOW:
+        if not child.log_weight > -_KEPT_WINDOW:
             break
         twin = _twin_of(child, kept.tracks[:count], glances, phases.shortest)
         if twin < count:

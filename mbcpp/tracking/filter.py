@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/08_filter.ipynb #5f14ba8d
+# %% ../../nbs/tracking/08_filter.ipynb #b016cfee
 import dataclasses
 from functools import lru_cache
 from typing import NamedTuple
@@ -22,7 +22,6 @@ from mbcpp.engine.robust_search import search_robustly
 from mbcpp.engine.summits import MOST_BOX_POINTS, areas_of_modes, starts_in
 from mbcpp.engine.tables import RobustTable, robust_link_table
 from mbcpp.engine.track_epochs import Need, Stretch, track_epochs
-from mbcpp.engine.track_keeping import KEPT_WINDOW
 from mbcpp.engine.track_likelihood import bell_table
 from mbcpp.engine.track_motion import Movement
 from mbcpp.engine.track_readings import Persistence, Tracked
@@ -141,22 +140,20 @@ class _Room:
             self.past = with_more_slots(self.past, size[1])
             self.work = new_workspace(*size, self._accumulated)
 
-# %% ../../nbs/tracking/08_filter.ipynb #10a38ab8
-_LEAST_KNOWN = float(np.exp(-KEPT_WINDOW))  # lighter rivals are dropped, so a smaller chance only seems to be known
+# %% ../../nbs/tracking/08_filter.ipynb #29c5cedc
+_SUREST = 0.1  # of `max_failure_rate`. With a fresh share of a fifth, a new peak then waits some ten epochs for its fix
 
 
-def _held_back(wrong: Floats, descends: Floats, before: float, fresh: float) -> Floats:
-    """`before` is the result for the epoch before the first.
-
-    `descends` is the chance that an epoch's peak goes on from the one that was reported before it.
-    """
-    held = wrong.copy()
+def _held_back(results: Records[Result], before: float, fresh: float, max_failure_rate: float) -> Floats:
+    """The chances of a wrong fix. `before` is that of the epoch before the first."""
+    held = results[Result.wrong].copy()
     if fresh == 1:
         return held
-    for e in range(len(held)):
-        of_this_peak = min(before + abs(1 - descends[e]), 1.0)
-        aim = max(wrong[e], _LEAST_KNOWN)
-        held[e] = max(wrong[e], of_this_peak ** (1 - fresh) * aim**fresh)
+    for e, wrong in enumerate(results[Result.wrong]):
+        chance_of_new_peak = abs(1 - results[Result.from_reported][e])
+        start = min(before + chance_of_new_peak, 1.0)
+        end = max(wrong, _SUREST * max_failure_rate)
+        held[e] = max(wrong, start ** (1 - fresh) * end**fresh)
         before = held[e]
     return held
 
@@ -186,7 +183,7 @@ class _Probation:
                 cautious[e] = with_margin
         return cautious
 
-# %% ../../nbs/tracking/08_filter.ipynb #e8574f41
+# %% ../../nbs/tracking/08_filter.ipynb #27e979c5
 _PERSISTENT = 0.25  # a lasting share that is well above the usual one, and so has been measured
 _bell_table = lru_cache(8)(bell_table)
 
@@ -209,7 +206,7 @@ class Filter:
         self._track(stretch, assumed)
 
         results = stretch.results
-        held = _held_back(results[Result.wrong], results[Result.from_reported], self._last_wrong, assumed.fresh)
+        held = _held_back(results, self._last_wrong, assumed.fresh, self._settings.max_failure_rate)
         self._last_wrong = float(held[-1])
         results[Result.wrong] = self._probation.applied(held)
         results[Result.per_band] = assumed.per_band

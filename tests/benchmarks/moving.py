@@ -63,16 +63,21 @@ def tracked_warehouse():
         ("Six BSs, 3.5 and 3.8 GHz, 100 MHz", ([3.5, 3.8], 100, 6)),
         ("3.8 GHz, 50 MHz", ([3.8], 50)),
         ("3.5 and 7.1 GHz, 40 MHz", ([3.5, 7.1], 40)),
+        ("3.8 and 7.1 GHz, 30 MHz", ([3.8, 7.1], 30)),
     ]:
         links, truth_m = warehouse(*links_of)
+        yield name, *_scores_in_the_warehouse(links, truth_m)
+        yield "The same, backwards", *_scores_in_the_warehouse(links.replace(epoch=199 - links.epoch), truth_m[::-1])
 
-        def one(smooth, links=links, truth_m=truth_m):
-            fixes = mbcpp.track(links, interval_s=0.1, height_m=1.5, smooth=smooth)
-            shares = (f"{np.mean(flags):.1%}" for flags in (errors(fixes, truth_m) < 0.03, fixes.status == "fixed"))
-            return *shares, is_wrong(fixes, truth_m).sum()
 
-        forward, smoothed = in_threads(one, [False, True], None)
-        yield name, *forward, *smoothed
+def _scores_in_the_warehouse(links, truth_m):
+    def one(smooth):
+        fixes = mbcpp.track(links.replace(time_s=0.1 * links.epoch), height_m=1.5, smooth=smooth)
+        shares = (f"{np.mean(flags):.1%}" for flags in (errors(fixes, truth_m) < 0.03, fixes.status == "fixed"))
+        return *shares, is_wrong(fixes, truth_m).sum()
+
+    forward, smoothed = in_threads(one, [False, True], None)
+    return *forward, *smoothed
 
 
 def _wrong_on_the_drive(fixes, truth_m):
