@@ -1,6 +1,7 @@
 """A calibration from a wrong survey, wrong spots or long cables, and a BS that restarts."""
 
 import io
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -151,6 +152,14 @@ def test_a_survey_error_is_not_taken_for_a_restart():
     fixes, said = with_warnings(locate, WALK)
     assert not said
     assert np.mean(fixes.status == "fixed") > 0.9
+
+
+def test_a_peak_that_algorithm_1_misses_starts_no_search_for_a_restart():
+    links = mbcpp.simulate(mbcpp.default_scenario().replace(n_subcarriers=88), 200)
+    with mock.patch("mbcpp.positioning.restarts._suspects") as search:  # it costs hundreds of times Algorithm 1
+        fixes, _ = with_warnings(locate, links, method="two_stage")
+    assert np.mean(errors(fixes, np.zeros(2)) > 0.02) > 1 / 3  # it misses often
+    search.assert_not_called()
 
 
 def test_more_links_than_one_search_takes_and_a_report_of_progress():

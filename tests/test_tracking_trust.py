@@ -112,6 +112,14 @@ def test_three_detours_at_once(seed):
     assert np.all(error_m < 5 * std_m)
 
 
+@settings(max_examples=examples(6))
+@given(st.integers(0, 10**4))
+def test_a_false_lock_after_a_small_jump_does_not_last(seed):
+    links, truth_m = tracks.with_a_jump(seed)
+    fixes, _ = with_warnings(track, links)
+    assert not is_wrong(fixes, truth_m)[60 + 48 :].any()  # three audits later
+
+
 @pytest.mark.parametrize("seed", [20, 21])
 def test_a_long_rest_adds_no_certainty(seed):
     links, truth_m = tracks.at_rest(seed, n=600)

@@ -45,6 +45,15 @@ def walk_with_constant_errors(seed):
     return with_constant_errors(seed, circle(120, seed))
 
 
+def with_a_jump(seed):
+    """The same walk is shifted at once by 0.1 to 0.6 m, which is too little for the ranges to show."""
+    rng = np.random.default_rng([seed, 26])
+    angle = rng.uniform(0, 2 * np.pi)
+    path_m = circle(200, seed)
+    path_m[60:] += rng.uniform(0.1, 0.6) * np.array([np.cos(angle), np.sin(angle)])
+    return with_constant_errors(seed, path_m)
+
+
 def with_a_step(seed, carriers=TWO_BANDS, rests=False):
     """Of five BSs, the one that the seed picks steps its phases partway."""
     rng = np.random.default_rng([seed, 23])

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['pattern_scenario']
 
-# %% ../../nbs/5_assignment/01_patterns.ipynb #7aa67520
+# %% ../../nbs/5_assignment/01_patterns.ipynb #e5914fc5
 import numpy as np
 
 from mbcpp.base.checks import choice
@@ -20,14 +20,17 @@ PATTERNS = {
     "3b-6BS/b": np.ones((6, 3), dtype=bool),
     "1b-6BS/b": np.ones((6, 1), dtype=bool),
 }
+PATTERN_CARRIERS_HZ = [3.5e9 + 4e9 * band for band in range(6)]  # a pattern with fewer bands takes the first
+PATTERN_SUBCARRIERS = 3168
 
-# %% ../../nbs/5_assignment/01_patterns.ipynb #f6946d57
+# %% ../../nbs/5_assignment/01_patterns.ipynb #b7f6adae
 def pattern_scenario(name: str, *, total_power_dbm: float = 0.0, layout_seed: int = 90) -> Scenario:
     """One of Table I's patterns: "6b-1BS/b", "6b-2BS/b", "3b-2BS/b", "3b-6BS/b" or "1b-6BS/b".
 
     Six BSs use carriers from 3.5 GHz up in steps of 4 GHz, each of 3168 subcarriers, with a shared phase offset.
     """
     assignment = PATTERNS[choice("pattern", name, PATTERNS)]
-    bands = [Band(3.5e9 + 4e9 * band, n_subcarriers=3168) for band in range(assignment.shape[1])]
+    carriers_hz = PATTERN_CARRIERS_HZ[: assignment.shape[1]]
+    bands = [Band(carrier_hz, n_subcarriers=PATTERN_SUBCARRIERS) for carrier_hz in carriers_hz]
     scenario = default_scenario(layout_seed=layout_seed)
     return scenario.replace(bands=bands, assignment=assignment, phase_offset="shared", total_power_dbm=total_power_dbm)

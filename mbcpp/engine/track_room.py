@@ -66,7 +66,7 @@ def with_more_slots(past: Past, n_slots: int) -> Past:
         kept.memories[h][: len(memories)] = memories
     return Past(past.state, kept)
 
-# %% ../../nbs/engine/37_track_room.ipynb #a9c70495
+# %% ../../nbs/engine/37_track_room.ipynb #9ae97733
 MAX_PARENTS = 2 * MAX_KEPT + MAX_MODES + 3  # and the seeds with one for the whole site, the challenger, the float track
 FLOAT = MAX_PARENTS - 1
 
@@ -78,7 +78,7 @@ class Rules(NamedTuple):
     ranges: Persistence
     phases: Persistence
     movement: Movement
-    fresh: float  # how much of an epoch's evidence is new
+    fresh: float  # how much of the ranges' evidence is new in each epoch
     step_rate: float  # of one BS, in steps a second
     blocking_time: float  # for which a BS usually stays blocked, or direct
     start_speed: float  # the standard deviations of a velocity and of a drift that are not known yet

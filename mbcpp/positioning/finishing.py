@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/21_finishing.ipynb #93aa810c
+# %% ../../nbs/positioning/21_finishing.ipynb #bb189b74
 import dataclasses
 from collections import Counter
 from typing import NamedTuple
@@ -22,7 +22,7 @@ from mbcpp.positioning.learning import most
 from mbcpp.positioning.preparing import Caution, Note, Prepared
 from mbcpp.positioning.solution import Solution, Solved
 from mbcpp.positioning.solving import trial_by_ranges
-from mbcpp.positioning.verdicts import NAME_THEIR_CAUSE, WORDING, Reason, Verdicts
+from mbcpp.positioning.verdicts import NAME_THEIR_CAUSE, WORDING, Reason, Verdicts, too_few_bss
 from mbcpp.search.places import outer
 
 
@@ -110,7 +110,7 @@ def _in_users_coordinates(fixes: Fixes, prepared: Prepared) -> Fixes:
         datum_accuracy_m=system.accuracy_m,
     )
 
-# %% ../../nbs/positioning/21_finishing.ipynb #aa53287e
+# %% ../../nbs/positioning/21_finishing.ipynb #95821136
 class Finished(NamedTuple):
     fixes: Fixes
     notes: list[Note]
@@ -143,12 +143,15 @@ def _causes(fixes: Fixes, failed: Bools) -> str:
     return listing(text for text, _ in Counter(fixes.reason[failed]).most_common())
 
 
+_NONE_SOLVED = "no epoch can be solved"
+
+
 def refuse_too_few_bss(prepared: Prepared) -> None:
     """Raise at once what `announce` would, if the whole table has too few BSs. That needs no solver to be compiled."""
     n_stations = int(index_of(prepared.task.links).station.max()) + 1
     n_needed = prepared.task.settings.n_free + 1
     if n_stations < n_needed:
-        raise InputError(f"no epoch can be solved: {WORDING[Reason.TOO_FEW]}: {n_stations}, and {n_needed} are needed")
+        raise InputError(f"{_NONE_SOLVED}: {too_few_bss(n_stations, n_needed)}")
 
 
 def announce(finished: Finished) -> Fixes:
@@ -156,7 +159,7 @@ def announce(finished: Finished) -> Fixes:
     fixes = finished.fixes
     failed = fixes.status == "failed"
     if failed.all():
-        raise InputError(f"no epoch can be solved: {_causes(fixes, failed)}")
+        raise InputError(f"{_NONE_SOLVED}: {_causes(fixes, failed)}")
     failed &= fixes.reason != WORDING[Reason.OUT_OF_TURN]  # those have a note of their own
     if failed.any():
         names = fixes.epoch[failed].astype(str)

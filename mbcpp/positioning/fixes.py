@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Fixes']
 
-# %% ../../nbs/positioning/20_fixes.ipynb #147df5cf
+# %% ../../nbs/positioning/20_fixes.ipynb #4746a73c
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -19,7 +19,7 @@ from mbcpp.model.measurements import AXES, GEODETIC, Measurements, epoch_numbers
 from mbcpp.multipath.likelihood import ErrorModel
 from mbcpp.positioning.link_report import link_report
 from mbcpp.positioning.solution import Solution, Solved, left_out
-from mbcpp.positioning.verdicts import Reason, Verdicts
+from mbcpp.positioning.verdicts import Reason, Verdicts, too_few_bss
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -126,7 +126,7 @@ class Fixes(Tabular):
 
         return draw_residuals(self.links, figure)
 
-# %% ../../nbs/positioning/20_fixes.ipynb #ac6cef57
+# %% ../../nbs/positioning/20_fixes.ipynb #9fd695bf
 def _excluded(solution: Solution) -> Array:
     m = solution.links
     texts = np.full(len(m.epochs), "", dtype=object)
@@ -147,7 +147,7 @@ def _reasons(solution: Solution, verdicts: Verdicts) -> Array:
     n_needed = solution.settings.n_free + 1
     for e in np.flatnonzero(verdicts.have(Reason.TOO_FEW)):
         if n_stations[e] < n_needed:
-            texts[e] += f": {n_stations[e]}, and {n_needed} are needed"
+            texts[e] = too_few_bss(n_stations[e], n_needed)
         else:
             texts[e] += " for a range bias on each band"
     return texts

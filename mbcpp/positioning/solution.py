@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/positioning/03_solution.ipynb #ca03f297
+# %% ../../nbs/positioning/03_solution.ipynb #b5db2c93
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +54,7 @@ class Solved(Record):
     n_stations: Whole
     n_cells: Whole
 
-
+# %% ../../nbs/positioning/03_solution.ipynb #cfc21a68
 class Motion(NamedTuple):
     time_s: Floats
     velocity_m_s: Floats  # (epochs, 3)

@@ -53,7 +53,7 @@ class Reason(IntEnum):
 _FIRST_FAILURE = Reason.SINGULAR
 NAME_THEIR_CAUSE = (Reason.MIRROR, Reason.TWO_ROOTS, Reason.BLIND)  # the user can mend these with one option
 
-# %% ../../nbs/positioning/07_verdicts.ipynb #ed061042
+# %% ../../nbs/positioning/07_verdicts.ipynb #d523e167
 WORDING = {
     Reason.NONE: "",
     Reason.AMBIGUOUS: "other integers are too likely",
@@ -79,6 +79,10 @@ WORDING = {
     Reason.TOO_FEW: "too few BSs",
     Reason.OUT_OF_TURN: "its time is not after that of the epoch before",
 }
+
+
+def too_few_bss(n_stations: int, n_needed: int) -> str:
+    return f"{WORDING[Reason.TOO_FEW]}: {n_stations}, and {n_needed} are needed"
 
 
 class Verdicts:

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/6_results/fig09.ipynb #51c23b0c
+# %% ../../nbs/6_results/fig09.ipynb #aa8f0db9
 from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from mbcpp.assignment.patterns import PATTERNS
+from mbcpp.assignment.patterns import PATTERN_CARRIERS_HZ, PATTERN_SUBCARRIERS, PATTERNS
 from mbcpp.base.checks import InputError
 from mbcpp.curves.sweeps import BOUNDS
 from mbcpp.model.band_sets import Carrier, on_bands
@@ -22,7 +22,6 @@ from mbcpp.results.judging import SAME_RMSE, amount, converged, curve, spread_of
 from mbcpp.results.studies import STAGES, Claim, Control, CurvePoint, Finding, Run, Study, Survey
 
 _N_ROWS = 6  # of each pattern, which is also the most bands that one has
-_CARRIERS_HZ = [3.5e9 + 4e9 * band for band in range(_N_ROWS)]
 
 
 def _in_pattern(site: Scenario, carriers: Sequence[Carrier], pattern: str) -> Scenario:
@@ -31,9 +30,9 @@ def _in_pattern(site: Scenario, carriers: Sequence[Carrier], pattern: str) -> Sc
     return on_bands(site, carriers[: assignment.shape[1]]).replace(assignment=assignment, phase_offset="shared")
 
 
-def compute(run: Run, n_subcarriers: int = 3168, n_iter: int = 2) -> pd.DataFrame:
+def compute(run: Run, n_subcarriers: int = PATTERN_SUBCARRIERS, n_iter: int = 2) -> pd.DataFrame:
     site = run.site(n_subcarriers=n_subcarriers)
-    carriers = run.one_set(_CARRIERS_HZ)
+    carriers = run.one_set(PATTERN_CARRIERS_HZ)
     if min(len(site.bs_m), len(carriers)) < _N_ROWS:
         raise InputError(f"its patterns need six BSs and six carriers; got {len(site.bs_m)} and {len(carriers)}")
     points = []

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/08_filter.ipynb #b016cfee
+# %% ../../nbs/tracking/08_filter.ipynb #9ce0cf6a
 import dataclasses
 from functools import lru_cache
 from typing import NamedTuple
@@ -59,6 +59,11 @@ class Assumed(NamedTuple):
     ranges: Persistence = USUAL_RANGES
     phases: Persistence = USUAL_PHASES
     fresh: float = 1.0  # how much of a moving UE's evidence is new in each epoch
+
+    @property
+    def among_echoes(self) -> bool:
+        """Whether the links have needed an error model, as those of a hall do."""
+        return self.error_model is not None
 
     @property
     def is_raised(self) -> bool:
@@ -140,19 +145,19 @@ class _Room:
             self.past = with_more_slots(self.past, size[1])
             self.work = new_workspace(*size, self._accumulated)
 
-# %% ../../nbs/tracking/08_filter.ipynb #29c5cedc
+# %% ../../nbs/tracking/08_filter.ipynb #f9802237
 _SUREST = 0.1  # of `max_failure_rate`. With a fresh share of a fifth, a new peak then waits some ten epochs for its fix
 
 
-def _held_back(results: Records[Result], before: float, fresh: float, max_failure_rate: float) -> Floats:
-    """The chances of a wrong fix. `before` is that of the epoch before the first."""
+def _held_back(results: Records[Result], before: float, fresh: float, surest: float) -> Floats:
+    """The chances of a wrong fix. `before` is that of the epoch before the first, and `surest` the way's end."""
     held = results[Result.wrong].copy()
     if fresh == 1:
         return held
     for e, wrong in enumerate(results[Result.wrong]):
         chance_of_new_peak = abs(1 - results[Result.from_reported][e])
         start = min(before + chance_of_new_peak, 1.0)
-        end = max(wrong, _SUREST * max_failure_rate)
+        end = max(wrong, surest)
         held[e] = max(wrong, start ** (1 - fresh) * end**fresh)
         before = held[e]
     return held
@@ -183,7 +188,7 @@ class _Probation:
                 cautious[e] = with_margin
         return cautious
 
-# %% ../../nbs/tracking/08_filter.ipynb #27e979c5
+# %% ../../nbs/tracking/08_filter.ipynb #7307b123
 _PERSISTENT = 0.25  # a lasting share that is well above the usual one, and so has been measured
 _bell_table = lru_cache(8)(bell_table)
 
@@ -206,7 +211,8 @@ class Filter:
         self._track(stretch, assumed)
 
         results = stretch.results
-        held = _held_back(results, self._last_wrong, assumed.fresh, self._settings.max_failure_rate)
+        surest = _SUREST * self._settings.max_failure_rate if assumed.among_echoes else 0.0
+        held = _held_back(results, self._last_wrong, assumed.fresh, surest)
         self._last_wrong = float(held[-1])
         results[Result.wrong] = self._probation.applied(held)
         results[Result.per_band] = assumed.per_band
@@ -237,7 +243,7 @@ class Filter:
                 stretch.results[Result.has_summits][e] = True
             e, need = track_epochs(stretch, e, rules, past, work, seeds, summits)
 
-# %% ../../nbs/tracking/08_filter.ipynb #9c0cefdc
+# %% ../../nbs/tracking/08_filter.ipynb #e0b6c59d
 def _stretch_of(piece: Piece, table: RobustTable, link_numbers: Ints) -> Stretch:
     m = piece.links
     tracked = new_records(Tracked, len(m))
@@ -262,7 +268,7 @@ def _rules_of(settings: Settings, movement: Movement, model: ErrorModel, assumed
         ranges=assumed.ranges,
         phases=assumed.phases,
         movement=movement,
-        fresh=assumed.fresh,
+        fresh=assumed.fresh if assumed.among_echoes else 1.0,
         step_rate=STEP_RATE_HZ,
         blocking_time=BLOCKING_TIME_S,
         start_speed=START_SPEED_M_S,

@@ -25,6 +25,7 @@ def trust_of_tracks():
     for name, case, n_runs, smooth in [
         ("At rest, with constant errors", tracks.at_rest, 24, False),
         ("A walk with the same errors", tracks.walk_with_constant_errors, 24, False),
+        ("The same, with a small jump", tracks.with_a_jump, 24, False),
         ("One of five BSs steps", tracks.with_a_step, 24, False),
         ("The same on one band", partial(tracks.with_a_step, **one_band), 24, False),
         ("The same on two bands, at rest", partial(tracks.with_a_step, rests=True), 24, False),
