@@ -72,7 +72,7 @@ def warn(message: str) -> None:
         level += 1
     warnings.warn(message, InputWarning, stacklevel=level)
 
-# %% ../../nbs/base/01_checks.ipynb #cd5af51f
+# %% ../../nbs/base/01_checks.ipynb #5c1e0b76
 _NOT_REAL_KINDS = "cUSb"  # NumPy's codes for complex numbers, text, bytes and booleans
 _LARGEST_INT64 = 2**63 - 1
 
@@ -103,6 +103,8 @@ def numbers(
 
 
 def number(name: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
+    if isinstance(value, float) and low < value < high:  # the usual case, which a large sweep meets a million times
+        return float(value)
     if isinstance(value, str):
         raise InputError(f"{name} must be a number, with no unit or quotation marks; got {value!r:.60}")
     array = numbers(name, value)

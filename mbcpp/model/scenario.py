@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['Scenario', 'default_scenario']
 
-# %% ../../nbs/2_model/02_scenario.ipynb #58913db9
+# %% ../../nbs/2_model/02_scenario.ipynb #1bb97f3d
+import copy
 import dataclasses
 import re
 from collections.abc import Sequence
@@ -223,9 +224,10 @@ def checked_scenario(scenario: object) -> Scenario:
         )
     return scenario
 
-# %% ../../nbs/2_model/02_scenario.ipynb #c399d4eb
+# %% ../../nbs/2_model/02_scenario.ipynb #ed646bd2
 _BAND_NAMES = ["carrier_hz", "n_subcarriers", "spacing_hz", "tx_power_dbm", "bandwidth_hz", "total_power_dbm"]
-PARAMETERS = _BAND_NAMES + [field.name for field in dataclasses.fields(Scenario)]
+_FIELDS = [field.name for field in dataclasses.fields(Scenario)]
+PARAMETERS = _BAND_NAMES + _FIELDS
 
 
 def _power_per_band_dbm(scenario: Scenario, total_power_dbm: Any) -> float:
@@ -257,16 +259,23 @@ def _changed_bands(scenario: Scenario, name: str, value: Any) -> list[Band]:
     bands[index] = _changed_band(scenario, bands[index], parameter, value)
     return bands
 
-# %% ../../nbs/2_model/02_scenario.ipynb #4ad9ee9e
+# %% ../../nbs/2_model/02_scenario.ipynb #8b2b4440
 def _arguments_of(scenario: Scenario) -> dict[str, Any]:
     """The arguments that make this scenario, where possible in a form that fits any number of BSs and bands."""
-    arguments = {field.name: getattr(scenario, field.name) for field in dataclasses.fields(scenario)}
+    arguments = {name: getattr(scenario, name) for name in _FIELDS}
     if scenario.assignment.all():
         arguments["assignment"] = None
     for name in BS_ERRORS:
         if np.ptp(arguments[name]) == 0:
             arguments[name] = arguments[name][0]
     return arguments
+
+
+def _with_bands(scenario: Scenario, bands: list[Band]) -> Scenario:
+    """A copy with as many other bands. Those have checked themselves, and no other check depends on them."""
+    changed = copy.copy(scenario)
+    object.__setattr__(changed, "bands", tuple(bands))
+    return changed
 
 
 def _order_of_change(name: str) -> tuple[bool, bool, str]:
@@ -279,12 +288,11 @@ def _replaced(scenario: Scenario, changes: dict[str, Any]) -> Scenario:
         rival = name.replace("total_power_dbm", "tx_power_dbm").replace("bandwidth_hz", "n_subcarriers")
         if rival != name and rival in changes:
             raise InputError(f"{name} and {rival} set the same thing. Give one of them")
-    arguments = _arguments_of(scenario)
-    own_changes = {name: value for name, value in changes.items() if name in arguments}
+    own_changes = {name: value for name, value in changes.items() if name in _FIELDS}
     if own_changes:
-        scenario = Scenario(**(arguments | own_changes))
-    for name in sorted(changes.keys() - arguments.keys(), key=_order_of_change):
-        scenario = scenario.replace(bands=_changed_bands(scenario, name, changes[name]))
+        scenario = Scenario(**(_arguments_of(scenario) | own_changes))
+    for name in sorted(changes.keys() - own_changes.keys(), key=_order_of_change):
+        scenario = _with_bands(scenario, _changed_bands(scenario, name, changes[name]))
     return scenario
 
 # %% ../../nbs/2_model/02_scenario.ipynb #593ea6e3

@@ -5,25 +5,24 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/sweeps/02_workers.ipynb #1580751c
+# %% ../../nbs/sweeps/02_workers.ipynb #4a603649
 import dataclasses
 import hashlib
 import json
 import tempfile
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import (
-    FIRST_COMPLETED,
     BrokenExecutor,
     CancelledError,
     Executor,
     Future,
     ThreadPoolExecutor,
-    wait,
 )
 from contextlib import contextmanager
 from pathlib import Path
+from queue import Empty, SimpleQueue
 from typing import Any
 
 import numba
@@ -82,7 +81,7 @@ def _saved_results(folder: Path | None, points: list[Point]) -> dict[int, PointR
     loaded = [_load(folder, point) for point in points]
     return {index: result for index, result in enumerate(loaded) if result is not None}
 
-# %% ../../nbs/sweeps/02_workers.ipynb #4885ff35
+# %% ../../nbs/sweeps/02_workers.ipynb #48299067
 PATIENCE_S = 30.0  # how long a Dask cluster may be without workers: time to restart one, and still a short wait
 
 
@@ -105,13 +104,27 @@ def _has_failed(future: Future[Any]) -> bool:
     return future.cancelled() or future.exception() is not None or isinstance(future.result(), Exception)
 
 
-def _finished(futures: Iterable[Future[Any]], executor: Any) -> Iterator[Future[Any]]:
+def _arrivals(queue: SimpleQueue[Future[Any]]) -> list[Future[Any]]:
+    """All that the queue holds. It waits a second for the first."""
+    try:
+        first = queue.get(timeout=1)
+    except Empty:
+        return []
+    return [first, *(queue.get() for _ in range(queue.qsize()))]
+
+
+def _finished(futures: Collection[Future[Any]], executor: Any) -> Iterator[Future[Any]]:
     """Each future as it finishes. A Dask cluster that has lost its scheduler, or all its workers, is an error."""
     is_dask = hasattr(executor, "nthreads")
-    waiting = set(futures)
+    queue: SimpleQueue[Future[Any]] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(queue.put)
+
+    n_waiting = len(futures)
     workers_seen_s = time.monotonic()
-    while waiting:
-        done, waiting = wait(waiting, timeout=1, return_when=FIRST_COMPLETED)
+    while n_waiting:
+        done = _arrivals(queue)
+        n_waiting -= len(done)
         yield from sorted(done, key=_has_failed)  # the good ones first, so that they are kept before an error is raised
         if done or not is_dask:
             continue

@@ -71,13 +71,23 @@ def used_subcarriers(responses: Array) -> Bools:
     is_on_comb = np.arange(responses.shape[1]) % combs[:, None] == offsets[:, None]
     return np.asarray(is_present & is_on_comb)
 
-# %% ../../nbs/waveform/09_combs.ipynb #ca17608a
+# %% ../../nbs/waveform/09_combs.ipynb #398139e4
 class Batch(NamedTuple):
     rows: Ints  # of the responses
     grid: Grid
     y: Complexes  # (rows, grid) at unit energy
     scale: Floats  # a response is y times this
     comb: int  # subcarriers in one step of the grid
+
+
+def _normalise(y: Complexes) -> Floats:
+    """Give each row unit energy, in place. Returns what each was divided by."""
+    parts = y.view(float)  # the real and the imaginary ones
+    peak = np.abs(parts).max(axis=1)
+    parts /= peak[:, None]  # first, so that the squares cannot overflow
+    length = np.sqrt(np.vecdot(parts, parts))
+    parts /= length[:, None]
+    return np.asarray(peak * length)
 
 
 def by_pattern(responses: Array, used: Bools) -> Iterator[Batch]:
@@ -94,7 +104,6 @@ def by_pattern(responses: Array, used: Bools) -> Iterator[Batch]:
         teeth = slice(subcarriers[0], subcarriers[-1] + 1, comb)
         centre = (len(pattern) - 1) / 2
         grid = Grid((subcarriers[0] - centre) / comb, pattern[teeth])
-        y = np.where(grid.used, responses[rows, teeth], 0).astype(complex)
-        peak = np.abs(y).max(axis=1)  # taken out first, so that the squares cannot overflow
-        scale = peak * np.linalg.norm(y / peak[:, None], axis=1)
-        yield Batch(np.array(rows), grid, y / scale[:, None], scale, comb)
+        y = np.where(grid.used, responses[rows, teeth], 0).astype(complex, order="C")
+        scale = _normalise(y)
+        yield Batch(np.array(rows), grid, y, scale, comb)

@@ -27,13 +27,13 @@ def shift_delays(subspace: Complexes) -> Floats:
     angles = np.angle(np.linalg.eigvals(turn))
     return np.asarray(-angles / (2 * np.pi) % 1)
 
-# %% ../../nbs/waveform/03_esprit.ipynb #f178d996
+# %% ../../nbs/waveform/03_esprit.ipynb #6e343b60
 _PEAK_PREFERENCE = 1001.0  # any large factor will do, to rank a weak peak above the flank of a strong one
 _N_PRODUCTS = 2  # the start is close already. The last example on this page compares the result with a dense SVD
 
 
 class Subspace(NamedTuple):
-    vectors: Complexes  # (batch, size, rows) the leading left singular vectors
+    vectors: Complexes  # (batch, vectors, rows) the leading left singular vectors
     energies: Floats  # (batch, size) their squared singular values
 
 
@@ -49,7 +49,8 @@ def _peak_delays(y: Complexes, count: int, n_points: int) -> Floats:
     return np.asarray(np.argpartition(-rank, count, axis=1)[:, :count] / n_points)
 
 
-def leading_subspace(y: Complexes, size: int) -> Subspace:
+def leading_subspace(y: Complexes, size: int, n_vectors: int | None = None) -> Subspace:
+    """It has `size` energies, and as many vectors unless `n_vectors` asks for fewer."""
     n_rows = y.shape[1] // 2
     n_columns = y.shape[1] - n_rows + 1
     length = fft.next_fast_len(y.shape[1])
@@ -68,7 +69,7 @@ def leading_subspace(y: Complexes, size: int) -> Subspace:
         left = _orthonormal(correlate(right, n_rows).astype(complex))
     right = correlate(left, n_columns)
     rising_energies, eigenvectors = np.linalg.eigh(right @ right.conj().swapaxes(1, 2))
-    rotation = eigenvectors[:, :, ::-1].swapaxes(1, 2)
+    rotation = eigenvectors[:, :, ::-1].swapaxes(1, 2)[:, :n_vectors]
     # One more product sharpens the vectors that will be used.
     left = _orthonormal(correlate(rotation.conj() @ right, n_rows))
     return Subspace(left, rising_energies[:, ::-1])

@@ -43,7 +43,7 @@ class Fit(NamedTuple):
     def rows(self, which: Bools | Ints) -> "Fit":
         return Fit(self.delays[which], self.gains[which], self.cost[which])
 
-# %% ../../nbs/waveform/02_likelihood.ipynb #d638a5ef
+# %% ../../nbs/waveform/02_likelihood.ipynb #9b0f7e44
 # Both are some thousand times the rounding of a float, and far below any noise.
 _RIDGE = 1e-12  # added to the diagonal, so that paths that coincide stay solvable
 LEAST_COST = 1e-13  # of a response of unit energy, so that a perfect fit has a logarithm
@@ -52,7 +52,10 @@ POINTS_PER_CELL = 4  # of a Fourier transform. Its peak is then within an eighth
 
 
 def _gram(vectors: Complexes) -> Complexes:
-    gram = vectors.conj() @ vectors.swapaxes(1, 2)
+    return np.asarray(np.vecdot(vectors[:, :, None], vectors[:, None]))  # which conjugates the first, with no copy
+
+
+def _with_ridge(gram: Complexes) -> Complexes:
     return np.asarray(gram * (1 + _RIDGE * np.eye(gram.shape[1])))
 
 
@@ -63,10 +66,11 @@ def fitted_response(grid: Grid, fit: Fit) -> Complexes:
 def fit_gains(y: Complexes, grid: Grid, delays: Floats) -> Fit:
     """The least-squares gains for these delays."""
     vectors = grid.columns(delays)
-    projections = vectors.conj() @ y[..., None]
-    gains = np.asarray(np.linalg.solve(_gram(vectors), projections)[..., 0], dtype=complex)
+    gram = _with_ridge(_gram(vectors))
+    projections = np.vecdot(vectors, y[:, None])
+    gains = np.asarray(np.linalg.solve(gram, projections[..., None])[..., 0], dtype=complex)
     residual = y - (gains[:, None] @ vectors)[:, 0]
-    energy = np.sum(residual.real**2 + residual.imag**2, axis=1)
+    energy = np.vecdot(residual, residual).real
     return Fit(delays, gains, energy + LEAST_COST)
 
 
@@ -80,7 +84,7 @@ def strongest_delay(y: Complexes) -> Floats:
     shift = (after - before) / (2 * bend)  # to the top of a parabola through the three
     return np.asarray((peak + shift[:, None]) / n_points)
 
-# %% ../../nbs/waveform/02_likelihood.ipynb #88e90f92
+# %% ../../nbs/waveform/02_likelihood.ipynb #f2ad93af
 _LEAST_INFORMATION = 1e-200  # keeps the matrix regular if a gain is exactly zero, and changes no other
 
 
@@ -93,20 +97,21 @@ class NormalEquations(NamedTuple):
 
 def _normal_equations(y: Complexes, grid: Grid, fit: Fit) -> NormalEquations:
     n_paths = fit.n_paths
-    paths = fit.gains[..., None] * grid.columns(fit.delays)
-    vectors = np.concatenate([paths * grid.slopes(), paths], axis=1)
+    columns = grid.columns(fit.delays)
+    vectors = np.concatenate([columns * grid.slopes(), columns], axis=1)
     gram = _gram(vectors)
-    residual = y - paths.sum(axis=1)
-    projections = (vectors.conj() @ residual[..., None])[..., 0]
+    of_fitted = gram[:, :, n_paths:] @ fit.gains[..., None]
+    projections = np.vecdot(vectors, y[:, None]) - of_fitted[..., 0]  # those of the residual
 
     # The derivative in unknown k is factor[k] times the vector number source[k].
     source = np.r_[: 2 * n_paths, n_paths : 2 * n_paths]
-    factor = np.repeat([1, 1, -2j * np.pi], n_paths)
-    matrix = (np.outer(factor.conj(), factor) * gram[:, source][:, :, source]).real
+    factor = np.concatenate([fit.gains, fit.gains, -2j * np.pi * fit.gains], axis=1)
+    products = factor.conj()[:, :, None] * factor[:, None, :]
+    matrix = (products * _with_ridge(gram)[:, source][:, :, source]).real
     right_side = (factor.conj() * projections[:, source]).real
     return NormalEquations(matrix + _LEAST_INFORMATION * np.eye(3 * n_paths), right_side)
 
-# %% ../../nbs/waveform/02_likelihood.ipynb #9c462980
+# %% ../../nbs/waveform/02_likelihood.ipynb #e6e2f791
 _MAX_STEPS = 40  # a cap on the work for paths that nearly coincide; others need only a few steps
 _MAX_STEP_CELLS = 0.4  # under half a cell, so that a delay stays on its own peak
 _FIRST_DAMPING = 1e-9  # next to none
@@ -126,11 +131,12 @@ def refine_paths(y: Complexes, grid: Grid, delays: Floats) -> Fit:
     active = np.arange(len(y))
     damping = np.full(len(y), _FIRST_DAMPING)
     for _ in range(_MAX_STEPS):
-        matrix, right_side = _normal_equations(y[active], grid, fit.rows(active))
+        responses = y[active]
+        matrix, right_side = _normal_equations(responses, grid, fit.rows(active))
         matrix[:, of_delays, of_delays] *= 1 + damping[active, None]
         step = np.linalg.solve(matrix, right_side[..., None])[..., 0]
         delay_step = np.clip(step[:, : fit.n_paths], -max_step, max_step)
-        trial = fit_gains(y[active], grid, fit.delays[active] + delay_step)
+        trial = fit_gains(responses, grid, fit.delays[active] + delay_step)
 
         is_better = trial.cost < fit.cost[active]
         improved = active[is_better]
@@ -168,7 +174,7 @@ def deviations(y: Complexes, grid: Grid, fit: Fit) -> Deviations:
     std = np.sqrt(unit_variances * fit.cost[:, None] / (2 * spare_samples(grid, fit.n_paths)))
     return Deviations(std[:, : fit.n_paths], std[:, 2 * fit.n_paths :])
 
-# %% ../../nbs/waveform/02_likelihood.ipynb #5de61f62
+# %% ../../nbs/waveform/02_likelihood.ipynb #a9ea47ad
 _FALSE_ALARM_ODDS = 1e6  # a choice: a false first path ruins its link, and a file may have a million links
 _LEAST_NEW_SHARE = 1e-3  # on top of a present path nothing is new, and this keeps the score from being 0/0
 
@@ -203,5 +209,6 @@ def best_addition(y: Complexes, grid: Grid, fit: Fit) -> Addition:
 
 def weakest_path(grid: Grid, fit: Fit) -> Ints:
     """The path whose removal would raise the residual least."""
-    gain_variance = _diagonal_of_inverse(_gram(grid.columns(fit.delays)))
+    gram = _with_ridge(_gram(grid.columns(fit.delays)))
+    gain_variance = _diagonal_of_inverse(gram)
     return np.asarray(np.argmin(np.abs(fit.gains) ** 2 / gain_variance, axis=1))

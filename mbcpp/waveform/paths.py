@@ -102,7 +102,7 @@ def _grown(y: Complexes, grid: Grid, group: Group, max_paths: int) -> Iterator[G
         group = Group(rows[has_grown], more.rows(is_better))
     yield group
 
-# %% ../../nbs/waveform/04_paths.ipynb #b0d15547
+# %% ../../nbs/waveform/04_paths.ipynb #6c1f1cbb
 _SUBCARRIERS_PER_PATH = 5  # at least. A path takes 1.5 of them, so that most are left to measure the noise
 _MIN_ESPRIT_SUBCARRIERS = 8  # with fewer, the Hankel matrix has too few rows to tell paths from noise
 _SPARE_VECTORS = 2  # beyond the number of paths, because the last vectors of a subspace are the least exact
@@ -120,7 +120,7 @@ class PathSearch(NamedTuple):
 def _esprit_groups(y: Complexes, filled: Complexes, grid: Grid, search: PathSearch) -> list[Group]:
     """`filled` is `y` with a guess in each gap."""
     size = min(search.max_paths + _SPARE_VECTORS, len(grid.used) // 2 - 1)
-    subspace = leading_subspace(filled, size)
+    subspace = leading_subspace(filled, size, n_vectors=search.max_paths)
     if search.is_count_fixed:
         counts = np.full(len(y), search.max_paths)
     else:
@@ -193,7 +193,7 @@ class Paths(Tabular):
             columns[name] = getattr(self, name).reshape(is_found.shape)[is_found]
         return pd.DataFrame(columns)
 
-# %% ../../nbs/waveform/04_paths.ipynb #390bb3f7
+# %% ../../nbs/waveform/04_paths.ipynb #8c7aa686
 _THRESHOLD_PER_EXTRA_PATH = 4  # a choice, which allows for the noise that each further path explains
 
 
@@ -203,10 +203,15 @@ def _holds_signal(grid: Grid, fit: Fit) -> Bools:
     return np.asarray(log_likelihood_gain > threshold)
 
 
-def _delays_in_order(fit: Fit) -> Floats:
+def _in_order(grid: Grid, fit: Fit) -> Fit:
+    """The same paths, earliest first. Each lies within half a period of the strongest, which lies in the first."""
     strongest = np.abs(fit.gains).argmax(axis=1)
     anchor = np.take_along_axis(fit.delays, strongest[:, None], axis=1) % 1
-    return np.sort(anchor + _centred(fit.delays - anchor))
+    delays = anchor + _centred(fit.delays - anchor)
+    periods_added = np.rint(delays - fit.delays)
+    gains = fit.gains * np.exp(2j * np.pi * grid.first * periods_added)  # a period turns all subcarriers alike
+    order = np.argsort(delays, axis=1)
+    return Fit(np.take_along_axis(delays, order, axis=1), np.take_along_axis(gains, order, axis=1), fit.cost)
 
 
 def _no_paths(n_responses: int, max_paths: int) -> Paths:
@@ -229,7 +234,7 @@ def _fill_in(paths: Paths, places: Ints, batch: Batch, spacing_hz: float, search
     paths.cycles_per_period[places] = -grid.first % 1
     for rows, unordered in _fitted_groups(batch.y, grid, search):
         has_signal = _holds_signal(grid, unordered)
-        fit = fit_gains(batch.y[rows], grid, _delays_in_order(unordered))
+        fit = _in_order(grid, unordered)
         std = deviations(batch.y[rows], grid, fit)
         gains = fit.gains * batch.scale[rows, None]
 

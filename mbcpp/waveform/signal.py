@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['Channels', 'simulate_channels']
 
-# %% ../../nbs/waveform/01_signal.ipynb #69a58fd2
+# %% ../../nbs/waveform/01_signal.ipynb #f1c50dd8
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -35,11 +35,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def steering(delays: Floats, first: float, n: int) -> Complexes:
-    """exp(-j 2 pi t delay) for t = first, first + 1, ..., on a new last axis. Delays are fractions of 1/spacing."""
+def steering(delays: Floats, first: float, n: int, gains: Complexes | float = 1.0) -> Complexes:
+    """exp(-j 2 pi t delay) for t = first, first + 1, ..., on a new last axis, and times the `gains`.
+
+    Delays are fractions of 1/spacing.
+    """
     block = int(np.sqrt(n)) + 1
     turn = -2j * np.pi * delays[..., None]
-    coarse = np.exp(turn * (first + block * np.arange(block)))
+    coarse = np.asarray(gains)[..., None] * np.exp(turn * (first + block * np.arange(block)))
     fine = np.exp(turn * np.arange(block))
     products = coarse[..., None] * fine[..., None, :]
     return np.asarray(products.reshape(*delays.shape, block**2)[..., :n])
@@ -146,7 +149,7 @@ def _empty_response(scenario: Scenario, n_epochs: int, n_links: int) -> Complexe
     check_limit("bytes of channel responses", n_bytes, MAX_CHANNEL_BYTES)
     return np.zeros((n_epochs, n_links, max(sizes)), complex)
 
-# %% ../../nbs/waveform/01_signal.ipynb #4f4d1c0b
+# %% ../../nbs/waveform/01_signal.ipynb #81f49405
 def simulate_channels(
     scenario: Scenario,
     n_epochs: int = 1,
@@ -179,7 +182,8 @@ def simulate_channels(
     spacing_hz = np.array([scenario.bands[band].spacing_hz for band in links.band])
     for link, link_rng in enumerate(rng.spawn(len(links.bs))):
         n = scenario.bands[links.band[link]].n_subcarriers
-        signal = link_rng.standard_normal((n_epochs, n, 2)).view(complex)[..., 0] / np.sqrt(2)
+        noise_parts = link_rng.normal(0, np.sqrt(0.5), (n_epochs, n, 2))  # the real and the imaginary ones
+        signal = noise_parts.view(complex)[..., 0]
         lags_s, gains = draw_echoes(n_epochs, link, int(links.bs[link]), impairments or Impairments(), seed)
         paths = _direct_and_random_paths(lags_s, gains, is_blocked[:, link])
         paths += _named_paths(named_echoes, n_epochs, link_rng)
@@ -188,7 +192,7 @@ def simulate_channels(
         direct_delay_s = scene.range_m[:, link] / SPEED_OF_LIGHT
         for path in paths:
             delay = (direct_delay_s + path.lag_s) * spacing_hz[link]
-            signal += (direct_gain * path.gain)[:, None] * steering(delay, -(n - 1) / 2, n)
+            signal += steering(delay, -(n - 1) / 2, n, direct_gain * path.gain)
         padding = (response.shape[2] - n) // 2
         response[:, link, padding : padding + n] = signal
     return Channels(
