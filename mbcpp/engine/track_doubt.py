@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/38_track_doubt.ipynb #5269d367
+# %% ../../nbs/engine/38_track_doubt.ipynb #c54d5546
 import numpy as np
 
 from mbcpp.base.checks import Floats

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/30_track_memory.ipynb #1fdd0991
+# %% ../../nbs/engine/30_track_memory.ipynb #ee79e58b
 import numpy as np
 
 from mbcpp.base.checks import Floats
@@ -13,10 +13,10 @@ from mbcpp.base.compiled import compiled, compiled_inline, compiled_step
 from mbcpp.base.records import Records
 from mbcpp.engine.geometry import Point, point, squared_gap, store, trace, wrapped
 from mbcpp.engine.places import same_place
-from mbcpp.engine.robust_likelihood import LEAST_DOUBT
 from mbcpp.engine.track_likelihood import DIRECT, SHIFTED, Laws, Term
 from mbcpp.engine.track_readings import LEAST_MOVE_WAVELENGTHS, Reading, Readings, station_stop, total_variance
 from mbcpp.engine.track_state import N_STATE, PHASE, RANGE, Memory, Track, scale_block, shadows_of
+from mbcpp.multipath.likelihood import LEAST_DOUBT
 from mbcpp.search.places import SAME_PEAK_STDS
 from mbcpp.search.trust import EVEN_ODDS
 

@@ -145,7 +145,7 @@ class _Room:
             self.past = with_more_slots(self.past, size[1])
             self.work = new_workspace(*size, self._accumulated)
 
-# %% ../../nbs/tracking/08_filter.ipynb #f9802237
+# %% ../../nbs/tracking/08_filter.ipynb #87e87dd1
 _SUREST = 0.1  # of `max_failure_rate`. With a fresh share of a fifth, a new peak then waits some ten epochs for its fix
 
 
@@ -154,7 +154,8 @@ def _held_back(results: Records[Result], before: float, fresh: float, surest: fl
     held = results[Result.wrong].copy()
     if fresh == 1:
         return held
-    for e, wrong in enumerate(results[Result.wrong]):
+    for e in range(len(held)):
+        wrong = results[Result.wrong][e]
         chance_of_new_peak = abs(1 - results[Result.from_reported][e])
         start = min(before + chance_of_new_peak, 1.0)
         end = max(wrong, surest)
