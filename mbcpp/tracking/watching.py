@@ -131,7 +131,7 @@ class _Timetable:
         self._wait *= 2
         return True
 
-# %% ../../nbs/tracking/16_watching.ipynb #66b527c7
+# %% ../../nbs/tracking/16_watching.ipynb #e18d4419
 class Watch:
     """What a live run keeps in order to diagnose itself."""
 
@@ -159,6 +159,8 @@ class Watch:
         self._was_locked = is_locked
         if verdicts.fixed[0] and not self._has_fixed:
             self._has_fixed = True
+            is_due = True
+        if self._opinion.notes and self._n_epochs == SAMPLE_EPOCHS:  # it came too early to be said
             is_due = True
 
         if not is_troubled:
