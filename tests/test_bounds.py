@@ -46,6 +46,7 @@ def test_the_standard_error_is_the_scatter_over_seeds(method, power_dbm):
         assert_allclose(scatter, stated, rtol=0.3)  # the scatter of 80 values is itself uncertain by 8%
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n_bs", "carriers_ghz", "power_dbm"), [(11, [3.5, 3.6, 7.5, 12, 28], -20), (26, [3.5, 12], -17), (51, [28], -16)]
 )

@@ -103,6 +103,7 @@ def test_many_epochs_at_one_place_are_one_look():
     assert_allclose(found.std, expected.std, rtol=0.05)  # counted as ten looks, they would be a third
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("longest_s", [1e-7, 1e-6])
 def test_long_cables(longest_s):
     delay_m = C * longest_s * np.random.default_rng(1).random(8)

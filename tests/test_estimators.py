@@ -166,8 +166,9 @@ def test_a_mirror_image_is_never_fixed_and_a_region_picks_a_side():
     assert errors(above, [44, 27, 14.5]).max() < noise_limit_m(HALL)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:two positions fit")
-@pytest.mark.parametrize("width_hz", [pytest.param(1e6, marks=pytest.mark.slow), 4e6, 100e6])
+@pytest.mark.parametrize("width_hz", [1e6, 4e6, 100e6])
 @pytest.mark.parametrize("scatter_m", [1e-3, 0.03])
 def test_a_mirror_image_with_the_same_integers_is_a_rival(width_hz, scatter_m):
     bs_m = np.c_[[[-23, 0], [18, 0], [-10, -17], [12, -19]], scatter_m * np.array([1, -2, 0, 1])]

@@ -39,6 +39,7 @@ def assert_no_marker_is_clipped(figure):
             assert all(inside.contains(*point) for point in ax.transData.transform(line.get_xydata())), line.get_gid()
 
 
+@pytest.mark.slow
 def test_the_quick_preset(tmp_path):
     folder = tmp_path / "all"
     claims = mbcpp.reproduce(folder, preset="quick")

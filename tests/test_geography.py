@@ -89,6 +89,7 @@ def test_a_site_on_the_border_of_two_shifts_is_not_torn():
     assert (fixes.status == "fixed").all() and ground_errors_m(fixes, places_m, origin).max() < 0.003
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Best transformation")
 @pytest.mark.parametrize("with_height", [False, True])
 def test_heights_in_feet(with_height):

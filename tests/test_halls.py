@@ -22,6 +22,7 @@ def known_integer_bounds(links, places):
     return np.array([np.sqrt(np.trace(np.linalg.pinv(model.fisher)[:2, :2])) for model in models])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "fixed", "p50", "p80"), [("sparse", 0.95, 1e-3, 2e-3), ("dense", 0.8, 1.5e-3, 5e-3)])
 def test_the_factories(name, fixed, p50, p80):
     """The limits are the package's targets for these halls. The bound is for a known set of direct links."""
@@ -81,6 +82,7 @@ def test_random_phases_do_not_fix(bs_m, carriers):
     assert np.mean(errors(fixes, places) < 4 * fixes.std_m) > 0.97  # heavy tails, but half of Chebyshev's allowance
 
 
+@pytest.mark.slow
 @settings(max_examples=examples(15))
 @given(st.integers(0, 10**6))
 def test_any_hall_is_solved_honestly(seed):
@@ -101,6 +103,7 @@ def test_any_hall_is_solved_honestly(seed):
         assert np.mean(fixes.status == "fixed") > 0.5
 
 
+@pytest.mark.slow
 def test_a_stated_line_of_sight_helps():
     links, places = hall(60, 12)
     late = links.range_m - np.linalg.norm(places[links.epoch] - links.bs_m, axis=1)

@@ -326,6 +326,7 @@ def test_gzip_a_row_of_units_and_time_differences():
     assert_same(read(table.drop(columns="range_m")))
 
 
+@pytest.mark.slow
 def test_too_many_rows_are_refused_before_they_are_parsed():
     with pytest.raises(mbcpp.InputError, match="20,000,000"):
         read(HEADER.encode() + b"\n" + b"0,0,0,0,1,1,0,1,1\n" * 20_000_001)

@@ -27,6 +27,7 @@ def test_the_bound_with_survey_errors_is_the_simulated_error():
     assert row.peb_known_m > 1e-3  # the least of the survey errors, so it is they that set the bound
 
 
+@pytest.mark.slow
 def test_a_small_survey_error_need_not_be_stated():
     links, places = factory("sparse")
     result = score(locate(in_a_poor_network(links, 0.002), height_m=1.5), places)
@@ -46,6 +47,7 @@ def test_a_stated_survey_error_in_the_factory():
     assert result.p80 <= 2 * survey_m  # no BS is off by more on any axis
 
 
+@pytest.mark.slow
 # Without spots, the frame is off by 1 cm * sqrt(2 / 18) = 3.3 mm, and is also turned: we allow 2.4 times that.
 # Spots take the survey out, however poor it is. They leave the frame with the errors of four fixes, each of 0.5 mm in
 # the median and with a long tail. The 80th percentile may be twice the median, and never over a centimetre.

@@ -127,6 +127,7 @@ def test_the_least_power_of_an_area_is_that_of_its_places():
         assert area.least_power_dbm[0] == pytest.approx(np.percentile(each_dbm, percentile, method="higher"), abs=0.11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_region", [True, False])
 def test_the_mirror_image_above_a_ceiling_is_no_false_peak(has_region):
     """At this place and power the ranges reach above the ceiling, where the image has cheap neighbours."""

@@ -15,6 +15,7 @@ import mbcpp
 MULOC_MEDIAN_M = 0.01  # twice the 4.7 mm that the authors report, who calibrate by hand and smooth over time
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("calibrated_on", "located"), [(1, 2), (2, 1)])
 def test_muloc_with_more_than_its_ends(calibrated_on, located):
     links, true_m = muloc_ends(located, every=8)
@@ -41,6 +42,7 @@ def run_page(flag):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 def test_the_page_on_muloc():
     with muloc_in_reach():
         run_page("muloc")

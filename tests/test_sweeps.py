@@ -49,6 +49,7 @@ def test_threads_processes_and_the_grid_around_a_point_change_nothing(local):
     assert_frame_equal(alone, local.tail(2).reset_index(drop=True), check_exact=True)
 
 
+@pytest.mark.slow
 def test_dask_survives_a_killed_worker(local, tmp_path):
     with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster, Client(cluster) as client:
         pids = list(client.run(os.getpid).values())

@@ -96,6 +96,7 @@ def test_ambiguous_and_unreadable_dates_are_named(expected):
     assert "line 37" in with_warnings(read, TABLE.assign(timestamp=spoilt))[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("times", "advice"),
     [
@@ -103,7 +104,7 @@ def test_ambiguous_and_unreadable_dates_are_named(expected):
         (81_234_000 + 1e6 * SECONDS, "time_us"),
         (46_100.4 + SECONDS / 86_400, "time_days"),
         (0.25 * (TABLE.epoch // 5) + 0.0004 * (TABLE.epoch % 5), "--interval-s"),
-        pytest.param(250 * (TABLE.epoch // 5) + TABLE.epoch % 5, "--interval-s", marks=pytest.mark.slow),
+        (250 * (TABLE.epoch // 5) + TABLE.epoch % 5, "--interval-s"),
     ],
     ids=["ms", "us", "days", "bursts", "bursts in ms"],
 )
@@ -115,6 +116,7 @@ def test_times_that_do_not_fit_the_motion_are_named(times, advice):
     assert np.mean(errors(fixes, PATH_M[:N_MISTIMED]) < 4 * fixes.std_m) > 0.9
 
 
+@pytest.mark.slow
 def test_a_live_tracker_names_such_times_once_and_the_advice_mends_them(expected):
     table = TABLE.assign(timestamp=0.25 * (TABLE.epoch // 5) + 0.0004 * (TABLE.epoch % 5))
     assert live(read(table))[1].count("--interval-s") == 1

@@ -28,6 +28,7 @@ def timed(links, time_s=TIME_S):
     return links.replace(time_s=time_s[links.epoch])
 
 
+@pytest.mark.slow
 def test_a_walk_that_no_epoch_fixes_alone():
     _, links, path_m = weak_walk(90, 0)
     assert not np.any(mbcpp.locate(links.select(links.epoch % 10 == 0)).status == "fixed")
@@ -90,6 +91,7 @@ def test_blocked_links_in_a_hall():
     assert_tracked(track(links, height_m=1.5), path_m)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_errors_that_persist_are_not_fresh_evidence(seed):
     rng = np.random.default_rng(seed)

@@ -120,6 +120,7 @@ def test_a_false_lock_after_a_small_jump_does_not_last(seed):
     assert not is_wrong(fixes, truth_m)[60 + 48 :].any()  # three audits later
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [20, 21])
 def test_a_long_rest_adds_no_certainty(seed):
     links, truth_m = tracks.at_rest(seed, n=600)
@@ -128,6 +129,7 @@ def test_a_long_rest_adds_no_certainty(seed):
     assert np.ptp(log_odds(fixes.failure_probability[150:])) < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [3, 13, 15, 19])
 def test_a_step_after_a_long_rest_costs_few_fixes(seed):
     links, _ = tracks.with_a_step(seed, rests=True)
@@ -167,6 +169,7 @@ def test_locate_says_that_it_takes_links_in_turn_as_simultaneous():
     assert "apart" not in with_warnings(mbcpp.locate, timed(links))[1]
 
 
+@pytest.mark.slow
 def test_smoothing_ranges_alone():
     forward_m, smoothed_m, std_m = [], [], []
     for seed in range(10):  # one walk's errors are so correlated that its RMSE scatters by an eighth
@@ -246,7 +249,7 @@ def test_the_warehouse_at_20_mhz_smoothed():
     assert not is_wrong(fixes, truth_m).any()
 
 
-@pytest.mark.parametrize("run", [1, 2])
+@pytest.mark.parametrize("run", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_muloc_smoothed(run):
     links, truth = recordings.muloc_runs()[run]
     fixes, _ = with_warnings(track, links, calibration=recordings.muloc_calibration(3 - run), smooth=True)

@@ -68,6 +68,7 @@ def test_a_blocked_bs_is_left_out_on_both_bands():
     assert not (locate(blocked, exclude_faults=False).status == "fixed").any()
 
 
+@pytest.mark.slow
 def test_meaningless_phases_fall_back_to_the_delays():
     links = simulate(DEFAULT, 300)
     fixes = locate(links.replace(phase_cycles=np.random.default_rng(0).random(len(links))))
@@ -155,6 +156,7 @@ def with_detour(n_bs, detour_m):
     return links.replace(range_m=links.range_m + extra, phase_cycles=links.phase_cycles + cycles)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("detour_m", [3, 45, 60, 80])
 def test_a_bs_is_excluded_only_if_the_rest_can_check_each_other(detour_m):
     assert not (locate(with_detour(4, detour_m)).status == "fixed").any()

@@ -91,9 +91,9 @@ def count_wrong(fixes, truth_m):
     "mistake",
     [
         flipped,
-        swapped,
-        misplaced_reference,
-        one_stale_bs,
+        pytest.param(swapped, marks=pytest.mark.slow),
+        pytest.param(misplaced_reference, marks=pytest.mark.slow),
+        pytest.param(one_stale_bs, marks=pytest.mark.slow),
         pytest.param(misplaced_reference_with_cable_delays, marks=pytest.mark.slow),
         pytest.param(all_stale, marks=pytest.mark.slow),
     ],

@@ -35,6 +35,7 @@ def test_ray_traced_multipath():
     assert np.all(error < MAX_STDS * fixes.std_m)
 
 
+@pytest.mark.slow
 def test_simulated_unresolved_echoes_are_never_confidently_wrong():
     rng = np.random.default_rng(0)
     all_fixes = []
