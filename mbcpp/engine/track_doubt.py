@@ -38,7 +38,7 @@ from mbcpp.engine.track_state import (
     rescale,
 )
 
-# %% ../../nbs/engine/38_track_doubt.ipynb #d162cee0
+# %% ../../nbs/engine/38_track_doubt.ipynb #0a44940f
 @compiled_step
 def advance_float(past: Past, step: float, rules: Rules, ranges: Readings, case: Case, nursery: Nursery) -> bool:
     """Make the float track the last parent, and give it the ranges. False if there is none, or if it is astray."""
@@ -49,7 +49,7 @@ def advance_float(past: Past, step: float, rules: Rules, ranges: Readings, case:
     track = parents.tracks[FLOAT]
     track.log_weight = 0.0
     advance(track, step, rules.movement, rules.movement.turn_rate * step, case.n_free)
-    take_ranges(parents, FLOAT, FLOAT + 1, ranges, rules.fresh, case, nursery.bench)
+    take_ranges(parents, FLOAT, FLOAT + 1, ranges, rules.range_worth, case, nursery.bench)
     is_finite = np.isfinite(track.log_weight)
     track.log_weight = 0.0
     n_needed = min(ranges.n_stations, case.n_free + 1)

@@ -123,7 +123,7 @@ def _ask_for_summits(heard: Heard, n_parents: int, challenges: bool, phases: Rea
         heard.beliefs[reading.link].direct = direct_by_ranges(reading, memories)
     return bool(len(phases.each) > 0 and (challenges or np.isfinite(vague.log_weight)))
 
-# %% ../../nbs/engine/39_track_epochs.ipynb #f7023f41
+# %% ../../nbs/engine/39_track_epochs.ipynb #8bfca4dd
 _LEAST_STEP_CHANCE = 1e-9  # so that no state of a BS is ever impossible
 _MOST_STEP_CHANCE = 0.01  # however long ago the last epoch was, most BSs are as they were calibrated
 
@@ -131,10 +131,10 @@ _MOST_STEP_CHANCE = 0.01  # however long ago the last epoch was, most BSs are as
 @compiled_inline
 def _laws_after(step: float, rules: Rules) -> Laws:
     step_chance = min(max(rules.step_rate * step, _LEAST_STEP_CHANCE), _MOST_STEP_CHANCE)
-    kept_blocking = np.exp(-step / rules.blocking_time)
+    kept_blocking = np.exp(-step / rules.blocking_time) if rules.blocking_time > 0 else 0.0
     return Laws(rules.noise, rules.bells, step_chance, kept_blocking)
 
-# %% ../../nbs/engine/39_track_epochs.ipynb #47354557
+# %% ../../nbs/engine/39_track_epochs.ipynb #8d976db7
 @compiled_step
 def _track_epoch(
     heard: Heard,
@@ -164,7 +164,7 @@ def _track_epoch(
     if may_seed and _is_too_vague(parents.tracks[0], ranges):
         return Need.SEEDS
     n_parents = add_seeds(parents, n_parents, seeds, rules)
-    take_ranges(parents, 0, n_parents, ranges, rules.fresh, case, nursery.bench)
+    take_ranges(parents, 0, n_parents, ranges, rules.range_worth, case, nursery.bench)
     n_expected = min(ranges.n_stations, max(n_free + 2, state.n_agreeing - 1))
     if may_seed and count_agreeing(parents.memories[0], ranges) < n_expected:
         return Need.SEEDS

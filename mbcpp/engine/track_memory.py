@@ -5,13 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/30_track_memory.ipynb #ee79e58b
+# %% ../../nbs/engine/30_track_memory.ipynb #4d104025
 import numpy as np
 
 from mbcpp.base.checks import Floats
 from mbcpp.base.compiled import compiled, compiled_inline, compiled_step
 from mbcpp.base.records import Records
-from mbcpp.engine.geometry import Point, point, squared_gap, store, trace, wrapped
+from mbcpp.engine.geometry import Point, dot, point, squared_gap, store, trace, wrapped
+from mbcpp.engine.hypotheses import VELOCITY
 from mbcpp.engine.places import same_place
 from mbcpp.engine.track_likelihood import DIRECT, SHIFTED, Laws, Term
 from mbcpp.engine.track_readings import LEAST_MOVE_WAVELENGTHS, Reading, Readings, station_stop, total_variance
@@ -21,12 +22,20 @@ from mbcpp.search.places import SAME_PEAK_STDS
 from mbcpp.search.trust import EVEN_ODDS
 
 
+@compiled_inline
+def _has_clear_speed(track: Track) -> bool:
+    velocity = point(track.mean[VELOCITY:])
+    variance = trace(track.covariance[VELOCITY:, VELOCITY:])
+    return track.on_peak and not same_place(dot(velocity, velocity), variance, SAME_PEAK_STDS)
+
+
 @compiled
 def distance_moved(track: Track, x: Point, variance: float, wavelength: float) -> float:
     """From the anchor to `x`, which has this variance. It is zero if noise could explain it."""
     squared = squared_gap(x, point(track.anchor))
     is_short = squared < (LEAST_MOVE_WAVELENGTHS * wavelength) ** 2
-    if is_short or same_place(squared, track.anchor_variance + variance, SAME_PEAK_STDS):
+    may_be_noise = same_place(squared, track.anchor_variance + variance, SAME_PEAK_STDS)
+    if is_short or (may_be_noise and not _has_clear_speed(track)):
         return 0.0
     return float(np.sqrt(squared))
 
@@ -84,12 +93,11 @@ def forget(track: Track, memories: Records[Memory], kind: int) -> None:
         memory.more_blocked = 0.0
         memory.has_integer = False
 
-# %% ../../nbs/engine/30_track_memory.ipynb #c894677b
+# %% ../../nbs/engine/30_track_memory.ipynb #7d3beffc
 @compiled_inline
-def _note_blocking(reading: Reading, term: Term, kind: int, memories: Records[Memory]) -> None:
+def _note_blocking(reading: Reading, term: Term, memories: Records[Memory]) -> None:
     usable = term.posterior[DIRECT] + term.posterior[SHIFTED]
-    slot_of_range = reading.slot - kind
-    memories[slot_of_range].more_blocked = reading.prior - usable
+    memories[reading.blocking_slot].more_blocked = reading.prior - usable
 
 
 @compiled_inline
@@ -208,7 +216,12 @@ def _remember_shift(memory: Memory, term: Term, steady: float) -> float:
 def likely_shift(memory: Memory) -> float:
     return memory.shift if memory.shifted > memory.direct else 0.0
 
-# %% ../../nbs/engine/30_track_memory.ipynb #9ab203bd
+# %% ../../nbs/engine/30_track_memory.ipynb #956ff4ba
+@compiled_inline
+def _takes_a_detour(phase: Reading, memories: Records[Memory]) -> bool:
+    return phase.range_slot >= 0 and memories[phase.range_slot].shifted > EVEN_ODDS
+
+
 @compiled
 def _end_small_shifts(memories: Records[Memory], readings: Readings) -> None:
     """A shifted BS whose errors are all of the usual size counts as direct again, and the shift as a passing error."""
@@ -222,6 +235,7 @@ def _end_small_shifts(memories: Records[Memory], readings: Readings) -> None:
             error = memory.passing + memory.lasting + memory.shift
             if readings.kind == PHASE:
                 error = wrapped(error, reading.wavelength)
+                is_usual = is_usual and not _takes_a_detour(reading, memories)
             is_usual = is_usual and same_place(error**2, total_variance(reading), SAME_PEAK_STDS)
         if not is_usual:
             continue
@@ -232,7 +246,7 @@ def _end_small_shifts(memories: Records[Memory], readings: Readings) -> None:
             memory.direct = memory.sound = min(memory.direct + memory.shifted, 1.0)
             memory.shifted = memory.shift = 0.0
 
-# %% ../../nbs/engine/30_track_memory.ipynb #1712932b
+# %% ../../nbs/engine/30_track_memory.ipynb #4efcbbb7
 @compiled_inline
 def _remember_integer(reading: Reading, memory: Memory, term: Term) -> None:
     error = memory.passing + memory.lasting + likely_shift(memory)
@@ -287,7 +301,7 @@ def remember(track: Track, memories: Records[Memory], readings: Readings, laws: 
         memory.direct = term.posterior[DIRECT]
         memory.sound = term.posterior[DIRECT] * term.sound[DIRECT]
         if readings.kind == RANGE or not track.is_float:
-            _note_blocking(reading, term, readings.kind, memories)
+            _note_blocking(reading, term, memories)
         if readings.kind == PHASE:
             _remember_integer(reading, memory, term)
             _rule_out_detour(reading, memories)

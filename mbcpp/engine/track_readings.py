@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/28_track_readings.ipynb #0c987ab5
+# %% ../../nbs/engine/28_track_readings.ipynb #705db13f
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +60,7 @@ class Reading(AtStation):
     group: Whole  # its clock or its offset
     prior: Real  # the chance that its BS is direct
     range_slot: Whole  # that of a range of its BS, or -1
+    blocking_slot: Whole  # that of its own link's range, which also notes whether the BS was blocked
     own_variance: Real  # the most that is not shared with the BS's other links
     white_variance: Real
     passing_std: Real
@@ -97,7 +98,7 @@ def _split_variance(reading: Reading, own: float, shared: float, survey: float, 
 def total_variance(reading: Reading) -> float:
     return reading.white_variance + reading.passing_std**2 + reading.lasting_std**2
 
-# %% ../../nbs/engine/28_track_readings.ipynb #3051e2f1
+# %% ../../nbs/engine/28_track_readings.ipynb #fbc8fb12
 @compiled
 def _fill_readings(heard: Heard, kind: int, shares: Persistence, room: Records[Reading]) -> int:
     """Write the ranges or the phases to `room`, and count them."""
@@ -126,6 +127,7 @@ def _fill_readings(heard: Heard, kind: int, shares: Persistence, room: Records[R
         reading.group = link.offset if kind == PHASE else link.clock
         reading.prior = belief.prior
         reading.range_slot = range_slot
+        reading.blocking_slot = slot_of(tracked[i], RANGE)
         std = belief.phase_std if kind == PHASE else belief.range_std
         _split_variance(reading, std**2, belief.bs_variance, tracked[i].survey_variance, shares)
         count += 1

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/36_track_report.ipynb #ccfdcd24
+# %% ../../nbs/engine/36_track_report.ipynb #2f8af75d
 from typing import Annotated
 
 import numpy as np
@@ -33,8 +33,9 @@ class Result(Record):
     of_rivals: Matrix  # what the others add to the position's covariance
     clock: Real
     wrong: Real  # the chance that the reported peak is
-    turned: Real  # these two are as in a `Track`
+    turned: Real  # these three are as in a `Track`
     from_reported: Real
+    is_moving: Flag
     n_sound: Whole  # BSs with a sound phase
     n_unsound: Whole  # and those whose phases are all left out
     # Filled in by the filter that calls the engine.
@@ -73,7 +74,7 @@ def _add_rivals(
         if not _agrees(track, tracks[leader], wavelength):
             gather(out, track, _CAUTION * (track.log_weight + np.log1p(-doubt)))
 
-# %% ../../nbs/engine/36_track_report.ipynb #62d35f3c
+# %% ../../nbs/engine/36_track_report.ipynb #97dd76a0
 @compiled
 def summarise(
     tracks: Records[Track], floating: Track, doubt: float, wavelength: float, mixtures: Records[Track], out: Result
@@ -95,6 +96,7 @@ def summarise(
 
     out.n_hypotheses = len(tracks)
     out.wrong = abs(1 - share) if tracks[leader].on_peak else 1.0
+    out.is_moving = tracks[leader].is_moving
     out.turned = reported.turned
     out.from_reported = reported.from_reported
     for i in range(N_MOTION):

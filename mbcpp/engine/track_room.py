@@ -66,7 +66,7 @@ def with_more_slots(past: Past, n_slots: int) -> Past:
         kept.memories[h][: len(memories)] = memories
     return Past(past.state, kept)
 
-# %% ../../nbs/engine/37_track_room.ipynb #9ae97733
+# %% ../../nbs/engine/37_track_room.ipynb #05a0783b
 MAX_PARENTS = 2 * MAX_KEPT + MAX_MODES + 3  # and the seeds with one for the whole site, the challenger, the float track
 FLOAT = MAX_PARENTS - 1
 
@@ -78,9 +78,9 @@ class Rules(NamedTuple):
     ranges: Persistence
     phases: Persistence
     movement: Movement
-    fresh: float  # how much of the ranges' evidence is new in each epoch
+    range_worth: float  # the share of the ranges' evidence that goes into a weight
     step_rate: float  # of one BS, in steps a second
-    blocking_time: float  # for which a BS usually stays blocked, or direct
+    blocking_time: float  # for which a BS usually stays blocked, or direct. Zero if each epoch draws that anew
     start_speed: float  # the standard deviations of a velocity and of a drift that are not known yet
     start_drift: float
 
@@ -117,9 +117,9 @@ def new_workspace(n_links: int, n_slots: int, accumulated: bool) -> Workspace:
         system=new_system(0, np.eye(1)),
     )
 
-# %% ../../nbs/engine/37_track_room.ipynb #82c47167
+# %% ../../nbs/engine/37_track_room.ipynb #0ca59b62
 @compiled
-def take_ranges(parents: Pool, first: int, stop: int, ranges: Readings, fresh: float, case: Case, bench: Bench) -> None:
+def take_ranges(parents: Pool, first: int, stop: int, ranges: Readings, worth: float, case: Case, bench: Bench) -> None:
     """Update these parents by the ranges. They also drop the integers of the phases that have slipped."""
     seen = bench.seen[1]
     for h in range(first, stop):
@@ -134,7 +134,7 @@ def take_ranges(parents: Pool, first: int, stop: int, ranges: Readings, fresh: f
             look(track, RANGE, ranges.n_seen, seen)
             update(track, memories, ranges, blur_of(seen.covariance, ranges, case.n_free), case.laws, bench)
             evidence = track.log_weight - log_weight_before
-            track.log_weight = log_weight_before + fresh * evidence
+            track.log_weight = log_weight_before + worth * evidence
         if not np.isfinite(track.log_weight):
             track.log_weight = -np.inf
 

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/08_filter.ipynb #c1447799
+# %% ../../nbs/tracking/08_filter.ipynb #9ce0cf6a
 import dataclasses
 from functools import lru_cache
 from typing import NamedTuple
@@ -20,7 +20,6 @@ from mbcpp.engine.records import Link
 from mbcpp.engine.robust_likelihood import MAX_NUISANCE, Belief, Fit, noise_of
 from mbcpp.engine.robust_search import search_robustly
 from mbcpp.engine.summits import MOST_BOX_POINTS, areas_of_modes, starts_in
-from mbcpp.engine.system import TINY
 from mbcpp.engine.tables import RobustTable, robust_link_table
 from mbcpp.engine.track_epochs import Need, Stretch, track_epochs
 from mbcpp.engine.track_likelihood import bell_table
@@ -245,7 +244,7 @@ class Filter:
                 stretch.results[Result.has_summits][e] = True
             e, need = track_epochs(stretch, e, rules, past, work, seeds, summits)
 
-# %% ../../nbs/tracking/08_filter.ipynb #1eadcda8
+# %% ../../nbs/tracking/08_filter.ipynb #f3b9491e
 def _stretch_of(piece: Piece, table: RobustTable, link_numbers: Ints) -> Stretch:
     m = piece.links
     tracked = new_records(Tracked, len(m))
@@ -270,9 +269,9 @@ def _rules_of(settings: Settings, movement: Movement, model: ErrorModel, assumed
         ranges=assumed.ranges,
         phases=assumed.phases,
         movement=movement,
-        fresh=assumed.fresh if assumed.among_echoes else 1.0,
+        range_worth=assumed.fresh if assumed.among_echoes else 1.0,
         step_rate=STEP_RATE_HZ,
-        blocking_time=BLOCKING_TIME_S if assumed.among_echoes else TINY,
+        blocking_time=BLOCKING_TIME_S if assumed.among_echoes else 0.0,
         start_speed=START_SPEED_M_S,
         start_drift=START_DRIFT_M_S,
     )
