@@ -33,7 +33,7 @@ def told_the_shares(links, persistence):
     model = mbcpp.ErrorModel(tail_dof=1000, blocked_share=1e-6, fault_share=0.003)
     piece = piece_of(links, np.unique(links.time_s), np.zeros(len(links)))
     assumed = Assumed(model, False, False, persistence, persistence)
-    with mock.patch("mbcpp.tracking.filter._FIRST_FIX_MARGIN", 1.0):
+    with mock.patch("mbcpp.tracking.holding_back._FIRST_FIX_MARGIN", 1.0):
         return Filter(new_task(links, Options()), 2.0).solve(piece, assumed).results
 
 

@@ -64,30 +64,32 @@ def _twin_of(child: Track, kept: Records[Track], glances: Floats, wavelength: fl
             return h
     return len(kept)
 
-# %% ../../nbs/engine/34_track_keeping.ipynb #85b3e9e1
+# %% ../../nbs/engine/34_track_keeping.ipynb #66f669a4
 _SETTLED_EPOCHS = 32  # even if six sevenths of an error are white, so many epochs tell five sixths of all there is
 
 
 @compiled_inline
-def _is_settled(track: Track) -> bool:
+def _is_settled(track: Track, is_still: bool) -> bool:
+    if is_still:
+        return track.n_rested > 1
     return track.n_rested > _SETTLED_EPOCHS and not track.is_surprised
 
 
 @compiled
-def _hold_settled(tracks: Records[Track]) -> None:
+def _hold_settled(tracks: Records[Track], is_still: bool) -> None:
     """Count the epochs at rest, and give those that have settled the proportions that they had in the last epoch."""
     log_now = log_before = -np.inf
     for track in tracks:
         track.n_rested = track.n_rested + 1 if track.on_peak and not track.is_moving else 0
-        if _is_settled(track):
+        if _is_settled(track, is_still):
             log_now = np.logaddexp(log_now, track.log_weight)
             log_before = np.logaddexp(log_before, track.last_log_weight)
     for track in tracks:
-        if _is_settled(track):
+        if _is_settled(track, is_still):
             track.log_weight = track.last_log_weight + log_now - log_before
         track.last_log_weight = track.log_weight
 
-# %% ../../nbs/engine/34_track_keeping.ipynb #fd3d8966
+# %% ../../nbs/engine/34_track_keeping.ipynb #7d945baa
 MAX_KEPT = 1000  # it bounds the time of an epoch to some tens of milliseconds
 _KEPT_WINDOW = 16.0  # a child with a lower log weight has a ten-millionth of the whole
 
@@ -101,7 +103,7 @@ class Queue(NamedTuple):
 
 @compiled
 def keep(
-    children: Pool, n_children: int, phases: Readings, queue: Queue, glances: Floats, kept: Pool
+    children: Pool, n_children: int, phases: Readings, is_still: bool, queue: Queue, glances: Floats, kept: Pool
 ) -> tuple[int, float]:
     """Fill `kept` with the heaviest children, and merge twins. Returns their number, and the weight with no room."""
     for c in range(n_children):
@@ -127,7 +129,7 @@ def keep(
     rescale(kept.tracks[:count], 1.0)
     for track in kept.tracks[:count]:
         set_anchor(track, phases.longest)
-    _hold_settled(kept.tracks[:count])
+    _hold_settled(kept.tracks[:count], is_still)
     return count, lost
 
 # %% ../../nbs/engine/34_track_keeping.ipynb #e5591022

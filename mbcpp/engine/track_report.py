@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/36_track_report.ipynb #2f8af75d
+# %% ../../nbs/engine/36_track_report.ipynb #6cec145f
 from typing import Annotated
 
 import numpy as np
 
 from mbcpp.base.checks import Floats
 from mbcpp.base.compiled import compiled
-from mbcpp.base.records import Field, Flag, Matrix, Real, Record, Records, Whole
+from mbcpp.base.records import Field, Flag, Matrix, Real, Record, Records, Vector, Whole
 from mbcpp.engine.geometry import minus, point, squared_gap, trace
 from mbcpp.engine.places import same_place
 from mbcpp.engine.system import TINY
@@ -36,6 +36,8 @@ class Result(Record):
     turned: Real  # these three are as in a `Track`
     from_reported: Real
     is_moving: Flag
+    new_share: Real  # how much of the phases' errors was not in the last epoch
+    has_halted: Flag  # the UE has come to a sudden stop
     n_sound: Whole  # BSs with a sound phase
     n_unsound: Whole  # and those whose phases are all left out
     # Filled in by the filter that calls the engine.
@@ -43,6 +45,8 @@ class Result(Record):
     bias_denied: Flag
     noise_raised: Flag
     errors_persist: Flag
+    repeats: Flag  # the UE rests, and its phases hardly change
+    to_alone: Vector  # from the mean to where such an epoch alone puts the UE, if that is surer than the track
 
 
 @compiled

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/engine/37_track_room.ipynb #2b44f83c
+# %% ../../nbs/engine/37_track_room.ipynb #897bec2c
 from typing import NamedTuple
 
 import numpy as np
@@ -52,10 +52,11 @@ class Past(NamedTuple):
 
     state: Records[State]  # just one
     kept: Pool  # its last place holds the float track
+    last_values: Floats  # for each slot, its phase when that was last heard, or NaN
 
 
 def new_past(n_slots: int) -> Past:
-    return Past(new_records(State, 1), new_pool(MAX_KEPT + 1, n_slots))
+    return Past(new_records(State, 1), new_pool(MAX_KEPT + 1, n_slots), np.full(n_slots, np.nan))
 
 
 def with_more_slots(past: Past, n_slots: int) -> Past:
@@ -64,7 +65,9 @@ def with_more_slots(past: Past, n_slots: int) -> Past:
         memories = past.kept.memories[h]
         kept.tracks[h] = past.kept.tracks[h]
         kept.memories[h][: len(memories)] = memories
-    return Past(past.state, kept)
+    last_values = np.full(n_slots, np.nan)
+    last_values[: len(past.last_values)] = past.last_values
+    return Past(past.state, kept, last_values)
 
 # %% ../../nbs/engine/37_track_room.ipynb #05a0783b
 MAX_PARENTS = 2 * MAX_KEPT + MAX_MODES + 3  # and the seeds with one for the whole site, the challenger, the float track

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/08_filter.ipynb #9ce0cf6a
+# %% ../../nbs/tracking/08_filter.ipynb #612090cb
 import dataclasses
 from functools import lru_cache
 from typing import NamedTuple
@@ -31,7 +31,7 @@ from mbcpp.model.measurements import Measurements, index_of
 from mbcpp.model.reports import joint_codes
 from mbcpp.multipath.likelihood import ErrorModel
 from mbcpp.positioning.task import Task, is_bounded
-from mbcpp.search.trust import EVEN_ODDS
+from mbcpp.tracking.holding_back import Pace, Restraint
 from mbcpp.tracking.model import (
     BLOCKING_TIME_S,
     DRIFT_DIFFUSION,
@@ -145,51 +145,23 @@ class _Room:
             self.past = with_more_slots(self.past, size[1])
             self.work = new_workspace(*size, self._accumulated)
 
-# %% ../../nbs/tracking/08_filter.ipynb #87e87dd1
+# %% ../../nbs/tracking/08_filter.ipynb #3368cb75
 _SUREST = 0.1  # of `max_failure_rate`. With a fresh share of a fifth, a new peak then waits some ten epochs for its fix
 
 
-def _held_back(results: Records[Result], before: float, fresh: float, surest: float) -> Floats:
-    """The chances of a wrong fix. `before` is that of the epoch before the first, and `surest` the way's end."""
-    held = results[Result.wrong].copy()
-    if fresh == 1:
-        return held
-    for e in range(len(held)):
-        wrong = results[Result.wrong][e]
-        chance_of_new_peak = abs(1 - results[Result.from_reported][e])
-        start = min(before + chance_of_new_peak, 1.0)
-        end = max(wrong, surest)
-        held[e] = max(wrong, start ** (1 - fresh) * end**fresh)
-        before = held[e]
-    return held
-
-# %% ../../nbs/tracking/08_filter.ipynb #e285f0d1
-_FIRST_FIX_MARGIN = 3.0  # in simulated walks, chances near the limit came true about three times as often as stated
-_PROBATION_EPOCHS = 5  # a false peak's run of luck was seldom longer
-_LOST = 0.9  # a track that is wrong with this chance has to earn its first fix again
+class _Allowances(NamedTuple):
+    range_worth: float
+    blocking_time_s: float
+    pace: Pace
 
 
-class _Probation:
-    def __init__(self, max_failure_rate: float) -> None:
-        self._limit = max_failure_rate
-        self._n_passed = 0
-        self._is_over = False
+def _allowances_for(assumed: Assumed, settings: Settings) -> _Allowances:
+    if not assumed.among_echoes:
+        return _Allowances(range_worth=1.0, blocking_time_s=0.0, pace=Pace(assumed.fresh, surest=0.0))
+    pace = Pace(assumed.fresh, surest=_SUREST * settings.max_failure_rate)
+    return _Allowances(range_worth=assumed.fresh, blocking_time_s=BLOCKING_TIME_S, pace=pace)
 
-    def applied(self, wrong: Floats) -> Floats:
-        """Take in the next epochs' chances, and return them with the margin where it applies."""
-        cautious = wrong.copy()
-        for e, chance in enumerate(wrong.tolist()):
-            with_margin = min(_FIRST_FIX_MARGIN * chance, max(chance, EVEN_ODDS))
-            self._n_passed = self._n_passed + 1 if chance <= self._limit else 0
-            if chance > _LOST:
-                self._is_over = False
-            elif with_margin <= self._limit or self._n_passed > _PROBATION_EPOCHS:
-                self._is_over = True
-            if not self._is_over:
-                cautious[e] = with_margin
-        return cautious
-
-# %% ../../nbs/tracking/08_filter.ipynb #7307b123
+# %% ../../nbs/tracking/08_filter.ipynb #c59d8794
 _PERSISTENT = 0.25  # a lasting share that is well above the usual one, and so has been measured
 _bell_table = lru_cache(8)(bell_table)
 
@@ -202,30 +174,28 @@ class Filter:
         diffusion = acceleration_std_m_s2**2 * STEADY_S
         self._movement = Movement(diffusion, TURN_RATE_HZ, TURN_SPEED_M_S**2, DRIFT_DIFFUSION)
         self._room = _Room(accumulated=task.links.slip is not None)
-        self._last_wrong = 1.0
-        self._probation = _Probation(task.settings.max_failure_rate)
+        self._restraint = Restraint(task)
 
     def solve(self, piece: Piece, assumed: Assumed) -> Pass:
         table = robust_link_table(piece.links, np.arange(len(piece.time_s)), assumed.per_band)
         stretch = _stretch_of(piece, table, self._room.numbers_of(piece.links))
         self._room.grow_to_fit(piece.links)
-        self._track(stretch, assumed)
+        allowances = _allowances_for(assumed, self._settings)
+        self._track(stretch, assumed, allowances)
 
         results = stretch.results
-        surest = _SUREST * self._settings.max_failure_rate if assumed.among_echoes else 0.0
-        held = _held_back(results, self._last_wrong, assumed.fresh, surest)
-        self._last_wrong = float(held[-1])
-        results[Result.wrong] = self._probation.applied(held)
         results[Result.per_band] = assumed.per_band
         results[Result.bias_denied] = assumed.bias_denied
         results[Result.noise_raised] = assumed.error_model is not None or assumed.is_raised
         results[Result.errors_persist] = assumed.phases.lasting > _PERSISTENT
-        return Pass(piece, stretch.epochs, results, stretch.beliefs[np.argsort(table.rows)])
+        tracked = Pass(piece, stretch.epochs, results, stretch.beliefs[np.argsort(table.rows)])
+        self._restraint.hold_back(tracked, allowances.pace, assumed.error_model)
+        return tracked
 
-    def _track(self, stretch: Stretch, assumed: Assumed) -> None:
+    def _track(self, stretch: Stretch, assumed: Assumed, allowances: _Allowances) -> None:
         """Fill in the stretch, and give the engine the seeds and the summits that it asks for."""
         model = assumed.error_model or USUAL_MODEL
-        rules = _rules_of(self._settings, self._movement, model, assumed)
+        rules = _rules_of(self._settings, self._movement, model, assumed, allowances)
         past = self._room.past
         work = self._room.work
         seeds = summits = new_records(Fit, 0)
@@ -244,7 +214,7 @@ class Filter:
                 stretch.results[Result.has_summits][e] = True
             e, need = track_epochs(stretch, e, rules, past, work, seeds, summits)
 
-# %% ../../nbs/tracking/08_filter.ipynb #f3b9491e
+# %% ../../nbs/tracking/08_filter.ipynb #8ee3bf26
 def _stretch_of(piece: Piece, table: RobustTable, link_numbers: Ints) -> Stretch:
     m = piece.links
     tracked = new_records(Tracked, len(m))
@@ -261,7 +231,9 @@ def _stretch_of(piece: Piece, table: RobustTable, link_numbers: Ints) -> Stretch
     return Stretch(table.links, table.starts, beliefs, tracked[table.rows], piece.time_s, epochs, results)
 
 
-def _rules_of(settings: Settings, movement: Movement, model: ErrorModel, assumed: Assumed) -> Rules:
+def _rules_of(
+    settings: Settings, movement: Movement, model: ErrorModel, assumed: Assumed, allowances: _Allowances
+) -> Rules:
     return Rules(
         settings=settings,
         noise=noise_of(model),
@@ -269,9 +241,9 @@ def _rules_of(settings: Settings, movement: Movement, model: ErrorModel, assumed
         ranges=assumed.ranges,
         phases=assumed.phases,
         movement=movement,
-        range_worth=assumed.fresh if assumed.among_echoes else 1.0,
+        range_worth=allowances.range_worth,
         step_rate=STEP_RATE_HZ,
-        blocking_time=BLOCKING_TIME_S if assumed.among_echoes else 0.0,
+        blocking_time=allowances.blocking_time_s,
         start_speed=START_SPEED_M_S,
         start_drift=START_DRIFT_M_S,
     )

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/09_findings.ipynb #8a26f75d
+# %% ../../nbs/tracking/09_findings.ipynb #3831d93e
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ from mbcpp.model.measurements import Measurements, epoch_numbers
 from mbcpp.multipath.likelihood import ErrorModel
 from mbcpp.positioning.geometry import check_geometry
 from mbcpp.positioning.solution import Motion, Solution, Solved, new_solved
+from mbcpp.search.trust import EVEN_ODDS
 from mbcpp.tracking.pieces import Pass, Piece
 
 
@@ -49,7 +50,7 @@ def _rests_on_weak_phases(tracked: Pass, n_free: int) -> Bools:
     mostly_weak = 2 * count(tracked.beliefs[Belief.is_weak]) > count(tracked.beliefs[Belief.has_phase])
     return mostly_weak & (count(tracked.beliefs[Belief.has_range]) <= n_free)
 
-# %% ../../nbs/tracking/09_findings.ipynb #a0c31469
+# %% ../../nbs/tracking/09_findings.ipynb #283fe9df
 def solution_of(tracked: Pass, settings: Settings, error_model: ErrorModel | None = None) -> Solution:
     results = tracked.results
     solved = new_solved(tracked.epochs)
@@ -66,7 +67,8 @@ def solution_of(tracked: Pass, settings: Settings, error_model: ErrorModel | Non
     outcome[has_result & (outcome != Outcome.NO_PHASES)] = Outcome.COMPLETE
 
     of_rivals = np.where(trusted[:, None, None], 0, results[Result.of_rivals])
-    solved[Solved.position] = results[Result.mean][:, :3]
+    gives_way = results[Result.wrong] >= EVEN_ODDS
+    solved[Solved.position] = results[Result.mean][:, :3] + gives_way[:, None] * results[Result.to_alone]
     solved[Solved.covariance] = results[Result.covariance][:, :3, :3] + of_rivals
     solved[Solved.clock] = results[Result.clock]
     solved[Solved.failure_probability] = np.where(has_result, results[Result.wrong], 1.0)
