@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/tracking/10_resting.ipynb #db99384b
+# %% ../../nbs/tracking/10_resting.ipynb #44e50b1f
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from mbcpp.positioning.options import Options
 from mbcpp.positioning.solution import Solved
 from mbcpp.positioning.solving import for_a_trial, trial
 from mbcpp.positioning.task import Task, has_few_ranges, is_bounded, new_task
-from mbcpp.search.places import CONSISTENT_STDS, outer, same_place, trace
+from mbcpp.search.places import SAME_PEAK_STDS, outer, same_place, trace
 from mbcpp.search.trust import EVEN_ODDS
 from mbcpp.tracking.findings import at_one_time
 from mbcpp.tracking.pieces import Pass
@@ -48,7 +48,7 @@ def _solved_alone(tracked: Pass, e: int, options: Options, error_model: ErrorMod
         wrong=EVEN_ODDS if has_failed_another_test else wrong,
     )
 
-# %% ../../nbs/tracking/10_resting.ipynb #d988531d
+# %% ../../nbs/tracking/10_resting.ipynb #66a2c5c8
 def _least_wrong(alone: _Alone, on_arrival: float, tracked: Pass, e: int) -> float:
     """The least chance of a wrong fix that epoch `e` may state. It writes what `alone` adds to that epoch's result."""
     results = tracked.results
@@ -61,7 +61,7 @@ def _least_wrong(alone: _Alone, on_arrival: float, tracked: Pass, e: int) -> flo
     if on_arrival < alone.wrong:
         return on_arrival
     results[Result.to_alone][e] = gap_m
-    agrees = same_place(alone.position_m, position_m, 2 * trace(covariance), CONSISTENT_STDS)
+    agrees = same_place(alone.position_m, position_m, trace(covariance + alone.covariance), SAME_PEAK_STDS)
     return alone.wrong if agrees else max(alone.wrong, EVEN_ODDS)
 
 # %% ../../nbs/tracking/10_resting.ipynb #7258336a
