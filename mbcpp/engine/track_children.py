@@ -194,7 +194,7 @@ def branch(nursery: Nursery, first: int, stop: int, count: int, case: Case) -> t
         if case.by_grid:
             starts = starts_at_summits(nursery.parents, chosen, case.phases, case.summits, nursery.proposer)
         else:
-            starts = starts_by_beam(nursery.parents, chosen, case.phases, case.laws.noise, nursery.proposer)
+            starts = starts_by_beam(nursery.parents, chosen, case.phases, case.laws, nursery.proposer)
         count, log_used, log_lost = _climb_starts(nursery, starts, count, case)
         if case.by_grid and np.isfinite(log_used):  # the summits' weights have a scale of their own
             log_lost += log_total(children[first_child:count]) - log_used

@@ -90,7 +90,7 @@ def follow_phases(nursery: Nursery, case: Case) -> None:
     parents = nursery.parents
     parents.tracks[FLOAT].is_float = True
     nursery.chosen[0] = FLOAT
-    found, n_starts, _ = starts_by_beam(parents, nursery.chosen[:1], case.phases, case.laws.noise, nursery.proposer)
+    found, n_starts, _ = starts_by_beam(parents, nursery.chosen[:1], case.phases, case.laws, nursery.proposer)
     best = 0
     for s in range(n_starts):
         if found.log_weight[s] > found.log_weight[best]:

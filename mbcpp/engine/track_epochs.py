@@ -133,7 +133,7 @@ _MOST_STEP_CHANCE = 0.01  # however long ago the last epoch was, most BSs are as
 def _laws_after(step: float, rules: Rules) -> Laws:
     step_chance = min(max(rules.step_rate * step, _LEAST_STEP_CHANCE), _MOST_STEP_CHANCE)
     kept_blocking = np.exp(-step / rules.blocking_time) if rules.blocking_time > 0 else 0.0
-    return Laws(rules.noise, rules.bells, step_chance, kept_blocking)
+    return Laws(rules.noise, rules.bells, step_chance, rules.stale_chance, kept_blocking)
 
 # %% ../../nbs/engine/40_track_epochs.ipynb #99d37fdb
 @compiled_step

@@ -72,6 +72,7 @@ class Laws(NamedTuple):
     noise: Noise
     bells: Floats  # from `bell_table`
     step_chance: float  # that a BS steps between the last epoch and this one
+    stale_chance: float  # that it had stepped before a hypothesis first heard it
     kept_blocking: float  # the chance that nothing has come into its path since then, or has left it
 
 

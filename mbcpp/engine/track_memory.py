@@ -135,6 +135,13 @@ def direct_by_ranges(reading: Reading, memories: Records[Memory]) -> float:
     return reading.prior if reading.range_slot < 0 else memories[reading.range_slot].direct
 
 
+@compiled_inline
+def chance_of_step(memory: Memory, kind: int, laws: Laws) -> float:
+    """Since the hypothesis last heard this link, or ever if it has not."""
+    is_new = memory.shift_variance == 0
+    return max(laws.stale_chance, laws.step_chance) if kind == PHASE and is_new else laws.step_chance
+
+
 @compiled
 def recall(track: Track, memories: Records[Memory], readings: Readings, laws: Laws, terms: Records[Term]) -> None:
     """Write to `terms` what the hypothesis expects of each reading."""
@@ -156,8 +163,9 @@ def recall(track: Track, memories: Records[Memory], readings: Readings, laws: La
             direct = _direct_by_memory(reading, memory)
         else:
             direct = 0.0 if track.is_float else direct_by_ranges(reading, memories)
-        term.prior[DIRECT] = (1 - laws.step_chance) * (1 - memory.shifted) * direct
-        term.prior[SHIFTED] = (1 - laws.step_chance) * memory.shifted * reading.prior
+        unchanged = 1 - chance_of_step(memory, readings.kind, laws)
+        term.prior[DIRECT] = unchanged * (1 - memory.shifted) * direct
+        term.prior[SHIFTED] = unchanged * memory.shifted * reading.prior
 
 # %% ../../nbs/engine/30_track_memory.ipynb #7aaefc00
 @compiled_step
@@ -182,7 +190,7 @@ _STEADY_ON_THE_MOVE = 0.1  # a choice: most detours change by more than a phase'
 
 
 @compiled_inline
-def _steady_chance(track: Track, kind: int, term: Term, laws: Laws) -> float:
+def _steady_chance(track: Track, kind: int, term: Term, step_chance: float) -> float:
     """That a reading which fits neither state has an error that will stay."""
     if kind == PHASE and track.is_float:
         return 1.0
@@ -190,7 +198,7 @@ def _steady_chance(track: Track, kind: int, term: Term, laws: Laws) -> float:
         return _STEADY_AT_REST
     if kind == RANGE:
         return 0.0
-    stepped = laws.step_chance / (1 - term.prior[DIRECT] - term.prior[SHIFTED])
+    stepped = step_chance / (1 - term.prior[DIRECT] - term.prior[SHIFTED])
     return float(stepped + (1 - stepped) * _STEADY_ON_THE_MOVE)
 
 
@@ -297,7 +305,8 @@ def remember(track: Track, memories: Records[Memory], readings: Readings, laws: 
         term = terms[i]
         _note_news(track, memory, term, readings.kind)
         of_passing, of_lasting = _remember_errors(reading, memory, term)
-        of_shift = _remember_shift(memory, term, _steady_chance(track, readings.kind, term, laws))
+        steady = _steady_chance(track, readings.kind, term, chance_of_step(memory, readings.kind, laws))
+        of_shift = _remember_shift(memory, term, steady)
         memory.direct = term.posterior[DIRECT]
         memory.sound = term.posterior[DIRECT] * term.sound[DIRECT]
         if readings.kind == RANGE or not track.is_float:

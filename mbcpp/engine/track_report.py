@@ -45,6 +45,7 @@ class Result(Record):
     bias_denied: Flag
     noise_raised: Flag
     errors_persist: Flag
+    is_unproven: Flag  # too many BSs seem stale for the rest to vouch for this peak
     repeats: Flag  # the UE rests, and its phases hardly change
     to_alone: Vector  # from the mean to where such an epoch alone puts the UE, if that is surer than the track
 

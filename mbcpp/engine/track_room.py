@@ -83,6 +83,7 @@ class Rules(NamedTuple):
     movement: Movement
     range_worth: float  # the share of the ranges' evidence that goes into a weight
     step_rate: float  # of one BS, in steps a second
+    stale_chance: float  # that a BS has stepped before it is first heard
     blocking_time: float  # for which a BS usually stays blocked, or direct. Zero if each epoch draws that anew
     start_speed: float  # the standard deviations of a velocity and of a drift that are not known yet
     start_drift: float

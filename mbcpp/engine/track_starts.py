@@ -15,9 +15,10 @@ from mbcpp.base.compiled import compiled, compiled_step
 from mbcpp.base.records import Records, new_records
 from mbcpp.engine.geometry import dot, minus, point
 from mbcpp.engine.hypotheses import Beam, Hypotheses, Row, absorb, new_beam
-from mbcpp.engine.robust_likelihood import Fit, Noise
+from mbcpp.engine.robust_likelihood import Fit
 from mbcpp.engine.track_gaussians import Seen, look, prepare_prior
-from mbcpp.engine.track_memory import direct_by_ranges, likely_shift
+from mbcpp.engine.track_likelihood import Laws
+from mbcpp.engine.track_memory import chance_of_step, direct_by_ranges, likely_shift
 from mbcpp.engine.track_readings import Reading, Readings, total_variance
 from mbcpp.engine.track_state import N_MOTION, PHASE, Memory, Pool, Track
 from mbcpp.search.places import ELSEWHERE_STDS
@@ -72,9 +73,10 @@ def _turn_of(reading: Reading, memory: Memory, usable: float) -> int:
 
 
 @compiled
-def _fill_rows(track: Track, memories: Records[Memory], phases: Readings, noise: Noise, proposer: Proposer) -> int:
+def _fill_rows(track: Track, memories: Records[Memory], phases: Readings, laws: Laws, proposer: Proposer) -> int:
     """Fill the proposer's rows, as this hypothesis would order them, and count them."""
     stride = int(np.ceil(phases.n_groups / _MOST_OFFSETS))  # every so many offsets is taken
+    noise = laws.noise
     count = 0
     station = -1
     for turn in range(_N_TURNS):
@@ -82,6 +84,7 @@ def _fill_rows(track: Track, memories: Records[Memory], phases: Readings, noise:
             reading = phases.each[i]
             memory = memories[reading.slot]
             usable = direct_by_ranges(reading, memories) * (1 - memory.shifted)
+            usable *= 1 - chance_of_step(memory, PHASE, laws)
             if track.is_float:
                 usable = reading.prior if memory.has_integer else 0.0
             if reading.group % stride or usable < _BLOCKED_BELOW or _turn_of(reading, memory, usable) != turn:
@@ -113,9 +116,9 @@ def _held_value(reading: Reading, memory: Memory) -> float:
 
 
 @compiled
-def starts_by_beam(pool: Pool, chosen: Ints, phases: Readings, noise: Noise, proposer: Proposer) -> Starts:
+def starts_by_beam(pool: Pool, chosen: Ints, phases: Readings, laws: Laws, proposer: Proposer) -> Starts:
     """The first of the `chosen` hypotheses orders the phases."""
-    n_rows = _fill_rows(pool.tracks[chosen[0]], pool.memories[chosen[0]], phases, noise, proposer)
+    n_rows = _fill_rows(pool.tracks[chosen[0]], pool.memories[chosen[0]], phases, laws, proposer)
     n = phases.n_seen + min(phases.n_groups, _MOST_OFFSETS) + 1
     first = proposer.beam.parents
     seen = proposer.seen[0]

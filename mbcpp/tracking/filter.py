@@ -59,6 +59,7 @@ class Assumed(NamedTuple):
     ranges: Persistence = USUAL_RANGES
     phases: Persistence = USUAL_PHASES
     fresh: float = 1.0  # how much of a moving UE's evidence is new in each epoch
+    stale: float = 0.0  # the chance that a BS has stepped before the track begins
 
     @property
     def among_echoes(self) -> bool:
@@ -243,6 +244,7 @@ def _rules_of(
         movement=movement,
         range_worth=allowances.range_worth,
         step_rate=STEP_RATE_HZ,
+        stale_chance=assumed.stale,
         blocking_time=allowances.blocking_time_s,
         start_speed=START_SPEED_M_S,
         start_drift=START_DRIFT_M_S,

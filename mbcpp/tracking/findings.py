@@ -61,7 +61,8 @@ def solution_of(tracked: Pass, settings: Settings, error_model: ErrorModel | Non
     is_alone = results[Result.wrong] <= settings.max_failure_rate
     n_spare = results[Result.n_sound] - (settings.n_free + 1)
     would_fix = has_result & solvable_alone & is_alone & (n_spare >= 0)
-    unchecked = would_fix & (n_spare == 0) & (results[Result.n_unsound] > 0)
+    has_no_check = (n_spare == 0) & (results[Result.n_unsound] > 0)
+    unchecked = would_fix & (has_no_check | results[Result.is_unproven])
     too_weak = _rests_on_weak_phases(tracked, settings.n_free)
     trusted = would_fix & ~unchecked & ~too_weak
     outcome[has_result & (outcome != Outcome.NO_PHASES)] = Outcome.COMPLETE
@@ -71,7 +72,8 @@ def solution_of(tracked: Pass, settings: Settings, error_model: ErrorModel | Non
     solved[Solved.position] = results[Result.mean][:, :3] + gives_way[:, None] * results[Result.to_alone]
     solved[Solved.covariance] = results[Result.covariance][:, :3, :3] + of_rivals
     solved[Solved.clock] = results[Result.clock]
-    solved[Solved.failure_probability] = np.where(has_result, results[Result.wrong], 1.0)
+    least_wrong = np.where(results[Result.is_unproven], EVEN_ODDS, 0.0)
+    solved[Solved.failure_probability] = np.where(has_result, np.maximum(results[Result.wrong], least_wrong), 1.0)
     solved[Solved.trusted] = trusted
     solved[Solved.unchecked] = unchecked
     solved[Solved.weak_phases] = too_weak
