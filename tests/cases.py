@@ -65,11 +65,11 @@ def narrow_factory(name, n_subcarriers):
     return mbcpp.measure(channels), channels["true_ue_m"]
 
 
-def warehouse(carriers_ghz, bandwidth_mhz, n_bs=12):
-    """The measured links of the robot's round, and its places."""
+def warehouse(carriers_ghz, bandwidth_mhz, n_bs=12, visits=slice(None)):
+    """The measured links of the robot's round, and its places. `visits` picks the place of each epoch."""
     paths = dict(np.load(outside_data("warehouse/paths.npz")))
     make_channels = runpy.run_path(str(outside_data("warehouse/to_channels.py")))["channels"]
-    channels = make_channels(paths, carriers_ghz, bandwidth_mhz, n_bs)
+    channels = make_channels(paths, carriers_ghz, bandwidth_mhz, n_bs, visits)
     return mbcpp.measure(channels), channels["true_ue_m"]
 
 

@@ -64,6 +64,25 @@ def with_a_step(seed, carriers=TWO_BANDS, rests=False):
     return timed(links.replace(phase_cycles=links.phase_cycles + np.where(has_stepped, step_cycles, 0))), path_m
 
 
+def stale_from_the_start(seed, n_stale, n_bs, carriers=(3.5e9,)):
+    """The phases of some BSs are off by 0.1 to 0.9 cycle for the whole walk."""
+    rng = np.random.default_rng([seed, 27])
+    path_m = circle(240, seed)
+    links = links_at(EIGHT_M[:n_bs], path_m, carriers, (0.1, 0.01), seed=seed)
+    stale_cycles = np.zeros((n_bs, 2))
+    stale_cycles[rng.choice(n_bs, n_stale, replace=False)] = rng.uniform(0.1, 0.9, (n_stale, 2))
+    band = (links.carrier_hz > carriers[0]).astype(int)
+    return timed(links.replace(phase_cycles=links.phase_cycles + stale_cycles[links.bs, band])), path_m
+
+
+def stop_and_go(seed, n=200):
+    """The places of a round that `n` epochs visit: a walk of up to 35 epochs, a rest as long, and so on."""
+    rng = np.random.default_rng([seed, 28])
+    spells = rng.integers(5, 36, n)
+    is_walking = np.repeat(np.arange(n) % 2 == 0, spells)[:n]
+    return rng.integers(0, 50) + np.cumsum(is_walking) - 1
+
+
 def with_detours(seed, carriers=TWO_BANDS):
     """Three of eight paths get 2 to 30 cm longer partway."""
     rng = np.random.default_rng([seed, 24])

@@ -49,7 +49,7 @@ def advance_float(past: Past, step: float, rules: Rules, ranges: Readings, case:
     track = parents.tracks[FLOAT]
     track.log_weight = 0.0
     advance(track, step, rules.movement, rules.movement.turn_rate * step, case.n_free)
-    take_ranges(parents, FLOAT, FLOAT + 1, ranges, rules.range_worth, case, nursery.bench)
+    take_ranges(parents, FLOAT, FLOAT + 1, ranges, case, nursery.bench)
     is_finite = np.isfinite(track.log_weight)
     track.log_weight = 0.0
     n_needed = min(ranges.n_stations, case.n_free + 1)

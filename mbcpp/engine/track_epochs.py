@@ -21,7 +21,7 @@ from mbcpp.engine.records import Link
 from mbcpp.engine.robust_likelihood import Belief, Fit, apply_noise
 from mbcpp.engine.track_children import Case, branch
 from mbcpp.engine.track_doubt import advance_float, challenge, is_challenge_due, pool_parents, settle_doubt
-from mbcpp.engine.track_keeping import MAX_KEPT, confine_weights, keep
+from mbcpp.engine.track_keeping import MAX_KEPT, confine_weights, discount_phases, keep
 from mbcpp.engine.track_likelihood import Laws
 from mbcpp.engine.track_memory import direct_by_ranges, forget
 from mbcpp.engine.track_motion import predict
@@ -132,8 +132,9 @@ _MOST_STEP_CHANCE = 0.01  # however long ago the last epoch was, most BSs are as
 @compiled_inline
 def _laws_after(step: float, rules: Rules) -> Laws:
     step_chance = min(max(rules.step_rate * step, _LEAST_STEP_CHANCE), _MOST_STEP_CHANCE)
-    kept_blocking = np.exp(-step / rules.blocking_time) if rules.blocking_time > 0 else 0.0
-    return Laws(rules.noise, rules.bells, step_chance, rules.stale_chance, kept_blocking)
+    blocking_time = rules.echoes.blocking_time_s
+    kept_blocking = np.exp(-step / blocking_time) if blocking_time > 0 else 0.0
+    return Laws(rules.noise, rules.echoes, rules.bells, step_chance, rules.stale_chance, kept_blocking)
 
 # %% ../../nbs/engine/40_track_epochs.ipynb #99d37fdb
 @compiled_step
@@ -178,7 +179,7 @@ def _track_epoch(
     if may_seed and _is_too_vague(parents.tracks[0], ranges):
         return Need.SEEDS
     n_parents = add_seeds(parents, n_parents, seeds, rules)
-    take_ranges(parents, 0, n_parents, ranges, rules.range_worth, case, nursery.bench)
+    take_ranges(parents, 0, n_parents, ranges, case, nursery.bench)
     n_expected = min(ranges.n_stations, max(n_free + 2, state.n_agreeing - 1))
     if may_seed and count_agreeing(parents.memories[0], ranges) < n_expected:
         return Need.SEEDS
@@ -205,6 +206,7 @@ def _track_epoch(
     settle_doubt(past, lost + (1 - lost) * without_room, has_float, n_parents, rules, ranges, case, work)
     if state.count:
         _report(heard, ranges, phases, past, work, out)
+        discount_phases(past.kept.tracks[: state.count], rules.echoes.phase_worth)
     return Need.NOTHING
 
 # %% ../../nbs/engine/40_track_epochs.ipynb #fbef5957

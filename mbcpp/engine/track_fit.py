@@ -168,8 +168,8 @@ _CLOCK_WIDTH_M = 100.0  # far wider than any range's noise. It is the same for e
 
 
 @compiled
-def _build_equations(readings: Readings, blur: float, laws: Laws, bench: Bench) -> float:
-    """Fill the normal equations at the posterior's mean. Returns the log of the likelihood times the prior there."""
+def _build_equations(readings: Readings, blur: float, laws: Laws, bench: Bench) -> tuple[float, float]:
+    """Fill the normal equations at the posterior's mean. Returns the logs of the prior and of the likelihood there."""
     prior = bench.seen[0]
     posterior = bench.seen[1]
     each = readings.each
@@ -183,25 +183,26 @@ def _build_equations(readings: Readings, blur: float, laws: Laws, bench: Bench) 
         width = reading.wavelength if readings.kind == PHASE else _CLOCK_WIDTH_M
         normal[reading.group, reading.group] = 2 * np.pi / width**2
 
-    total = 0.0
+    log_prior = 0.0
     for group in range(first):
         normal[group, group] = max(normal[group, group], TINY)  # a clock may have no range
-        total += 0.5 * np.log(normal[group, group])
+        log_prior += 0.5 * np.log(normal[group, group])
     for k in range(n):
         for j in range(n):
             normal[first + k, first + j] = prior.information[k, j]
             normal[first + k, first + n] += prior.information[k, j] * (prior.mean[j] - posterior.mean[j])
-        total -= 0.5 * normal[first + k, first + n] * (prior.mean[k] - posterior.mean[k])
+        log_prior -= 0.5 * normal[first + k, first + n] * (prior.mean[k] - posterior.mean[k])
 
     _linearise(readings, posterior.mean, bench)
+    log_fit = 0.0
     start = 0
     while start < len(each):
         stop = station_stop(each, start)
         bend = _bend_variance(each[start], posterior) if readings.kind == RANGE else 0.0
-        total += weigh_station(readings.kind, each[start:stop], bench.terms[start:stop], blur + bend, laws)
+        log_fit += weigh_station(readings.kind, each[start:stop], bench.terms[start:stop], blur + bend, laws)
         _add_station(each[start:stop], bench.terms[start:stop], first, n, bench)
         start = stop
-    return total
+    return log_prior, log_fit
 
 # %% ../../nbs/engine/32_track_fit.ipynb #708f431d
 @compiled
@@ -251,8 +252,11 @@ _CAUTIOUS_AFTER = 4  # steps without blur. A climb that needs more is overshooti
 
 
 @compiled_step
-def _climb(readings: Readings, blur: float, laws: Laws, bench: Bench) -> float:
-    """Move the bench's posterior to the nearest peak. Returns its log evidence, but for the prior's determinant."""
+def _climb(track: Track, readings: Readings, blur: float, laws: Laws, bench: Bench) -> float:
+    """Move the bench's posterior to the nearest peak, and note its fit in `track`.
+
+    Returns its log evidence, but for the prior's determinant.
+    """
     at = bench.seen[1].mean
     finest = np.inf
     for reading in readings.each:
@@ -263,9 +267,10 @@ def _climb(readings: Readings, blur: float, laws: Laws, bench: Bench) -> float:
         if blur < finest:
             blur = 0.0
             n_sharp += 1
-        evidence = _build_equations(readings, blur, laws, bench)
+        log_prior, log_fit = _build_equations(readings, blur, laws, bench)
         length, log_determinant = _solve(readings.n_groups, readings.n_seen, bench)
-        evidence -= 0.5 * log_determinant
+        evidence = log_prior + log_fit - 0.5 * log_determinant
+        track.log_fit = log_fit
         times = 1.0 if n_sharp < _CAUTIOUS_AFTER else 0.5
         for group in range(readings.n_groups):
             bench.offsets[group] += times * bench.line[group]
@@ -288,12 +293,12 @@ def update(track: Track, memories: Records[Memory], readings: Readings, blur: fl
     n = readings.n_seen
     look(track, readings.kind, n, prior)
     change = minus(point(posterior.mean), point(prior.mean))
-    renew(track, memories, readings, along(point(track.mean), change, 1.0))
+    renew(track, memories, readings, along(point(track.mean), change, 1.0), laws)
 
     look(track, readings.kind, n, prior)
     track.log_weight -= 0.5 * prepare_prior(prior, n)
     recall(track, memories, readings, laws, bench.terms)
     _elect_offsets(readings, posterior.mean, blur, bench)
-    track.log_weight += _climb(readings, blur, laws, bench)
+    track.log_weight += _climb(track, readings, blur, laws, bench)
     condition(track, prior, posterior, n, bench.gain)
     remember(track, memories, readings, laws, bench.terms)

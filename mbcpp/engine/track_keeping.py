@@ -20,7 +20,7 @@ from mbcpp.engine.places import same_place, within_ellipse
 from mbcpp.engine.site import Site, nearest_in_region
 from mbcpp.engine.track_memory import set_anchor
 from mbcpp.engine.track_readings import Readings
-from mbcpp.engine.track_state import Pool, Track, copy_track, gather, rescale
+from mbcpp.engine.track_state import Pool, Track, copy_track, gather, heaviest_of, rescale
 from mbcpp.search.places import MERGEABLE_STDS
 
 SAME_SIZE = 10  # of two variances: standard deviations that differ by a factor of three at most
@@ -144,3 +144,17 @@ def confine_weights(tracks: Records[Track], site: Site) -> None:
         outside = squared_gap(x, nearest_in_region(site, x))
         track.log_weight -= 0.5 * outside / (trace(track.covariance) + _EDGE_M**2)
     rescale(tracks, 1.0)
+
+# %% ../../nbs/engine/34_track_keeping.ipynb #33454f2e
+@compiled
+def discount_phases(tracks: Records[Track], worth: float) -> None:
+    """Leave only this share of the last phases' evidence in the weights of the `tracks`."""
+    leader = tracks[heaviest_of(tracks)]
+    if worth == 1 or not (leader.on_peak and leader.is_moving):
+        return
+    for track in tracks:
+        if track.on_peak:
+            track.log_weight += (1 - worth) * (leader.log_fit - track.log_fit)
+    rescale(tracks, 1.0)
+    for track in tracks:
+        track.last_log_weight = track.log_weight

@@ -66,10 +66,21 @@ def bell_table(tail_dof: float) -> Floats:
     return np.column_stack([bell.mean(axis=1), efficiency])
 
 
+class Echoes(NamedTuple):
+    """How a site's echoes change as the UE moves."""
+
+    renewal_wavelengths: float  # the move that leaves 1/e of a passing error
+    shift_drift: float  # what a move of one wavelength adds to the variance of a shifted phase, in cycles squared
+    blocking_time_s: float  # for which a BS usually stays blocked, or direct. Zero if each epoch draws that anew
+    range_worth: float  # the share of the ranges' evidence that goes into a weight
+    phase_worth: float  # and that of the phases' evidence which stays there after its own epoch
+
+
 class Laws(NamedTuple):
     """How links fail."""
 
     noise: Noise
+    echoes: Echoes
     bells: Floats  # from `bell_table`
     step_chance: float  # that a BS steps between the last epoch and this one
     stale_chance: float  # that it had stepped before a hypothesis first heard it

@@ -68,18 +68,6 @@ def fade(track: Track, memories: Records[Memory], kind: int, passing: float, las
             memory.shifted *= passing
 
 
-@compiled_step
-def renew(track: Track, memories: Records[Memory], readings: Readings, x: Point) -> None:
-    """Let the memories fade, as the move to `x` demands."""
-    is_guess = readings.kind == RANGE and not track.is_moving
-    variance = trace(track.covariance) if is_guess else track.anchor_variance
-    moved = distance_moved(track, x, variance, readings.longest)
-    if moved > 0:
-        passing = np.exp(-moved / readings.passing_m)
-        lasting = np.exp(-moved / readings.lasting_m)
-        fade(track, memories, readings.kind, passing, lasting)
-
-
 @compiled
 def forget(track: Track, memories: Records[Memory], kind: int) -> None:
     """Clear all that the hypothesis knows of the errors of the ranges, or of the phases."""
@@ -92,6 +80,34 @@ def forget(track: Track, memories: Records[Memory], kind: int) -> None:
         memory.shifted = memory.shift = memory.shift_variance = 0.0
         memory.more_blocked = 0.0
         memory.has_integer = False
+
+# %% ../../nbs/engine/30_track_memory.ipynb #5e7cd80a
+_MOST_ECHO_STDS = 2.0  # only one passing error in twenty is larger
+
+
+@compiled
+def _loosen_phases(memories: Records[Memory], phases: Readings, moved: float, laws: Laws) -> None:
+    for reading in phases.each:
+        memory = memories[reading.slot]
+        most = _MOST_ECHO_STDS * reading.passing_std
+        memory.passing = min(max(memory.passing, -most), most)
+        if memory.shift_variance > 0:
+            memory.shift_variance += laws.echoes.shift_drift * moved * reading.wavelength
+
+
+@compiled_step
+def renew(track: Track, memories: Records[Memory], readings: Readings, x: Point, laws: Laws) -> None:
+    """Let the memories fade, as the move to `x` demands."""
+    is_guess = readings.kind == RANGE and not track.is_moving
+    variance = trace(track.covariance) if is_guess else track.anchor_variance
+    moved = distance_moved(track, x, variance, readings.longest)
+    if moved == 0:
+        return
+    if readings.kind == PHASE and not track.is_float:  # the shifts of a float track are its ambiguities
+        _loosen_phases(memories, readings, moved, laws)
+    passing = np.exp(-moved / (laws.echoes.renewal_wavelengths * readings.longest))
+    lasting = np.exp(-moved / readings.lasting_m)
+    fade(track, memories, readings.kind, passing, lasting)
 
 # %% ../../nbs/engine/30_track_memory.ipynb #7d3beffc
 @compiled_inline

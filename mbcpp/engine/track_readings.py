@@ -67,8 +67,7 @@ class Reading(AtStation):
     lasting_std: Real
 
 # %% ../../nbs/engine/28_track_readings.ipynb #26df9ce6
-# The first two are read by @compiled code, and saying so ties its cache to this file.
-RENEWAL_WAVELENGTHS = 0.25  # the move that leaves 1/e of a passing error. Half a wavelength then leaves a seventh
+# It is read by @compiled code, and saying so ties its cache to this file.
 LEAST_MOVE_WAVELENGTHS = 0.125  # a shorter move counts as none, so that a trembling hand renews nothing
 
 
@@ -154,8 +153,7 @@ class Readings(NamedTuple):
     lag_variance: float  # of the lags around their mean
     shortest: float  # these two are the epoch's wavelengths
     longest: float
-    passing_m: float  # the moves that leave 1/e of the two errors that persist
-    lasting_m: float
+    lasting_m: float  # the move that leaves 1/e of a lasting error
     distrust: float
     are_weak: bool  # most of them are weak phases
 
@@ -189,7 +187,6 @@ def readings_of(heard: Heard, kind: int, shares: Persistence, room: Records[Read
         lag_variance=mean_square - mean_lag**2,
         shortest=shortest,
         longest=longest,
-        passing_m=RENEWAL_WAVELENGTHS * longest,
         lasting_m=max(heard.site.spread, longest),
         distrust=shares.distrust,
         are_weak=2 * n_weak > len(each),

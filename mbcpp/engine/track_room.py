@@ -21,6 +21,7 @@ from mbcpp.engine.track_children import MAX_CHILDREN, Case, Nursery, Sprout
 from mbcpp.engine.track_fit import Bench, new_bench, update
 from mbcpp.engine.track_gaussians import blur_of, look
 from mbcpp.engine.track_keeping import MAX_KEPT, Queue
+from mbcpp.engine.track_likelihood import Echoes
 from mbcpp.engine.track_memory import fade_blocking
 from mbcpp.engine.track_motion import Movement
 from mbcpp.engine.track_readings import Persistence, Reading, Readings, station_stop
@@ -81,10 +82,9 @@ class Rules(NamedTuple):
     ranges: Persistence
     phases: Persistence
     movement: Movement
-    range_worth: float  # the share of the ranges' evidence that goes into a weight
+    echoes: Echoes
     step_rate: float  # of one BS, in steps a second
     stale_chance: float  # that a BS has stepped before it is first heard
-    blocking_time: float  # for which a BS usually stays blocked, or direct. Zero if each epoch draws that anew
     start_speed: float  # the standard deviations of a velocity and of a drift that are not known yet
     start_drift: float
 
@@ -123,7 +123,7 @@ def new_workspace(n_links: int, n_slots: int, accumulated: bool) -> Workspace:
 
 # %% ../../nbs/engine/37_track_room.ipynb #0ca59b62
 @compiled
-def take_ranges(parents: Pool, first: int, stop: int, ranges: Readings, worth: float, case: Case, bench: Bench) -> None:
+def take_ranges(parents: Pool, first: int, stop: int, ranges: Readings, case: Case, bench: Bench) -> None:
     """Update these parents by the ranges. They also drop the integers of the phases that have slipped."""
     seen = bench.seen[1]
     for h in range(first, stop):
@@ -138,7 +138,7 @@ def take_ranges(parents: Pool, first: int, stop: int, ranges: Readings, worth: f
             look(track, RANGE, ranges.n_seen, seen)
             update(track, memories, ranges, blur_of(seen.covariance, ranges, case.n_free), case.laws, bench)
             evidence = track.log_weight - log_weight_before
-            track.log_weight = log_weight_before + worth * evidence
+            track.log_weight = log_weight_before + case.laws.echoes.range_worth * evidence
         if not np.isfinite(track.log_weight):
             track.log_weight = -np.inf
 

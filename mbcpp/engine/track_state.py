@@ -42,6 +42,7 @@ class Track(Record):
     n_rested: Whole  # epochs in a row that it has stood on its peak, and heard no new link
     is_surprised: Flag  # one of its last phases was not as it expected
     last_log_weight: Real  # at the end of the last epoch
+    log_fit: Real  # the log-likelihood of the last readings that it took in, at its own peak
     on_peak: Flag  # its last phases were taken at their word
     is_float: Flag  # it takes every phase to be shifted
     turned: Real  # the chance that its last step had a turn

@@ -13,10 +13,11 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from mbcpp.base.checks import Floats, Ints
+from mbcpp.engine.track_likelihood import Echoes
 from mbcpp.engine.track_readings import LEAST_MOVE_WAVELENGTHS
 from mbcpp.model.geometry import link_geometry, residual_m
 from mbcpp.multipath.hypotheses import Belief, children, likeliest
-from mbcpp.tracking.model import STEP_RATE_HZ, TURN_RATE_HZ, USUAL_MODEL, kept_share, motion
+from mbcpp.tracking.model import QUICK_ECHOES, STEP_RATE_HZ, TURN_RATE_HZ, USUAL_MODEL, kept_share, motion
 
 PASSING = 1  # the places of two parts of an error. The white one comes first
 LASTING = 2
@@ -30,6 +31,7 @@ class Setting(NamedTuple):
     variance_m2: Floats  # (2, 3, BSs) of each error's parts, for the ranges and then for the phases
     step_s: float
     acceleration_std_m_s2: float
+    echoes: Echoes = QUICK_ECHOES
 
     @property
     def dims(self) -> int:
@@ -52,7 +54,7 @@ def _moved_on(belief: Belief, setting: Setting, n_turns: float) -> Belief:
     if moved_m < LEAST_MOVE_WAVELENGTHS * setting.wavelength_m:
         moved_m = 0.0
     share = np.zeros(setting.variance_m2.shape)
-    share[:, PASSING] = kept_share(moved_m, setting.wavelength_m)
+    share[:, PASSING] = kept_share(moved_m, setting.wavelength_m, setting.echoes)
     share[:, LASTING] = 1
 
     of_motion, motion_noise = motion(setting.step_s, setting.acceleration_std_m_s2, setting.dims, n_turns)

@@ -22,7 +22,7 @@ from mbcpp.engine.robust_search import search_robustly
 from mbcpp.engine.summits import MOST_BOX_POINTS, areas_of_modes, starts_in
 from mbcpp.engine.tables import RobustTable, robust_link_table
 from mbcpp.engine.track_epochs import Need, Stretch, track_epochs
-from mbcpp.engine.track_likelihood import bell_table
+from mbcpp.engine.track_likelihood import Echoes, bell_table
 from mbcpp.engine.track_motion import Movement
 from mbcpp.engine.track_readings import Persistence, Tracked
 from mbcpp.engine.track_report import Result
@@ -31,10 +31,10 @@ from mbcpp.model.measurements import Measurements, index_of
 from mbcpp.model.reports import joint_codes
 from mbcpp.multipath.likelihood import ErrorModel
 from mbcpp.positioning.task import Task, is_bounded
-from mbcpp.tracking.holding_back import Pace, Restraint
+from mbcpp.tracking.holding_back import Restraint
 from mbcpp.tracking.model import (
-    BLOCKING_TIME_S,
     DRIFT_DIFFUSION,
+    QUICK_ECHOES,
     START_DRIFT_M_S,
     START_SPEED_M_S,
     STEADY_S,
@@ -58,13 +58,8 @@ class Assumed(NamedTuple):
     bias_denied: bool  # they seem to, but the user has ruled that out
     ranges: Persistence = USUAL_RANGES
     phases: Persistence = USUAL_PHASES
-    fresh: float = 1.0  # how much of a moving UE's evidence is new in each epoch
+    echoes: Echoes = QUICK_ECHOES
     stale: float = 0.0  # the chance that a BS has stepped before the track begins
-
-    @property
-    def among_echoes(self) -> bool:
-        """Whether the links have needed an error model, as those of a hall do."""
-        return self.error_model is not None
 
     @property
     def is_raised(self) -> bool:
@@ -146,22 +141,6 @@ class _Room:
             self.past = with_more_slots(self.past, size[1])
             self.work = new_workspace(*size, self._accumulated)
 
-# %% ../../nbs/tracking/08_filter.ipynb #3368cb75
-_SUREST = 0.1  # of `max_failure_rate`. With a fresh share of a fifth, a new peak then waits some ten epochs for its fix
-
-
-class _Allowances(NamedTuple):
-    range_worth: float
-    blocking_time_s: float
-    pace: Pace
-
-
-def _allowances_for(assumed: Assumed, settings: Settings) -> _Allowances:
-    if not assumed.among_echoes:
-        return _Allowances(range_worth=1.0, blocking_time_s=0.0, pace=Pace(assumed.fresh, surest=0.0))
-    pace = Pace(assumed.fresh, surest=_SUREST * settings.max_failure_rate)
-    return _Allowances(range_worth=assumed.fresh, blocking_time_s=BLOCKING_TIME_S, pace=pace)
-
 # %% ../../nbs/tracking/08_filter.ipynb #c59d8794
 _PERSISTENT = 0.25  # a lasting share that is well above the usual one, and so has been measured
 _bell_table = lru_cache(8)(bell_table)
@@ -181,8 +160,7 @@ class Filter:
         table = robust_link_table(piece.links, np.arange(len(piece.time_s)), assumed.per_band)
         stretch = _stretch_of(piece, table, self._room.numbers_of(piece.links))
         self._room.grow_to_fit(piece.links)
-        allowances = _allowances_for(assumed, self._settings)
-        self._track(stretch, assumed, allowances)
+        self._track(stretch, assumed)
 
         results = stretch.results
         results[Result.per_band] = assumed.per_band
@@ -190,13 +168,13 @@ class Filter:
         results[Result.noise_raised] = assumed.error_model is not None or assumed.is_raised
         results[Result.errors_persist] = assumed.phases.lasting > _PERSISTENT
         tracked = Pass(piece, stretch.epochs, results, stretch.beliefs[np.argsort(table.rows)])
-        self._restraint.hold_back(tracked, allowances.pace, assumed.error_model)
+        self._restraint.hold_back(tracked, assumed.error_model)
         return tracked
 
-    def _track(self, stretch: Stretch, assumed: Assumed, allowances: _Allowances) -> None:
+    def _track(self, stretch: Stretch, assumed: Assumed) -> None:
         """Fill in the stretch, and give the engine the seeds and the summits that it asks for."""
         model = assumed.error_model or USUAL_MODEL
-        rules = _rules_of(self._settings, self._movement, model, assumed, allowances)
+        rules = _rules_of(self._settings, self._movement, model, assumed)
         past = self._room.past
         work = self._room.work
         seeds = summits = new_records(Fit, 0)
@@ -232,20 +210,22 @@ def _stretch_of(piece: Piece, table: RobustTable, link_numbers: Ints) -> Stretch
     return Stretch(table.links, table.starts, beliefs, tracked[table.rows], piece.time_s, epochs, results)
 
 
-def _rules_of(
-    settings: Settings, movement: Movement, model: ErrorModel, assumed: Assumed, allowances: _Allowances
-) -> Rules:
+def _as_trusted(persistence: Persistence, echoes: Echoes) -> Persistence:
+    """Slow echoes are foreseen only roughly. So the memory moves what is expected there, and narrows no bell."""
+    return persistence if echoes == QUICK_ECHOES else persistence._replace(distrust=1.0)
+
+
+def _rules_of(settings: Settings, movement: Movement, model: ErrorModel, assumed: Assumed) -> Rules:
     return Rules(
         settings=settings,
         noise=noise_of(model),
         bells=_bell_table(model.tail_dof),
-        ranges=assumed.ranges,
-        phases=assumed.phases,
+        ranges=_as_trusted(assumed.ranges, assumed.echoes),
+        phases=_as_trusted(assumed.phases, assumed.echoes),
         movement=movement,
-        range_worth=allowances.range_worth,
+        echoes=assumed.echoes,
         step_rate=STEP_RATE_HZ,
         stale_chance=assumed.stale,
-        blocking_time=allowances.blocking_time_s,
         start_speed=START_SPEED_M_S,
         start_drift=START_DRIFT_M_S,
     )

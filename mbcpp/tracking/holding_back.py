@@ -6,8 +6,6 @@
 __all__ = []
 
 # %% ../../nbs/tracking/12_holding_back.ipynb #4a2d73c7
-from typing import NamedTuple
-
 from mbcpp.engine.track_report import Result
 from mbcpp.multipath.likelihood import ErrorModel
 from mbcpp.positioning.task import Task
@@ -15,23 +13,6 @@ from mbcpp.search.trust import EVEN_ODDS
 from mbcpp.tracking.pieces import Pass
 from mbcpp.tracking.resting import Rests
 from mbcpp.tracking.stale import Proof
-
-
-class Pace(NamedTuple):
-    """How fast certainty may grow."""
-
-    fresh: float  # the share of the way that one epoch goes
-    surest: float  # the chance of a wrong fix at which the way ends
-
-
-def _slowed(wrong: float, before: float, from_reported: float, pace: Pace) -> float:
-    """`before` is the last epoch's chance, and `from_reported` the chance that its peak still leads."""
-    if pace.fresh == 1:
-        return wrong
-    chance_of_new_peak = abs(1 - from_reported)
-    start = min(before + chance_of_new_peak, 1.0)
-    end = max(wrong, pace.surest)
-    return float(max(wrong, start ** (1 - pace.fresh) * end**pace.fresh))
 
 # %% ../../nbs/tracking/12_holding_back.ipynb #4ffd69ef
 _FIRST_FIX_MARGIN = 3.0  # in simulated walks, chances near the limit came true about three times as often as stated
@@ -60,18 +41,15 @@ class Restraint:
     """It takes one filter's passes, in their order."""
 
     def __init__(self, task: Task) -> None:
-        self._before = 1.0
         self._rests = Rests(task)
         self._probation = _Probation(task.settings.max_failure_rate)
         self._proof = Proof(task.settings)
 
-    def hold_back(self, tracked: Pass, pace: Pace, error_model: ErrorModel | None) -> None:
+    def hold_back(self, tracked: Pass, error_model: ErrorModel | None) -> None:
         """Change the chances in the results of `tracked` to those that are reported."""
         wrong = tracked.results[Result.wrong]
-        from_reported = tracked.results[Result.from_reported]
         for e in range(len(wrong)):
-            slowed = _slowed(wrong[e], self._before, from_reported[e], pace)
-            self._before = self._rests.applied(slowed, tracked, e, error_model)
-            wrong[e] = self._probation.applied(self._before)
+            at_rest = self._rests.applied(wrong[e], tracked, e, error_model)
+            wrong[e] = self._probation.applied(at_rest)
             self._rests.note(wrong[e])
         self._proof.mark(tracked)

@@ -13,6 +13,7 @@ import numpy as np
 from mbcpp.base.checks import Bools, Ints
 from mbcpp.engine.hypotheses import DRIFT, VELOCITY
 from mbcpp.engine.problem import Settings
+from mbcpp.engine.track_likelihood import Echoes
 from mbcpp.engine.track_report import Result
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.measurements import Measurements, epoch_numbers
@@ -27,8 +28,8 @@ from mbcpp.positioning.task import Task, new_task
 from mbcpp.search.places import trace
 from mbcpp.tracking.filter import Assumed
 from mbcpp.tracking.findings import at_one_time, solution_of
-from mbcpp.tracking.model import USUAL_MODEL, USUAL_PHASES, USUAL_RANGES
-from mbcpp.tracking.persistence import fit_persistence, fresh_share
+from mbcpp.tracking.model import QUICK_ECHOES, SLOW_ECHOES, USUAL_MODEL, USUAL_PHASES, USUAL_RANGES
+from mbcpp.tracking.persistence import fit_persistence, kind_of_echoes
 from mbcpp.tracking.pieces import Pass, Piece, heard_epochs
 from mbcpp.tracking.residuals import residuals_of
 from mbcpp.tracking.stale import is_explained_by_stale_bss, stale_chance
@@ -43,7 +44,8 @@ def _range_bias(m: Measurements, options: Options) -> tuple[bool, bool]:
 
 
 def first_assumptions(task: Task, piece: Piece) -> Assumed:
-    return Assumed(task.options.error_model, *_range_bias(piece.links, task.options))
+    model = task.options.error_model
+    return Assumed(model, *_range_bias(piece.links, task.options), echoes=_usual_echoes(model))
 
 # %% ../../nbs/tracking/15_learning.ipynb #c5efefb8
 def _with_scale_as_floor_too(model: ErrorModel, m: Measurements) -> ErrorModel:
@@ -116,7 +118,9 @@ def _error_model(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) ->
     )
 
 # %% ../../nbs/tracking/15_learning.ipynb #bc2f6c6d
-_FRESH_AMONG_ECHOES = 0.25  # until it is measured, for links that needed an error model. It is a correlation of 0.6
+def _usual_echoes(error_model: ErrorModel | None) -> Echoes:
+    """Links that need an error model are mostly those of a hall."""
+    return QUICK_ECHOES if error_model is None else SLOW_ECHOES
 
 
 def with_persistence(assumed: Assumed, tracked: Pass, settings: Settings) -> Assumed:
@@ -126,7 +130,7 @@ def with_persistence(assumed: Assumed, tracked: Pass, settings: Settings) -> Ass
     return assumed._replace(
         ranges=fit_persistence(ranges, tracked, tail_dof, USUAL_RANGES),
         phases=fit_persistence(phases, tracked, tail_dof, USUAL_PHASES, least_lasting=USUAL_PHASES.lasting),
-        fresh=fresh_share(phases, tracked, _FRESH_AMONG_ECHOES if assumed.among_echoes else 1.0),
+        echoes=kind_of_echoes(phases, tracked, _usual_echoes(assumed.error_model)),
     )
 
 
@@ -136,5 +140,5 @@ def revised(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) -> Assu
     assumed = with_persistence(assumed._replace(per_band=per_band, bias_denied=bias_denied), tracked, task.settings)
     model = _error_model(task, tracked, assumed, in_depth)
     if model != assumed.error_model:
-        assumed = Assumed(model, per_band, bias_denied)
+        assumed = Assumed(model, per_band, bias_denied, echoes=_usual_echoes(model))
     return assumed._replace(stale=stale_chance(tracked))

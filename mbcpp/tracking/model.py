@@ -9,7 +9,8 @@ __all__ = []
 import numpy as np
 
 from mbcpp.base.checks import Floats
-from mbcpp.engine.track_readings import RENEWAL_WAVELENGTHS, Persistence
+from mbcpp.engine.track_likelihood import Echoes
+from mbcpp.engine.track_readings import Persistence
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.multipath.likelihood import ErrorModel
 
@@ -32,9 +33,9 @@ START_DRIFT_M_S = 20e-6 * SPEED_OF_LIGHT  # the standard deviation of an unknown
 DRIFT_DIFFUSION = 0.1  # what a second adds to its variance, in m²/s². That is one part in a billion
 
 # %% ../../nbs/tracking/02_model.ipynb #c7cea43e
-def kept_share(moved_m: Floats | float, wavelength_m: float) -> Floats:
+def kept_share(moved_m: Floats | float, wavelength_m: float, echoes: Echoes) -> Floats:
     """Of a passing error."""
-    return np.asarray(np.exp(-moved_m / (RENEWAL_WAVELENGTHS * wavelength_m)))
+    return np.asarray(np.exp(-moved_m / (echoes.renewal_wavelengths * wavelength_m)))
 
 # %% ../../nbs/tracking/02_model.ipynb #11997783
 USUAL_RANGES = Persistence(white=0.3, passing=0.5, lasting=0.2, distrust=1.0)
@@ -42,5 +43,14 @@ USUAL_PHASES = Persistence(white=0.3, passing=0.6, lasting=0.1, distrust=1.0)
 USUAL_MODEL = ErrorModel(tail_dof=100, blocked_share=0.05, fault_share=0.003)  # the stated noise, and a few bad links
 
 # %% ../../nbs/tracking/02_model.ipynb #419d46db
-BLOCKING_TIME_S = 1.0  # T_b. A walker crosses the shadow of a rack or of a person in about this time
 STEP_RATE_HZ = 0.01  # for each BS. That is far more often than it restarts, because in a hall its path changes too
+
+# %% ../../nbs/tracking/02_model.ipynb #c02ed183
+QUICK_ECHOES = Echoes(renewal_wavelengths=0.25, shift_drift=0.0, blocking_time_s=0.0, range_worth=1.0, phase_worth=1.0)
+SLOW_ECHOES = Echoes(
+    renewal_wavelengths=4.0,  # the floor's echo gains a radian on the direct path in about this move
+    shift_drift=0.15**2,  # a detour round a rack loses a good part of a cycle to the direct path in half a metre
+    blocking_time_s=1.0,  # a walker crosses the shadow of a rack or of a person in about this time
+    range_worth=0.25,
+    phase_worth=0.5,
+)

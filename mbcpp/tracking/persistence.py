@@ -14,10 +14,12 @@ from scipy.special import gammaln
 from mbcpp.base.checks import Bools, Floats
 from mbcpp.base.records import Records
 from mbcpp.engine.system import TINY
+from mbcpp.engine.track_likelihood import Echoes
 from mbcpp.engine.track_readings import LEAST_MOVE_WAVELENGTHS, Persistence
 from mbcpp.engine.track_report import Result
 from mbcpp.search.places import SAME_PEAK_STDS, same_place, trace
 from mbcpp.search.trust import EVEN_ODDS
+from mbcpp.tracking.model import QUICK_ECHOES, SLOW_ECHOES
 from mbcpp.tracking.pieces import Pass, longest_wavelength_m
 from mbcpp.tracking.residuals import Residuals
 
@@ -130,15 +132,28 @@ def fit_persistence(
     return Persistence(renewing * low, renewing * (1 - low), lasting, distrust)
 
 # %% ../../nbs/tracking/14_persistence.ipynb #1714bcfe
-_LEAST_FRESH = 0.1  # it bounds the wait for a fix to some tens of epochs
+_SLOW_BELOW = 0.5  # a worth, and a correlation of a third. Quick echoes leave a fifth at most, and a hall four fifths
 
 
-def fresh_share(phases: Residuals, tracked: Pass, usual: float) -> float:
-    moved = _has_moved(tracked.results, 1, longest_wavelength_m(tracked.piece) / 2)
-    pairs = _pairs(phases, tracked.results, 1, moved)
-    if pairs.dof < _LEAST_DOF:
+def _half_a_wavelength_apart(phases: Residuals, tracked: Pass) -> _Pairs | None:
+    results = tracked.results
+    gap = 1
+    while gap < len(results):
+        pairs = _pairs(phases, results, gap, _has_moved(results, gap, longest_wavelength_m(tracked.piece) / 2))
+        if pairs.dof >= _LEAST_DOF:
+            return pairs
+        gap *= 2
+    return None
+
+
+def kind_of_echoes(phases: Residuals, tracked: Pass, usual: Echoes) -> Echoes:
+    pairs = _half_a_wavelength_apart(phases, tracked)
+    if pairs is None:
         return usual
-    margin = np.exp(_SURE_STDS * _SCATTER * np.sqrt(2 / pairs.dof))  # it is a ratio of two variances
-    measured = _worth(pairs)
-    allowed = np.clip(usual, measured / margin, measured * margin)
-    return float(np.clip(allowed, _LEAST_FRESH, 1))
+    margin = np.exp(_SURE_STDS * _SCATTER * np.sqrt(2 / pairs.dof))  # a worth is a ratio of two variances
+    worth = _worth(pairs)
+    if worth * margin < _SLOW_BELOW:
+        return SLOW_ECHOES
+    if worth / margin > _SLOW_BELOW:
+        return QUICK_ECHOES
+    return usual

@@ -59,8 +59,7 @@ def _shared_with_neighbours(tracked: Pass, assumed: Assumed) -> Floats:
     time_s = tracked.piece.time_s
     step_s = np.gradient(time_s) if len(time_s) > 1 else np.zeros(1)
     speed_m_s = np.linalg.norm(tracked.results[Result.mean][:, VELOCITY:DRIFT], axis=1)
-    renewing_move_m = assumed.fresh * speed_m_s * step_s  # echoes that stay alike renew as if it were so much shorter
-    kept = kept_share(renewing_move_m, longest_wavelength_m(tracked.piece))
+    kept = kept_share(speed_m_s * step_s, longest_wavelength_m(tracked.piece), assumed.echoes)
 
     def share_under(persistence: Persistence) -> Floats:
         return (persistence.lasting + persistence.passing * kept) / total_of(persistence)

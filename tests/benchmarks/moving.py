@@ -22,6 +22,7 @@ def _weak_walk(seed, layout_seed=None):
 
 def trust_of_tracks():
     one_band = {"carriers": (3.5e9,)}
+    stale = tracks.stale_from_the_start
     for name, case, n_runs, smooth in [
         ("At rest, with constant errors", tracks.at_rest, 24, False),
         ("A walk with the same errors", tracks.walk_with_constant_errors, 24, False),
@@ -31,6 +32,11 @@ def trust_of_tracks():
         ("The same on two bands, at rest", partial(tracks.with_a_step, rests=True), 24, False),
         ("Three of eight paths get longer", tracks.with_detours, 24, False),
         ("The same on one band", partial(tracks.with_detours, **one_band), 24, False),
+        ("One of six BSs is stale from the start, on one band", partial(stale, n_stale=1, n_bs=6), 24, False),
+        ("Two of six", partial(stale, n_stale=2, n_bs=6), 24, False),
+        ("The same, smoothed", partial(stale, n_stale=2, n_bs=6), 24, True),
+        ("Three of six", partial(stale, n_stale=3, n_bs=6), 24, False),
+        ("Three of eight, on two bands", partial(stale, n_stale=3, n_bs=8, carriers=tracks.TWO_BANDS), 24, False),
         ("Six BSs in turn, 0.07 ppm", tracks.in_turn, 24, False),
         ("The same, 20 ppm", partial(tracks.in_turn, offset_ppm=20), 24, False),
         ("72 carriers", tracks.channel_sounding, 4, False),
@@ -69,6 +75,8 @@ def tracked_warehouse():
         links, truth_m = warehouse(*links_of)
         yield name, *_scores_in_the_warehouse(links, truth_m)
         yield "The same, backwards", *_scores_in_the_warehouse(links.replace(epoch=199 - links.epoch), truth_m[::-1])
+    for name, links_of in [("Stop and go, 20 MHz", ([3.5, 3.8], 20, 12)), ("The same, six BSs", ([3.5, 3.8], 100, 6))]:
+        yield name, *_scores_in_the_warehouse(*warehouse(*links_of, tracks.stop_and_go(3000)))
 
 
 def _scores_in_the_warehouse(links, truth_m):
