@@ -184,11 +184,8 @@ def _most_evidence(found: Findings, e: int) -> float:
     return float(found.modes[Fit.evidence][e, 0] + np.log1p(direct * (if_direct - 1)).sum())
 
 # %% ../../nbs/engine/24_robust_search.ipynb #b21df98d
-def search_robustly(table: RobustTable, settings: Settings, model: ErrorModel, rival: Floats | None = None) -> Findings:
-    """Search the epochs of the table. It numbers the columns of the table's links.
-
-    `rival` is each epoch's best log evidence under likelier models. With it, this model gets only a glance.
-    """
+def new_findings(table: RobustTable) -> Findings:
+    """With no mode and no peak yet."""
     n = len(table.starts) - 1
     found = Findings(
         links=table.links,
@@ -202,7 +199,15 @@ def search_robustly(table: RobustTable, settings: Settings, model: ErrorModel, r
     found.beliefs[Belief.stated_los] = table.stated_los
     found.modes[Fit.evidence] = -np.inf
     found.peaks[Fit.evidence] = -np.inf
+    return found
 
+
+def search_robustly(table: RobustTable, settings: Settings, model: ErrorModel, rival: Floats | None = None) -> Findings:
+    """Search the epochs of the table. It numbers the columns of the table's links.
+
+    `rival` is each epoch's best log evidence under likelier models. With it, this model gets only a glance.
+    """
+    found = new_findings(table)
     most_links = int(np.diff(table.starts).max())
     most_offsets = min(len(np.unique(table.links[Link.offset_group])), MAX_NUISANCE)
     _, system = new_lattice_and_system(most_links, 1)

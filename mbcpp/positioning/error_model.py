@@ -12,11 +12,11 @@ import numpy as np
 from scipy.special import expit, logsumexp
 
 from mbcpp.base.checks import Floats, Ints
-from mbcpp.engine.problem import Settings
+from mbcpp.engine.problem import Epoch, Settings
 from mbcpp.engine.records import Link
 from mbcpp.engine.robust_likelihood import Fit
 from mbcpp.engine.robust_peaks import WIDE_BEAM
-from mbcpp.engine.robust_search import Findings, refit, search_robustly, search_under_each
+from mbcpp.engine.robust_search import Findings, new_findings, refit, search_robustly, search_under_each
 from mbcpp.engine.tables import robust_link_table
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.measurements import Measurements
@@ -145,3 +145,14 @@ def is_as_stated(m: Measurements, model: ErrorModel) -> bool:
     phase_growth = np.hypot(model.phase_scale, floor_cycles / m.phase_std_cycles)
     range_growth = np.hypot(model.range_scale, model.range_floor_m / m.range_std_m)
     return bool(np.mean(np.r_[phase_growth, range_growth] > _SAME_NOISE) < _FEW_LINKS)
+
+# %% ../../nbs/positioning/08_error_model.ipynb #a7c96ba4
+def fit_error_model_at_origin(task: Task, epochs: Ints, per_band: bool) -> ErrorModel:
+    sampled = evenly(epochs, _SAMPLE_EPOCHS)
+    found = new_findings(robust_link_table(task.links, sampled, per_band))
+    found.epochs[Epoch.has_ranges] = ~has_few_ranges(task)[sampled]
+    found.peaks[Fit.evidence][:, 0] = 0
+    model = max(LADDER.each, key=lambda rung: _rate(rung, found, task.settings).evidence)
+    for strides in _ROUNDS_OF_STRIDES:
+        model = _improved(model, strides, found, task.settings)
+    return model

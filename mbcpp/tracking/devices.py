@@ -24,7 +24,7 @@ from mbcpp.tracking.filter import Assumed
 from mbcpp.tracking.findings import Followed
 from mbcpp.tracking.pieces import Pass, Piece, cut, heard_epochs
 from mbcpp.tracking.run import Run, in_pieces
-from mbcpp.tracking.smoothing import MOST_PASSES, smoothed_recording
+from mbcpp.tracking.smoothing import N_PASSES, smoothed_recording
 from mbcpp.tracking.watching import Said, diagnose_recording
 from mbcpp.tracking.windows import part_of
 
@@ -54,7 +54,7 @@ def follow(job: Job, course: Ints, report: Callable[[int], Any] = lambda _: None
 
 
 def _follow_one(job: Job, course: Ints) -> Followed:
-    n_passes = 1 + MOST_PASSES if job.smooth else 1
+    n_passes = 1 + N_PASSES if job.smooth else 1
     n_done = 0
     with progress_counter(job.task.options.progress, n_passes * len(course), "epoch") as show:
 

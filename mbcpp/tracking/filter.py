@@ -225,7 +225,7 @@ def _rules_of(settings: Settings, movement: Movement, model: ErrorModel, assumed
         movement=movement,
         echoes=assumed.echoes,
         step_rate=STEP_RATE_HZ,
-        stale_chance=assumed.stale,
+        stale_chance=assumed.stale if assumed.echoes == QUICK_ECHOES else 0.0,
         start_speed=START_SPEED_M_S,
         start_drift=START_DRIFT_M_S,
     )

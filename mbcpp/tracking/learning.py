@@ -16,20 +16,23 @@ from mbcpp.engine.problem import Settings
 from mbcpp.engine.track_likelihood import Echoes
 from mbcpp.engine.track_report import Result
 from mbcpp.model.bands import SPEED_OF_LIGHT
+from mbcpp.model.geometry import link_distance_m
 from mbcpp.model.measurements import Measurements, epoch_numbers
 from mbcpp.multipath.likelihood import USELESS_PHASE_CYCLES, ErrorModel
-from mbcpp.positioning.error_model import fit_error_model, likeliest_rung
+from mbcpp.positioning.error_model import fit_error_model_at_origin, likeliest_rung
 from mbcpp.positioning.learning import LEAST_EPOCHS, learn, most
+from mbcpp.positioning.link_report import fit_links
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.range_bias import has_range_bias
-from mbcpp.positioning.solution import Solution, Solved
+from mbcpp.positioning.solution import Solution, Solved, left_out
 from mbcpp.positioning.solving import for_a_trial
 from mbcpp.positioning.task import Task, new_task
+from mbcpp.positioning.verdicts import judge
 from mbcpp.search.places import trace
 from mbcpp.tracking.filter import Assumed
 from mbcpp.tracking.findings import at_one_time, solution_of
 from mbcpp.tracking.model import QUICK_ECHOES, SLOW_ECHOES, USUAL_MODEL, USUAL_PHASES, USUAL_RANGES
-from mbcpp.tracking.persistence import fit_persistence, kind_of_echoes
+from mbcpp.tracking.persistence import are_clean, fit_persistence, kind_of_echoes
 from mbcpp.tracking.pieces import Pass, Piece, heard_epochs
 from mbcpp.tracking.residuals import residuals_of
 from mbcpp.tracking.stale import is_explained_by_stale_bss, stale_chance
@@ -43,11 +46,19 @@ def _range_bias(m: Measurements, options: Options) -> tuple[bool, bool]:
     return is_biased and options.range_bias == "auto", is_biased and options.range_bias == "none"
 
 
+def _usual_echoes(error_model: ErrorModel | None) -> Echoes:
+    """Links that need an error model are mostly those of a hall."""
+    return QUICK_ECHOES if error_model is None else SLOW_ECHOES
+
+
 def first_assumptions(task: Task, piece: Piece) -> Assumed:
     model = task.options.error_model
     return Assumed(model, *_range_bias(piece.links, task.options), echoes=_usual_echoes(model))
 
 # %% ../../nbs/tracking/15_learning.ipynb #c5efefb8
+_LEAST_EPOCHS_ALONE = 2 * LEAST_EPOCHS  # since neighbouring epochs have much the same echoes
+
+
 def _with_scale_as_floor_too(model: ErrorModel, m: Measurements) -> ErrorModel:
     stated_cycles = m.phase_std_cycles[~np.isnan(m.phase_cycles)]
     if model.phase_scale <= 1 or not len(stated_cycles):
@@ -61,23 +72,29 @@ def _fitted_alone(task: Task, tracked: Pass, per_band: bool) -> ErrorModel | Non
     is_news = ~tracked.results[Result.repeats]
     is_news[0] = True  # it stands for a stop that began before the pass
     m = tracked.of_epochs(np.flatnonzero(is_news)).piece.links
-    options = for_a_trial(task.options, learn=True, range_bias="per_band" if per_band else "none")
+    has_enough = len(m.epochs) >= _LEAST_EPOCHS_ALONE
+    options = for_a_trial(task.options, learn=has_enough, range_bias="per_band" if per_band else "none")
     alone = Task(m, options, task.settings)
     found = learn(alone)
     model = found.error_model
-    if len(m.epochs) < LEAST_EPOCHS and most(found.needs_real_links):
+    if not has_enough and most(found.needs_real_links):
         model = likeliest_rung(alone, np.flatnonzero(found.needs_real_links), per_band)
     return None if model is None else _with_scale_as_floor_too(model, m)
 
 # %% ../../nbs/tracking/15_learning.ipynb #72b679d3
 def _fitted_on_track(task: Task, solution: Solution, epochs: Ints, per_band: bool) -> ErrorModel:
     m = solution.links
-    dims = m.bs_m.shape[1]
-    from_track_m = m.bs_m - solution.epochs[Solved.position][epoch_numbers(m), :dims]
-    reach_m = SPEED_OF_LIGHT / m.carrier_hz.max() / 2
+    fit = fit_links(solution, judge(solution))
+    position_m = solution.epochs[Solved.position][epoch_numbers(m), : m.bs_m.shape[1]]
+    distance_m = link_distance_m(position_m, m.bs_m)
+    at_origin = m.replace(
+        bs_m=m.bs_m - position_m,
+        range_m=distance_m + fit.range_residual_m,
+        phase_cycles=distance_m * m.carrier_hz / SPEED_OF_LIGHT + fit.phase_residual_cycles,
+    )
     height_m = None if task.options.height_m is None else 0.0
-    options = for_a_trial(task.options, region_m=np.outer([-reach_m, reach_m], np.ones(dims)), height_m=height_m)
-    return fit_error_model(new_task(m.replace(bs_m=from_track_m), options), epochs, per_band)
+    options = for_a_trial(task.options, region_m=None, height_m=height_m)
+    return fit_error_model_at_origin(new_task(at_origin, options), epochs, per_band)
 
 # %% ../../nbs/tracking/15_learning.ipynb #d6fc199c
 _LIKELY = 0.1  # a chance of a wrong peak at which nine tenths of the residuals are true ones
@@ -101,8 +118,9 @@ def _error_model(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) ->
         return task.options.error_model
     solution = solution_of(tracked, task.settings)
     is_likely = solution.epochs[Solved.failure_probability] < _LIKELY
+    is_credible = is_likely.sum() >= LEAST_EPOCHS or not left_out(tracked.beliefs).either.any()
     model = None
-    if most(is_likely):
+    if most(is_likely) and is_credible:
         has_cause = assumed.is_raised or (in_depth and assumed.error_model is not None)
         if has_cause and is_likely.sum() >= LEAST_EPOCHS and _has_travelled(tracked, is_likely):
             model = _fitted_on_track(task, solution, np.flatnonzero(is_likely), assumed.per_band)
@@ -118,27 +136,32 @@ def _error_model(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) ->
     )
 
 # %% ../../nbs/tracking/15_learning.ipynb #bc2f6c6d
-def _usual_echoes(error_model: ErrorModel | None) -> Echoes:
-    """Links that need an error model are mostly those of a hall."""
-    return QUICK_ECHOES if error_model is None else SLOW_ECHOES
-
-
-def with_persistence(assumed: Assumed, tracked: Pass, settings: Settings) -> Assumed:
-    """The pass must have been made under the error model of `assumed`."""
-    ranges, phases = residuals_of(tracked, settings)
-    tail_dof = (assumed.error_model or USUAL_MODEL).tail_dof
+def _with_persistence(assumed: Assumed, tracked: Pass, settings: Settings) -> Assumed:
+    model = assumed.error_model or USUAL_MODEL
+    ranges, phases = residuals_of(tracked, settings, model)
+    echoes = kind_of_echoes(phases, tracked, _usual_echoes(assumed.error_model))
+    if echoes == SLOW_ECHOES:
+        ranges_as_stated, _ = residuals_of(tracked, settings, USUAL_MODEL)
+        echoes = QUICK_ECHOES if are_clean(ranges_as_stated) else SLOW_ECHOES
     return assumed._replace(
-        ranges=fit_persistence(ranges, tracked, tail_dof, USUAL_RANGES),
-        phases=fit_persistence(phases, tracked, tail_dof, USUAL_PHASES, least_lasting=USUAL_PHASES.lasting),
-        echoes=kind_of_echoes(phases, tracked, _usual_echoes(assumed.error_model)),
+        ranges=fit_persistence(ranges, tracked, model.tail_dof, USUAL_RANGES),
+        phases=fit_persistence(phases, tracked, model.tail_dof, USUAL_PHASES, least_lasting=USUAL_PHASES.lasting),
+        echoes=echoes,
     )
 
 
 def revised(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) -> Assumed:
-    """With a new error model, the persistence is the usual one again."""
     per_band, bias_denied = _range_bias(at_one_time(tracked), task.options)
-    assumed = with_persistence(assumed._replace(per_band=per_band, bias_denied=bias_denied), tracked, task.settings)
+    stale = stale_chance(tracked) or assumed.stale  # a false peak can hide a stale BS again, but nothing mends it
+    assumed = assumed._replace(per_band=per_band, bias_denied=bias_denied, stale=stale)
+    assumed = _with_persistence(assumed, tracked, task.settings)
     model = _error_model(task, tracked, assumed, in_depth)
-    if model != assumed.error_model:
-        assumed = Assumed(model, per_band, bias_denied, echoes=_usual_echoes(model))
-    return assumed._replace(stale=stale_chance(tracked))
+    if model == assumed.error_model:
+        return assumed
+    return _with_persistence(assumed._replace(error_model=model), tracked, task.settings)
+
+
+def after_first_look(task: Task, tracked: Pass, assumed: Assumed) -> Assumed:
+    """From a trial on the first epoch. That can only show that the links need an error model."""
+    model = _error_model(task, tracked, assumed, in_depth=True)
+    return assumed._replace(error_model=model, echoes=_usual_echoes(model))

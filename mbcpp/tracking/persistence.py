@@ -19,7 +19,7 @@ from mbcpp.engine.track_readings import LEAST_MOVE_WAVELENGTHS, Persistence
 from mbcpp.engine.track_report import Result
 from mbcpp.search.places import SAME_PEAK_STDS, same_place, trace
 from mbcpp.search.trust import EVEN_ODDS
-from mbcpp.tracking.model import QUICK_ECHOES, SLOW_ECHOES
+from mbcpp.tracking.model import QUICK_ECHOES, SLOW_ECHOES, USUAL_MODEL
 from mbcpp.tracking.pieces import Pass, longest_wavelength_m
 from mbcpp.tracking.residuals import Residuals
 
@@ -157,3 +157,14 @@ def kind_of_echoes(phases: Residuals, tracked: Pass, usual: Echoes) -> Echoes:
     if worth / margin > _SLOW_BELOW:
         return QUICK_ECHOES
     return usual
+
+# %% ../../nbs/tracking/14_persistence.ipynb #e26ae85c
+_DISTURBED = 2.0  # a variance, over the stated one. Clean ranges give 1, and those of a hall 5 and more
+
+
+def are_clean(ranges: Residuals) -> bool:
+    """The residuals must be in units of the stated noise."""
+    if ranges.dof.sum() < _LEAST_DOF:
+        return False
+    variance = _variance(ranges.z[~np.isnan(ranges.z)], USUAL_MODEL.tail_dof)
+    return variance < _DISTURBED and _series_worth(ranges) > _SLOW_BELOW

@@ -12,7 +12,6 @@ import numpy as np
 
 from mbcpp.base.checks import Bools, Floats, Ints
 from mbcpp.base.groups import group_mean, group_sum
-from mbcpp.base.records import Records
 from mbcpp.engine.problem import Settings
 from mbcpp.engine.robust_likelihood import Belief
 from mbcpp.engine.system import TINY
@@ -20,6 +19,7 @@ from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.geometry import link_geometry
 from mbcpp.model.measurements import Measurements, epoch_numbers, index_of
 from mbcpp.model.reports import joint_codes
+from mbcpp.multipath.likelihood import ErrorModel
 from mbcpp.positioning.calibrated import least_squares_gain
 from mbcpp.positioning.link_report import LinkFit, fit_links
 from mbcpp.positioning.solution import Solved
@@ -52,6 +52,22 @@ def _studentised(
     z = (residual_m - explained_m) * np.sqrt(weight / np.where(is_free, freedom, np.nan))
     return Residuals(z, np.where(is_free, freedom, 0))
 
+# %% ../../nbs/tracking/13_residuals.ipynb #335bf94a
+class _Variances(NamedTuple):
+    """In square metres, with one entry for each row."""
+
+    of_range: Floats
+    of_phase: Floats
+    of_bs: Floats  # which all its links share
+
+
+def _variances_under(model: ErrorModel, m: Measurements) -> _Variances:
+    range_std_m = np.hypot(model.range_scale * m.range_std_m, model.range_floor_m)
+    phase_std_cycles = np.hypot(model.phase_scale * m.phase_std_cycles, model.phase_floor_cycles)
+    phase_std_m = phase_std_cycles * SPEED_OF_LIGHT / m.carrier_hz
+    stated_m2 = (SPEED_OF_LIGHT * m.bs_clock_std_s) ** 2 + m.bs_position_std_m**2
+    return _Variances(range_std_m**2, phase_std_m**2, stated_m2 + model.bs_std_m**2)
+
 # %% ../../nbs/tracking/13_residuals.ipynb #5d7bae6a
 def _tabled(rows: Residuals, epoch: Ints, column: Ints, n_epochs: int) -> Residuals:
     z = np.full((n_epochs, column.max() + 1), np.nan)
@@ -61,29 +77,28 @@ def _tabled(rows: Residuals, epoch: Ints, column: Ints, n_epochs: int) -> Residu
     return Residuals(z, dof)
 
 # %% ../../nbs/tracking/13_residuals.ipynb #36868a81
-def _of_ranges(m: Measurements, beliefs: Records[Belief], fit: LinkFit, direction: Floats) -> Residuals:
+def _of_ranges(m: Measurements, variances: _Variances, fit: LinkFit, direction: Floats) -> Residuals:
     epoch = epoch_numbers(m)
     station = index_of(m).station
     path = joint_codes(epoch, station)
-    weight = np.divide(1, beliefs[Belief.range_std] ** 2, out=np.zeros(len(m)), where=beliefs[Belief.has_range])
+    weight = np.divide(1, variances.of_range, out=np.zeros(len(m)), where=~np.isnan(m.range_m))
     _, first = np.unique(path, return_index=True)
     residual_m = group_mean(path, fit.range_residual_m, weight)[first]
-    variance_m2 = 1 / np.maximum(group_sum(path, weight)[first], TINY) + beliefs[Belief.bs_variance][first]
+    variance_m2 = 1 / np.maximum(group_sum(path, weight)[first], TINY) + variances.of_bs[first]
     epoch = epoch[first]
     rows = _studentised(residual_m, variance_m2, ~np.isnan(residual_m), epoch, direction[first], epoch)
     return _tabled(rows, epoch, station[first], len(m.epochs))
 
 
-def _of_phases(m: Measurements, beliefs: Records[Belief], fit: LinkFit, direction: Floats, on_peak: Bools) -> Residuals:
+def _of_phases(m: Measurements, variances: _Variances, fit: LinkFit, direction: Floats, used: Bools) -> Residuals:
     epoch = epoch_numbers(m)
-    used = on_peak[epoch] & beliefs[Belief.phase_fitted] & (beliefs[Belief.direct] > EVEN_ODDS)
     residual_m = fit.phase_residual_cycles * SPEED_OF_LIGHT / m.carrier_hz
-    variance_m2 = beliefs[Belief.phase_std] ** 2 + beliefs[Belief.bs_variance]
+    variance_m2 = variances.of_phase + variances.of_bs
     rows = _studentised(residual_m, variance_m2, used, fit.offset_group, direction, epoch)
     return _tabled(rows, epoch, joint_codes(index_of(m).station, m.carrier_hz), len(m.epochs))
 
 
-def residuals_of(tracked: Pass, settings: Settings) -> tuple[Residuals, Residuals]:
+def residuals_of(tracked: Pass, settings: Settings, model: ErrorModel) -> tuple[Residuals, Residuals]:
     """Those of the ranges, and those of the phases."""
     solution = solution_of(tracked, settings)
     m = solution.links
@@ -91,4 +106,8 @@ def residuals_of(tracked: Pass, settings: Settings) -> tuple[Residuals, Residual
     position_m = solution.epochs[Solved.position][epoch_numbers(m), : m.bs_m.shape[1]]
     direction = link_geometry(position_m, m.bs_m).direction[:, : settings.n_free]
     on_peak = solution.epochs[Solved.failure_probability] < 1 - LIKELY_IDEAL_PEAK
-    return _of_ranges(m, tracked.beliefs, fit, direction), _of_phases(m, tracked.beliefs, fit, direction, on_peak)
+    is_sound = tracked.beliefs[Belief.phase_fitted] & (tracked.beliefs[Belief.direct] > EVEN_ODDS)
+    variances = _variances_under(model, m)
+    ranges = _of_ranges(m, variances, fit, direction)
+    phases = _of_phases(m, variances, fit, direction, used=is_sound & on_peak[epoch_numbers(m)])
+    return ranges, phases

@@ -17,7 +17,8 @@ from mbcpp.engine.track_readings import Persistence
 from mbcpp.engine.track_report import Result
 from mbcpp.positioning.task import Task
 from mbcpp.tracking.filter import Assumed, Filter
-from mbcpp.tracking.learning import first_assumptions, revised, with_persistence
+from mbcpp.tracking.learning import after_first_look, first_assumptions, revised
+from mbcpp.tracking.model import QUICK_ECHOES
 from mbcpp.tracking.pieces import Pass, Piece, cut, heard_epochs, joined_passes
 
 _WINDOW_EPOCHS = 64  # a little more than the sample that an error model is fitted to
@@ -44,10 +45,13 @@ def _was_too_bold(old: Persistence, new: Persistence) -> bool:
 
 
 def _must_start_again(old: Assumed, new: Assumed, has_fix: bool) -> bool:
-    has_changed = new.error_model != old.error_model or new.per_band != old.per_band
+    if (new.error_model, new.per_band, new.echoes) != (old.error_model, old.per_band, old.echoes):
+        return True
+    if new.echoes != QUICK_ECHOES:  # among slow ones, the rest hardly matters
+        return False
     has_found_stale_bss = old.stale == 0 and new.stale > 0
-    was_too_bold = has_found_stale_bss or _was_too_bold(old.ranges, new.ranges) or _was_too_bold(old.phases, new.phases)
-    return has_changed or not has_fix or was_too_bold
+    was_too_bold = _was_too_bold(old.ranges, new.ranges) or _was_too_bold(old.phases, new.phases)
+    return has_found_stale_bss or was_too_bold or not has_fix
 
 # %% ../../nbs/tracking/16_run.ipynb #59c820fe
 class Run:
@@ -55,8 +59,9 @@ class Run:
 
     def __init__(self, task: Task, first: Piece, acceleration_std_m_s2: float) -> None:
         first_epoch, _ = cut(first, heard_epochs(first.links)[:1])
-        self.assumed = first_assumptions(task, first_epoch)
         self._new_filter = partial(Filter, task, acceleration_std_m_s2)
+        assumed = first_assumptions(task, first_epoch)
+        self.assumed = after_first_look(task, self._new_filter().solve(first_epoch, assumed), assumed)
         self._filter = self._new_filter()
         self._recent: deque[tuple[Pass, int]] = deque()  # each with the count of heard epochs at its end
         self._n_heard = 0
@@ -83,8 +88,6 @@ class Run:
         window = self.window()
         old = self.assumed
         new = revised(task, window, old, _is_in_depth(self._n_heard))
-        if new.error_model != old.error_model:
-            new = with_persistence(new, self._new_filter().solve(window.piece, new), task.settings)
         self.assumed = new
 
         has_fix = window.results[Result.wrong][-1] <= task.settings.max_failure_rate

@@ -28,7 +28,7 @@ from mbcpp.search.trust import EVEN_ODDS, LIKELY_IDEAL_PEAK
 from mbcpp.tracking.exact import Gaussian, smoothed_step
 from mbcpp.tracking.filter import Assumed, Filter, total_of
 from mbcpp.tracking.findings import solution_of
-from mbcpp.tracking.learning import revised, with_persistence
+from mbcpp.tracking.learning import revised
 from mbcpp.tracking.model import kept_share, motion
 from mbcpp.tracking.pieces import Pass, Piece, cut, longest_wavelength_m
 from mbcpp.tracking.run import in_pieces
@@ -138,7 +138,7 @@ def _combined(forward: Pass, backward: Pass, settings: Settings) -> Pass:
     return forward._replace(results=results, beliefs=beliefs)
 
 # %% ../../nbs/tracking/17_smoothing.ipynb #dd4cb7a9
-MOST_PASSES = 3  # after the first run
+N_PASSES = 2  # after the first run
 
 
 def smoothed_recording(
@@ -151,10 +151,6 @@ def smoothed_recording(
 
     whole = first.piece
     assumed = revised(task, first, assumed, in_depth=True)
-    if assumed.error_model is None:
-        report(len(whole.time_s))
-    else:
-        assumed = with_persistence(assumed, tracked(whole, assumed), task.settings)
     forward = _smoothed(tracked(whole, assumed), assumed, acceleration_std_m_s2)
     backward = _smoothed(tracked(backwards(whole), assumed), assumed, acceleration_std_m_s2)
     return _combined(forward, _forwards_again(backward, whole), task.settings), assumed
