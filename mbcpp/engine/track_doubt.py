@@ -16,10 +16,10 @@ from mbcpp.engine.hypotheses import VELOCITY, bend_variance
 from mbcpp.engine.track_children import Case, Nursery, branch, is_sharp
 from mbcpp.engine.track_fit import update
 from mbcpp.engine.track_gaussians import Seen
-from mbcpp.engine.track_keeping import MAX_KEPT, ONE_PEAK_WAVELENGTHS
+from mbcpp.engine.track_keeping import MAX_KEPT
 from mbcpp.engine.track_memory import forget, set_anchor
 from mbcpp.engine.track_motion import advance
-from mbcpp.engine.track_readings import Readings, total_variance
+from mbcpp.engine.track_readings import ONE_PEAK_WAVELENGTHS, Readings, total_variance
 from mbcpp.engine.track_room import FLOAT, Past, Rules, State, Workspace, count_agreeing, take_ranges
 from mbcpp.engine.track_starts import starts_by_beam
 from mbcpp.engine.track_state import (

@@ -25,7 +25,6 @@ from mbcpp.search.places import MERGEABLE_STDS
 
 SAME_SIZE = 10  # of two variances: standard deviations that differ by a factor of three at most
 SAME_PEAK_WAVELENGTHS = 1 / 3  # two peaks lie at least half a wavelength apart
-ONE_PEAK_WAVELENGTHS = 1 / 4  # so a Gaussian with a smaller standard deviation lies mostly on one of them
 
 
 @compiled_inline

@@ -67,8 +67,8 @@ class Reading(AtStation):
     lasting_std: Real
 
 # %% ../../nbs/engine/28_track_readings.ipynb #26df9ce6
-# It is read by @compiled code, and saying so ties its cache to this file.
 LEAST_MOVE_WAVELENGTHS = 0.125  # a shorter move counts as none, so that a trembling hand renews nothing
+ONE_PEAK_WAVELENGTHS = 0.25  # peaks lie half a wavelength apart, so a Gaussian that is narrower lies mostly on one
 
 
 class Persistence(NamedTuple):

@@ -12,13 +12,13 @@ import numpy as np
 
 from mbcpp.base.checks import Floats
 from mbcpp.base.compiled import compiled
-from mbcpp.base.records import Field, Flag, Matrix, Real, Record, Records, Vector, Whole
+from mbcpp.base.records import Field, Flag, Matrix, Real, Record, Records, Whole
 from mbcpp.engine.geometry import minus, point, squared_gap, trace
 from mbcpp.engine.places import same_place
 from mbcpp.engine.system import TINY
-from mbcpp.engine.track_keeping import ONE_PEAK_WAVELENGTHS, SAME_SIZE
+from mbcpp.engine.track_keeping import SAME_SIZE
 from mbcpp.engine.track_likelihood import NEGLIGIBLE
-from mbcpp.engine.track_readings import Heard, Readings, path_length, slot_of
+from mbcpp.engine.track_readings import ONE_PEAK_WAVELENGTHS, Heard, Readings, path_length, slot_of
 from mbcpp.engine.track_state import N_MOTION, PHASE, RANGE, Memory, Motions, Track, clear, gather, heaviest_of
 from mbcpp.search.places import CONSISTENT_STDS
 from mbcpp.search.trust import EVEN_ODDS, LIKELY_IDEAL_PEAK
@@ -47,7 +47,6 @@ class Result(Record):
     errors_persist: Flag
     is_unproven: Flag  # too many BSs seem stale for the rest to vouch for this peak
     repeats: Flag  # the UE rests, and its phases hardly change
-    to_alone: Vector  # from the mean to where such an epoch alone puts the UE, if that is surer than the track
 
 
 @compiled

@@ -16,6 +16,7 @@ from mbcpp.engine.track_readings import LEAST_MOVE_WAVELENGTHS, Readings
 from mbcpp.engine.track_state import Track, scale_block
 
 _LEAST_DOF = 4  # with fewer, the phases of a moving UE would too often repeat by chance
+_RANDOM_VARIANCE = 1 / 12  # in cycles squared, of a change that may be anywhere in the cycle
 
 
 @compiled
@@ -30,7 +31,7 @@ def _scatter_of_changes(phases: Readings, group: int, last_values: Floats) -> tu
         if count == 0:
             first_change = change
         own_change = wrapped(change - first_change, reading.wavelength)
-        weight = 1 / (2 * reading.own_variance)
+        weight = 1 / min(2 * reading.own_variance, _RANDOM_VARIANCE * reading.wavelength**2)
         count += 1
         total_weight += weight
         total += weight * own_change

@@ -41,7 +41,7 @@ def at_one_time(tracked: Pass) -> Measurements:
     return m.replace(range_m=m.range_m - gained_m, phase_cycles=m.phase_cycles - gained_cycles, time_s=None)
 
 # %% ../../nbs/tracking/09_findings.ipynb #226faccf
-def _rests_on_weak_phases(tracked: Pass, n_free: int) -> Bools:
+def rests_on_weak_phases(tracked: Pass, n_free: int) -> Bools:
     m = tracked.piece.links
 
     def count(flags: Bools) -> Ints:
@@ -63,13 +63,12 @@ def solution_of(tracked: Pass, settings: Settings, error_model: ErrorModel | Non
     would_fix = has_result & solvable_alone & is_alone & (n_spare >= 0)
     has_no_check = (n_spare == 0) & (results[Result.n_unsound] > 0)
     unchecked = would_fix & (has_no_check | results[Result.is_unproven])
-    too_weak = _rests_on_weak_phases(tracked, settings.n_free)
+    too_weak = rests_on_weak_phases(tracked, settings.n_free)
     trusted = would_fix & ~unchecked & ~too_weak
     outcome[has_result & (outcome != Outcome.NO_PHASES)] = Outcome.COMPLETE
 
     of_rivals = np.where(trusted[:, None, None], 0, results[Result.of_rivals])
-    gives_way = results[Result.wrong] >= EVEN_ODDS
-    solved[Solved.position] = results[Result.mean][:, :3] + gives_way[:, None] * results[Result.to_alone]
+    solved[Solved.position] = results[Result.mean][:, :3]
     solved[Solved.covariance] = results[Result.covariance][:, :3, :3] + of_rivals
     solved[Solved.clock] = results[Result.clock]
     least_wrong = np.where(results[Result.is_unproven], EVEN_ODDS, 0.0)

@@ -30,11 +30,11 @@ from mbcpp.positioning.task import Task, new_task
 from mbcpp.positioning.verdicts import judge
 from mbcpp.search.places import trace
 from mbcpp.tracking.filter import Assumed
-from mbcpp.tracking.findings import at_one_time, solution_of
+from mbcpp.tracking.findings import at_one_time, rests_on_weak_phases, solution_of
 from mbcpp.tracking.model import QUICK_ECHOES, SLOW_ECHOES, USUAL_MODEL, USUAL_PHASES, USUAL_RANGES
-from mbcpp.tracking.persistence import are_clean, fit_persistence, kind_of_echoes
+from mbcpp.tracking.persistence import are_clean, echoes_shown_by, fit_persistence
 from mbcpp.tracking.pieces import Pass, Piece, heard_epochs
-from mbcpp.tracking.residuals import residuals_of
+from mbcpp.tracking.residuals import Residuals, residuals_of
 from mbcpp.tracking.stale import is_explained_by_stale_bss, stale_chance
 
 
@@ -136,17 +136,23 @@ def _error_model(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) ->
     )
 
 # %% ../../nbs/tracking/15_learning.ipynb #bc2f6c6d
+def _echoes(phases: Residuals, tracked: Pass, error_model: ErrorModel | None, settings: Settings) -> Echoes:
+    by_phases = echoes_shown_by(phases, tracked) or _usual_echoes(error_model)
+    if by_phases == QUICK_ECHOES:
+        return QUICK_ECHOES
+    if most(rests_on_weak_phases(tracked, settings.n_free)):  # they never fix, so caution would only cost accuracy
+        return QUICK_ECHOES
+    ranges_as_stated, _ = residuals_of(tracked, settings, USUAL_MODEL)
+    return QUICK_ECHOES if are_clean(ranges_as_stated, tracked) else SLOW_ECHOES
+
+
 def _with_persistence(assumed: Assumed, tracked: Pass, settings: Settings) -> Assumed:
     model = assumed.error_model or USUAL_MODEL
     ranges, phases = residuals_of(tracked, settings, model)
-    echoes = kind_of_echoes(phases, tracked, _usual_echoes(assumed.error_model))
-    if echoes == SLOW_ECHOES:
-        ranges_as_stated, _ = residuals_of(tracked, settings, USUAL_MODEL)
-        echoes = QUICK_ECHOES if are_clean(ranges_as_stated) else SLOW_ECHOES
     return assumed._replace(
         ranges=fit_persistence(ranges, tracked, model.tail_dof, USUAL_RANGES),
         phases=fit_persistence(phases, tracked, model.tail_dof, USUAL_PHASES, least_lasting=USUAL_PHASES.lasting),
-        echoes=echoes,
+        echoes=_echoes(phases, tracked, assumed.error_model, settings),
     )
 
 

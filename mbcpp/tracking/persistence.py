@@ -6,12 +6,13 @@
 __all__ = []
 
 # %% ../../nbs/tracking/14_persistence.ipynb #231bbaf6
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
-from mbcpp.base.checks import Bools, Floats
+from mbcpp.base.checks import Bools, Floats, Ints
 from mbcpp.base.records import Records
 from mbcpp.engine.system import TINY
 from mbcpp.engine.track_likelihood import Echoes
@@ -32,14 +33,20 @@ class _Pairs(NamedTuple):
     dof: float
 
 
+def _pairs_of(residuals: Residuals, results: Records[Result], earlier_epochs: Ints, later_epochs: Ints) -> _Pairs:
+    lineage = np.cumsum(results[Result.from_reported] < EVEN_ODDS)
+    on_one_track = lineage[later_epochs] == lineage[earlier_epochs]
+    later = residuals.z[later_epochs[on_one_track]]
+    earlier = residuals.z[earlier_epochs[on_one_track]]
+    dof = residuals.dof[later_epochs[on_one_track]]
+    both = ~np.isnan(later + earlier)
+    return _Pairs(later[both], earlier[both], dof[both].sum())
+
+
 def _pairs(residuals: Residuals, results: Records[Result], gap: int, chosen: Bools) -> _Pairs:
     """`chosen` has an entry for each two epochs that are `gap` apart."""
-    lineage = np.cumsum(results[Result.from_reported] < EVEN_ODDS)
-    chosen = chosen & (lineage[gap:] == lineage[:-gap])
-    later = residuals.z[gap:][chosen]
-    earlier = residuals.z[:-gap][chosen]
-    both = ~np.isnan(later + earlier)
-    return _Pairs(later[both], earlier[both], residuals.dof[gap:][chosen][both].sum())
+    earlier_epochs = np.flatnonzero(chosen)
+    return _pairs_of(residuals, results, earlier_epochs, earlier_epochs + gap)
 
 
 def _has_moved(results: Records[Result], gap: int, least_m: float) -> Bools:
@@ -135,36 +142,39 @@ def fit_persistence(
 _SLOW_BELOW = 0.5  # a worth, and a correlation of a third. Quick echoes leave a fifth at most, and a hall four fifths
 
 
-def _half_a_wavelength_apart(phases: Residuals, tracked: Pass) -> _Pairs | None:
-    results = tracked.results
-    gap = 1
-    while gap < len(results):
-        pairs = _pairs(phases, results, gap, _has_moved(results, gap, longest_wavelength_m(tracked.piece) / 2))
-        if pairs.dof >= _LEAST_DOF:
-            return pairs
-        gap *= 2
-    return None
+def _marks(position_m: Floats, least_m: float) -> Ints:
+    """Epochs of which each lies over `least_m` from the one before."""
+    marks = [0]
+    for e in range(1, len(position_m)):
+        if math.dist(position_m[e], position_m[marks[-1]]) > least_m:
+            marks.append(e)
+    return np.array(marks)
 
 
-def kind_of_echoes(phases: Residuals, tracked: Pass, usual: Echoes) -> Echoes:
-    pairs = _half_a_wavelength_apart(phases, tracked)
-    if pairs is None:
-        return usual
+def echoes_shown_by(residuals: Residuals, tracked: Pass) -> Echoes | None:
+    """None if the residuals cannot tell."""
+    position_m = tracked.results[Result.mean][:, :3]
+    wavelength_m = longest_wavelength_m(tracked.piece)
+    marks = _marks(position_m, wavelength_m / 2)
+    step_m = np.linalg.norm(np.diff(position_m[marks], axis=0), axis=1)
+    is_near = step_m < _FAR_WAVELENGTHS * wavelength_m  # beyond that, even slow echoes are new
+    pairs = _pairs_of(residuals, tracked.results, marks[:-1][is_near], marks[1:][is_near])
+    if pairs.dof < _LEAST_DOF:
+        return None
     margin = np.exp(_SURE_STDS * _SCATTER * np.sqrt(2 / pairs.dof))  # a worth is a ratio of two variances
-    worth = _worth(pairs)
-    if worth * margin < _SLOW_BELOW:
+    if _worth(pairs) * margin < _SLOW_BELOW:
         return SLOW_ECHOES
-    if worth / margin > _SLOW_BELOW:
+    if _worth(pairs) / margin > _SLOW_BELOW:
         return QUICK_ECHOES
-    return usual
+    return None
 
 # %% ../../nbs/tracking/14_persistence.ipynb #e26ae85c
 _DISTURBED = 2.0  # a variance, over the stated one. Clean ranges give 1, and those of a hall 5 and more
 
 
-def are_clean(ranges: Residuals) -> bool:
+def are_clean(ranges: Residuals, tracked: Pass) -> bool:
     """The residuals must be in units of the stated noise."""
     if ranges.dof.sum() < _LEAST_DOF:
         return False
     variance = _variance(ranges.z[~np.isnan(ranges.z)], USUAL_MODEL.tail_dof)
-    return variance < _DISTURBED and _series_worth(ranges) > _SLOW_BELOW
+    return variance < _DISTURBED and echoes_shown_by(ranges, tracked) != SLOW_ECHOES

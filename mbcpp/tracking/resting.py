@@ -60,7 +60,6 @@ def _least_wrong(alone: _Alone, on_arrival: float, tracked: Pass, e: int) -> flo
         results[Result.of_rivals][e] = spread
     if on_arrival < alone.wrong:
         return on_arrival
-    results[Result.to_alone][e] = gap_m
     agrees = same_place(alone.position_m, position_m, trace(covariance + alone.covariance), SAME_PEAK_STDS)
     return alone.wrong if agrees else max(alone.wrong, EVEN_ODDS)
 
