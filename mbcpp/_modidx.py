@@ -1169,6 +1169,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'mbcpp/engine/track_memory.py'),
                                            'mbcpp.engine.track_memory._has_clear_speed': ( 'engine/track_memory.html#_has_clear_speed',
                                                                                            'mbcpp/engine/track_memory.py'),
+                                           'mbcpp.engine.track_memory._let_shift_drift': ( 'engine/track_memory.html#_let_shift_drift',
+                                                                                           'mbcpp/engine/track_memory.py'),
                                            'mbcpp.engine.track_memory._loosen_phases': ( 'engine/track_memory.html#_loosen_phases',
                                                                                          'mbcpp/engine/track_memory.py'),
                                            'mbcpp.engine.track_memory._note_blocking': ( 'engine/track_memory.html#_note_blocking',

@@ -77,7 +77,8 @@ def test_bss_that_are_stale_from_the_start(n_stale, n_bs):
     for seed in range(4):
         links, truth_m = tracks.stale_from_the_start(seed, n_stale, n_bs)
         fixes, said = with_warnings(track, links)
-        assert "its phase has stepped" in said
+        blames_the_carrier = "if the carrier" in said  # two stale BSs can pass for that, with `locate` too
+        assert "its phase has stepped" in said or (blames_the_carrier and "fixed" not in fixes.status)
         n_fixed += np.count_nonzero(fixes.status == "fixed")
         n_wrong += is_wrong(fixes, truth_m).sum()
     assert n_wrong == 0
@@ -94,5 +95,11 @@ def test_a_peak_that_proves_itself_is_fixed_from_the_start_by_smoothing():
 
 @pytest.mark.slow
 def test_a_tracker_gives_what_track_gives_among_stale_bss():
-    links, _ = tracks.stale_from_the_start(1, n_stale=2, n_bs=6)
-    assert_live_is_the_same(links.select(links.epoch < 130))
+    n_compared = 0
+    for seed in range(3):
+        links, _ = tracks.stale_from_the_start(seed, n_stale=2, n_bs=6)
+        links = links.select(links.epoch < 130)
+        if "would fit and fix" not in with_warnings(track, links)[1]:  # `track` then withdraws earlier epochs too
+            assert_live_is_the_same(links)
+            n_compared += 1
+    assert n_compared >= 2

@@ -14,7 +14,7 @@ from mbcpp.base.records import Records
 from mbcpp.engine.geometry import Point, dot, point, squared_gap, store, trace, wrapped
 from mbcpp.engine.hypotheses import VELOCITY
 from mbcpp.engine.places import same_place
-from mbcpp.engine.track_likelihood import DIRECT, SHIFTED, Laws, Term
+from mbcpp.engine.track_likelihood import DIRECT, SHIFTED, Echoes, Laws, Term
 from mbcpp.engine.track_readings import (
     LEAST_MOVE_WAVELENGTHS,
     ONE_PEAK_WAVELENGTHS,
@@ -94,6 +94,17 @@ def forget(track: Track, memories: Records[Memory], kind: int) -> None:
 _MOST_ECHO_STDS = 2.0  # only one passing error in twenty is larger
 
 
+@compiled_inline
+def _let_shift_drift(memory: Memory, reading: Reading, moved: float, echoes: Echoes) -> None:
+    change = wrapped(memory.shift - memory.steady_shift, reading.wavelength)
+    if memory.shifted < EVEN_ODDS or change**2 > _MOST_ECHO_STDS**2 * total_variance(reading):
+        memory.steady_shift = memory.shift
+        memory.steady_for = 0.0
+    memory.steady_for += moved
+    chance_of_detour = np.exp(-memory.steady_for / (echoes.renewal_wavelengths * reading.wavelength))
+    memory.shift_variance += chance_of_detour * echoes.shift_drift * moved * reading.wavelength
+
+
 @compiled
 def _loosen_phases(memories: Records[Memory], phases: Readings, moved: float, laws: Laws) -> None:
     for reading in phases.each:
@@ -101,7 +112,7 @@ def _loosen_phases(memories: Records[Memory], phases: Readings, moved: float, la
         most = _MOST_ECHO_STDS * reading.passing_std
         memory.passing = min(max(memory.passing, -most), most)
         if memory.shift_variance > 0:
-            memory.shift_variance += laws.echoes.shift_drift * moved * reading.wavelength
+            _let_shift_drift(memory, reading, moved, laws.echoes)
 
 
 @compiled_step

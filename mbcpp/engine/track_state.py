@@ -60,6 +60,8 @@ class Memory(Record):
     shifted: Real  # the chance that the BS is shifted
     shift: Real
     shift_variance: Real  # zero if there is no estimate
+    steady_shift: Real  # a value that the shift has stayed near
+    steady_for: Real  # and over how long a move
     has_integer: Flag
     integer: Real  # of an accumulated phase
     direct: Real  # the chance that the BS was direct and not shifted, when last heard

@@ -102,6 +102,7 @@ class Proof:
         self._settings = settings
         self._is_proven = False
         self._n_stale = 0  # in the last epoch
+        self._age = 0  # of the peak, in epochs
         self._walk_start_m = np.zeros(3)
 
     def mark(self, tracked: Pass) -> None:
@@ -115,7 +116,8 @@ class Proof:
             is_thin = _spare_phases(tracked, self._settings.n_free) < n_stale
         for e in range(len(results)):
             self._follow(tracked, e, n_stale[e])
-            if is_thin[e] and not self._is_proven:
+            is_too_young = n_stale[e] > 0 and self._age <= _STEADY_EPOCHS
+            if (is_thin[e] or is_too_young) and not self._is_proven:
                 results[Result.is_unproven][e] = True
                 results[Result.of_rivals][e] += _of_neighbours(tracked, e, self._settings.n_free)
 
@@ -125,6 +127,8 @@ class Proof:
         is_new_peak = results[Result.from_reported][e] < EVEN_ODDS
         if is_new_peak:
             self._is_proven = False
+            self._age = 0
+        self._age += 1
         if is_new_peak or n_stale > self._n_stale:
             self._walk_start_m = position_m.copy()
         self._n_stale = n_stale
