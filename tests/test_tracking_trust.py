@@ -21,6 +21,7 @@ from mbcpp.positioning.options import Options
 from mbcpp.positioning.task import new_task
 from mbcpp.tracking import exact
 from mbcpp.tracking.filter import Assumed, Filter
+from mbcpp.tracking.model import QUICK_ECHOES, SLOW_ECHOES
 from mbcpp.tracking.pieces import piece_of
 
 
@@ -28,12 +29,15 @@ def log_odds(chance):
     return np.log(chance / (1 - chance))
 
 
-def told_the_shares(links, persistence):
+def told_the_shares(links, persistence, echoes=QUICK_ECHOES):
     """The engine's results, with no learning, no blocked links and no margin for a first fix."""
     model = mbcpp.ErrorModel(tail_dof=1000, blocked_share=1e-6, fault_share=0.003)
     piece = piece_of(links, np.unique(links.time_s), np.zeros(len(links)))
-    assumed = Assumed(model, False, False, persistence, persistence)
-    with mock.patch("mbcpp.tracking.holding_back._FIRST_FIX_MARGIN", 1.0):
+    assumed = Assumed(model, False, False, persistence, persistence, echoes)
+    with (
+        mock.patch("mbcpp.tracking.holding_back._FIRST_FIX_MARGIN", 1.0),
+        mock.patch("mbcpp.tracking.filter._as_trusted", lambda shares, _: shares),
+    ):
         return Filter(new_task(links, Options()), 2.0).solve(piece, assumed).results
 
 
@@ -62,16 +66,16 @@ def test_a_resting_device_is_as_sure_as_its_mean_epoch():
     assert rms(gaps) < np.log(2)  # counting every epoch anew would be off by tens
 
 
-@pytest.mark.parametrize("speed_m_s", [0, 1.2])
-def test_the_engine_follows_the_plain_filter(speed_m_s):
+@pytest.mark.parametrize(("speed_m_s", "echoes"), [(0, QUICK_ECHOES), (1.2, QUICK_ECHOES), (1.2, SLOW_ECHOES)])
+def test_the_engine_follows_the_plain_filter(speed_m_s, echoes):
     path_m = [14, 12] + np.outer(0.05 * np.arange(8), [speed_m_s, 0])
     links = timed(links_at(EIGHT_M[:6], path_m, (3.5e9,), (0.03, 0.01)))
     shares = np.array([0.4, 0.4, 0.2])
-    results = told_the_shares(links, Persistence(*shares, distrust=0.0))
+    results = told_the_shares(links, Persistence(*shares, distrust=0.0), echoes)
 
     wavelength_m = C / 3.5e9
     variance_m2 = np.einsum("k,p,b->kpb", np.square([0.03, 0.01 * wavelength_m]), shares, np.ones(6))
-    setting = exact.Setting(EIGHT_M[:6], wavelength_m, variance_m2, 0.05, 2.0)
+    setting = exact.Setting(EIGHT_M[:6], wavelength_m, variance_m2, 0.05, 2.0, echoes)
     beliefs = [exact.first_belief(setting, np.r_[path_m[0], speed_m_s, 0], np.diag([0.01, 0.01, 0.1, 0.1]))]
     for range_m, cycles in zip(links.range_m.reshape(8, 6), links.phase_cycles.reshape(8, 6), strict=True):
         last = exact.updated(beliefs, setting, range_m, cycles, most=20)
@@ -234,10 +238,11 @@ def test_a_plot_shows_the_path_in_time_order():
 
 
 @pytest.mark.slow
-def test_the_warehouse_on_one_band():
-    links, truth_m = warehouse([3.5], 100)
+@pytest.mark.parametrize(("carriers_ghz", "bandwidth_mhz", "least_share"), [([3.5], 100, 0.88), ([3.5, 3.8], 20, 0.95)])
+def test_the_warehouse(carriers_ghz, bandwidth_mhz, least_share):
+    links, truth_m = warehouse(carriers_ghz, bandwidth_mhz)
     fixes, _ = with_warnings(track, links, interval_s=0.1, height_m=1.5)
-    assert np.mean(errors(fixes, truth_m) < 0.03) >= 0.88
+    assert np.mean(errors(fixes, truth_m) < 0.03) >= least_share
     assert not is_wrong(fixes, truth_m).any()
 
 
@@ -246,6 +251,7 @@ def test_the_warehouse_at_20_mhz_smoothed():
     links, truth_m = warehouse([3.5, 3.8], 20)
     fixes, _ = with_warnings(track, links, interval_s=0.1, height_m=1.5, smooth=True)
     assert np.mean(fixes.status == "fixed") >= 0.9
+    assert np.mean(errors(fixes, truth_m) < 0.03) >= 0.99
     assert not is_wrong(fixes, truth_m).any()
 
 

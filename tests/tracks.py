@@ -83,6 +83,28 @@ def stop_and_go(seed, n=200):
     return rng.integers(0, 50) + np.cumsum(is_walking) - 1
 
 
+def with_a_floor_echo(seed, n=120):
+    """Eight BSs at a height of 6 m, whose paths have an echo off the floor that the stated noise knows nothing of."""
+    rng = np.random.default_rng([seed, 29])
+    path_m = np.c_[circle(n, seed), np.full(n, 1.5)]
+    links = links_at(np.c_[EIGHT_M, np.full(8, 6.0)], path_m, TWO_BANDS, (0.1, 0.01), seed=seed)
+    ue_m = path_m[links.epoch]
+    extra_m = np.linalg.norm(ue_m * [1, 1, -1] - links.bs_m, axis=1) - np.linalg.norm(ue_m - links.bs_m, axis=1)
+    echo = rng.uniform(0.3, 0.6, 8)[links.bs] * np.exp(2j * np.pi * extra_m * links.carrier_hz / C)
+    range_m = links.range_m + extra_m * np.real(echo / (1 + echo))  # the group delay of the two paths together
+    cycles = links.phase_cycles + np.angle(1 + echo) / (2 * np.pi)
+    return timed(links.replace(range_m=range_m, phase_cycles=cycles)), path_m
+
+
+def with_restarts(links, seed, first_epoch):
+    """A sixth of the BSs step their phases by 0.15 to 0.85 cycle."""
+    rng = np.random.default_rng([seed, 30])
+    names = np.unique(links.bs)
+    has_stepped = np.isin(links.bs, rng.choice(names, len(names) // 6, replace=False)) & (links.epoch >= first_epoch)
+    step_cycles = rng.uniform(0.15, 0.85, 2)[(links.carrier_hz > links.carrier_hz.min()).astype(int)]
+    return links.replace(phase_cycles=links.phase_cycles + np.where(has_stepped, step_cycles, 0))
+
+
 def with_detours(seed, carriers=TWO_BANDS):
     """Three of eight paths get 2 to 30 cm longer partway."""
     rng = np.random.default_rng([seed, 24])

@@ -147,8 +147,8 @@ def is_as_stated(m: Measurements, model: ErrorModel) -> bool:
     return bool(np.mean(np.r_[phase_growth, range_growth] > _SAME_NOISE) < _FEW_LINKS)
 
 # %% ../../nbs/positioning/08_error_model.ipynb #a7c96ba4
-def fit_error_model_at_origin(task: Task, epochs: Ints, per_band: bool) -> ErrorModel:
-    sampled = evenly(epochs, _SAMPLE_EPOCHS)
+def fit_error_model_at_origin(task: Task, per_band: bool) -> ErrorModel:
+    sampled = evenly(np.arange(len(task.links.epochs)), _SAMPLE_EPOCHS)
     found = new_findings(robust_link_table(task.links, sampled, per_band))
     found.epochs[Epoch.has_ranges] = ~has_few_ranges(task)[sampled]
     found.peaks[Fit.evidence][:, 0] = 0

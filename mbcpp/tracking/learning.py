@@ -10,7 +10,7 @@ import dataclasses
 
 import numpy as np
 
-from mbcpp.base.checks import Bools, Ints
+from mbcpp.base.checks import Bools
 from mbcpp.engine.hypotheses import DRIFT, VELOCITY
 from mbcpp.engine.problem import Settings
 from mbcpp.engine.track_likelihood import Echoes
@@ -82,7 +82,7 @@ def _fitted_alone(task: Task, tracked: Pass, per_band: bool) -> ErrorModel | Non
     return None if model is None else _with_scale_as_floor_too(model, m)
 
 # %% ../../nbs/tracking/15_learning.ipynb #72b679d3
-def _fitted_on_track(task: Task, solution: Solution, epochs: Ints, per_band: bool) -> ErrorModel:
+def _fitted_on_track(task: Task, solution: Solution, per_band: bool) -> ErrorModel:
     m = solution.links
     fit = fit_links(solution, judge(solution))
     position_m = solution.epochs[Solved.position][epoch_numbers(m), : m.bs_m.shape[1]]
@@ -94,7 +94,7 @@ def _fitted_on_track(task: Task, solution: Solution, epochs: Ints, per_band: boo
     )
     height_m = None if task.options.height_m is None else 0.0
     options = for_a_trial(task.options, region_m=None, height_m=height_m)
-    return fit_error_model_at_origin(new_task(at_origin, options), epochs, per_band)
+    return fit_error_model_at_origin(new_task(at_origin, options), per_band)
 
 # %% ../../nbs/tracking/15_learning.ipynb #d6fc199c
 _LIKELY = 0.1  # a chance of a wrong peak at which nine tenths of the residuals are true ones
@@ -117,13 +117,13 @@ def _error_model(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) ->
     if task.options.error_model is not None:
         return task.options.error_model
     solution = solution_of(tracked, task.settings)
-    is_likely = solution.epochs[Solved.failure_probability] < _LIKELY
+    is_likely = judge(solution).has_position & (solution.epochs[Solved.failure_probability] < _LIKELY)
     is_credible = is_likely.sum() >= LEAST_EPOCHS or not left_out(tracked.beliefs).either.any()
     model = None
     if most(is_likely) and is_credible:
         has_cause = assumed.is_raised or (in_depth and assumed.error_model is not None)
         if has_cause and is_likely.sum() >= LEAST_EPOCHS and _has_travelled(tracked, is_likely):
-            model = _fitted_on_track(task, solution, np.flatnonzero(is_likely), assumed.per_band)
+            model = _fitted_on_track(task, solution.of_epochs(np.flatnonzero(is_likely)), assumed.per_band)
     elif in_depth and _can_learn_alone(tracked, task.settings):
         model = _fitted_alone(task, tracked, assumed.per_band)
     if model is None:

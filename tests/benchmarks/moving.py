@@ -77,6 +77,9 @@ def tracked_warehouse():
         yield "The same, backwards", *_scores_in_the_warehouse(links.replace(epoch=199 - links.epoch), truth_m[::-1])
     for name, links_of in [("Stop and go, 20 MHz", ([3.5, 3.8], 20, 12)), ("The same, six BSs", ([3.5, 3.8], 100, 6))]:
         yield name, *_scores_in_the_warehouse(*warehouse(*links_of, tracks.stop_and_go(3000)))
+    links, truth_m = warehouse([3.5, 3.8], 20)
+    for name, first_epoch in [("Two BSs restart, 20 MHz", 80), ("They are stale from the start", 0)]:
+        yield name, *_scores_in_the_warehouse(tracks.with_restarts(links, 3000, first_epoch), truth_m)
 
 
 def _scores_in_the_warehouse(links, truth_m):
