@@ -3044,6 +3044,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                     'mbcpp/tracking/learning.py'),
                                          'mbcpp.tracking.learning._fitted_on_track': ( 'tracking/learning.html#_fitted_on_track',
                                                                                        'mbcpp/tracking/learning.py'),
+                                         'mbcpp.tracking.learning._has_a_track': ( 'tracking/learning.html#_has_a_track',
+                                                                                   'mbcpp/tracking/learning.py'),
                                          'mbcpp.tracking.learning._has_travelled': ( 'tracking/learning.html#_has_travelled',
                                                                                      'mbcpp/tracking/learning.py'),
                                          'mbcpp.tracking.learning._range_bias': ( 'tracking/learning.html#_range_bias',

@@ -107,6 +107,12 @@ def _has_travelled(tracked: Pass, where: Bools) -> bool:
     return bool(speed_m_s**2 > variance)
 
 
+def _has_a_track(tracked: Pass, is_likely: Bools) -> bool:
+    if is_likely.sum() < LEAST_EPOCHS:
+        return most(is_likely) and not left_out(tracked.beliefs).either.any()
+    return most(is_likely) or bool(is_likely[-LEAST_EPOCHS:].all())
+
+
 def _can_learn_alone(tracked: Pass, settings: Settings) -> bool:
     is_in_turn = tracked.piece.lag_s.any()  # with no track, such links cannot be brought to one time
     return not (is_in_turn or is_explained_by_stale_bss(tracked, settings.n_free))
@@ -118,9 +124,8 @@ def _error_model(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) ->
         return task.options.error_model
     solution = solution_of(tracked, task.settings)
     is_likely = judge(solution).has_position & (solution.epochs[Solved.failure_probability] < _LIKELY)
-    is_credible = is_likely.sum() >= LEAST_EPOCHS or not left_out(tracked.beliefs).either.any()
     model = None
-    if most(is_likely) and is_credible:
+    if _has_a_track(tracked, is_likely):
         has_cause = assumed.is_raised or (in_depth and assumed.error_model is not None)
         if has_cause and is_likely.sum() >= LEAST_EPOCHS and _has_travelled(tracked, is_likely):
             model = _fitted_on_track(task, solution.of_epochs(np.flatnonzero(is_likely)), assumed.per_band)
