@@ -48,7 +48,7 @@ STEP_RATE_HZ = 0.01  # for each BS. That is far more often than it restarts, bec
 # %% ../../nbs/tracking/02_model.ipynb #c02ed183
 QUICK_ECHOES = Echoes(renewal_wavelengths=0.25, shift_drift=0.0, blocking_time_s=0.0, range_worth=1.0, phase_worth=1.0)
 SLOW_ECHOES = Echoes(
-    renewal_wavelengths=4.0,  # the floor's echo gains a radian on the direct path in about this move
+    renewal_wavelengths=4.0,  # 20 m from a BS, the floor's echo gains a radian on the direct path in this move
     shift_drift=0.15**2,  # a detour round a rack loses a good part of a cycle to the direct path in half a metre
     blocking_time_s=1.0,  # T_b. A walker crosses the shadow of a rack or of a person in about this time
     range_worth=0.2,  # these two are explained below, and were chosen on ray-traced halls
