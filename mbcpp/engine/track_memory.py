@@ -17,6 +17,7 @@ from mbcpp.engine.places import same_place
 from mbcpp.engine.track_likelihood import DIRECT, SHIFTED, Echoes, Laws, Term
 from mbcpp.engine.track_readings import (
     LEAST_MOVE_WAVELENGTHS,
+    ONE_PEAK_WAVELENGTHS,
     Reading,
     Readings,
     station_stop,
@@ -40,8 +41,9 @@ def distance_moved(track: Track, x: Point, variance: float, wavelength: float) -
     """From the anchor to `x`, which has this variance. It is zero if noise could explain it."""
     squared = squared_gap(x, point(track.anchor))
     is_short = squared < (LEAST_MOVE_WAVELENGTHS * wavelength) ** 2
-    stays_on_peak = track.on_peak and variance < (wavelength / 2) ** 2  # the next peak lies at least so far off
-    may_be_noise = not stays_on_peak and same_place(squared, track.anchor_variance + variance, SAME_PEAK_STDS)
+    noise_variance = track.anchor_variance + variance
+    is_on_one_peak = track.on_peak and noise_variance < (ONE_PEAK_WAVELENGTHS * wavelength) ** 2
+    may_be_noise = not is_on_one_peak and same_place(squared, noise_variance, SAME_PEAK_STDS)
     if is_short or (may_be_noise and not _has_clear_speed(track)):
         return 0.0
     return float(np.sqrt(squared))
