@@ -11,6 +11,7 @@ from tracks import is_wrong, timed
 
 import mbcpp
 from mbcpp import track
+from mbcpp.positioning.verdicts import WORDING, Reason
 
 
 def with_stops(seed, visits, n_bs=5, noise=(0.1, 0.01)):
@@ -21,11 +22,10 @@ def with_stops(seed, visits, n_bs=5, noise=(0.1, 0.01)):
     return timed(mbcpp.read_measurements(pd.concat(epochs))), path_m[visits]
 
 
-def assert_live_is_the_same(links):
+def live_frame(links):
     tracker = mbcpp.Tracker()
     live = [with_warnings(tracker.update, links.select(links.epoch == e))[0].to_frame() for e in links.epochs]
-    whole, _ = with_warnings(track, links)
-    pd.testing.assert_frame_equal(pd.concat(live, ignore_index=True), whole.to_frame(), check_exact=True)
+    return pd.concat(live, ignore_index=True)
 
 
 @settings(max_examples=examples(6))
@@ -58,7 +58,8 @@ def test_a_detour_of_whole_wavelengths_is_paid_for_once():
 
 
 def test_a_tracker_gives_what_track_gives_through_stops():
-    assert_live_is_the_same(with_stops(0, tracks.stop_and_go(0, n=80))[0])
+    links, _ = with_stops(0, tracks.stop_and_go(0, n=80))
+    pd.testing.assert_frame_equal(live_frame(links), with_warnings(track, links)[0].to_frame(), check_exact=True)
 
 
 @pytest.mark.slow
@@ -95,11 +96,14 @@ def test_a_peak_that_proves_itself_is_fixed_from_the_start_by_smoothing():
 
 @pytest.mark.slow
 def test_a_tracker_gives_what_track_gives_among_stale_bss():
+    """Either may blame a mistake for them and withdraw epochs, but only `track` sees the whole recording."""
     n_compared = 0
     for seed in range(3):
         links, _ = tracks.stale_from_the_start(seed, n_stale=2, n_bs=6)
         links = links.select(links.epoch < 130)
-        if "would fit and fix" not in with_warnings(track, links)[1]:  # `track` then withdraws earlier epochs too
-            assert_live_is_the_same(links)
-            n_compared += 1
-    assert n_compared >= 2
+        live = live_frame(links)
+        whole = with_warnings(track, links)[0].to_frame()
+        is_kept = (live.reason != WORDING[Reason.CONVENTION]) & (whole.reason != WORDING[Reason.CONVENTION])
+        pd.testing.assert_frame_equal(live[is_kept], whole[is_kept], check_exact=True)
+        n_compared += is_kept.sum()
+    assert n_compared > 130
