@@ -3223,6 +3223,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                               'mbcpp/tracking/stale.py'),
                                       'mbcpp.tracking.stale.is_explained_by_stale_bss': ( 'tracking/stale.html#is_explained_by_stale_bss',
                                                                                           'mbcpp/tracking/stale.py'),
+                                      'mbcpp.tracking.stale.is_out_for_long': ( 'tracking/stale.html#is_out_for_long',
+                                                                                'mbcpp/tracking/stale.py'),
                                       'mbcpp.tracking.stale.paths_of': ('tracking/stale.html#paths_of', 'mbcpp/tracking/stale.py'),
                                       'mbcpp.tracking.stale.stale_chance': ('tracking/stale.html#stale_chance', 'mbcpp/tracking/stale.py')},
             'mbcpp.tracking.time': { 'mbcpp.tracking.time._check_lags': ('tracking/time.html#_check_lags', 'mbcpp/tracking/time.py'),

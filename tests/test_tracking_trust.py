@@ -9,7 +9,7 @@ import recordings
 import tracks
 from cases import EIGHT_M, C, circle, drive, links_at, warehouse
 from helpers import errors, examples, fixed_errors, read, rms, with_warnings
-from hypothesis import given, settings, strategies as st
+from hypothesis import example, given, settings, strategies as st
 from numpy.testing import assert_allclose
 from tracks import is_wrong, timed
 
@@ -108,12 +108,24 @@ def test_a_bs_that_steps_is_named_and_the_track_goes_on(seed, carriers, rests):
 
 @settings(max_examples=examples(6))
 @given(st.integers(0, 10**4))
+@example(217)  # its detours are so short that the ranges stay in use
 def test_three_detours_at_once(seed):
     links, truth_m = tracks.with_detours(seed)
     fixes, said = with_warnings(track, links)
     assert "BS " in said
     error_m, std_m = fixed_errors(fixes, truth_m, least_share=0.9)
     assert np.all(error_m < 5 * std_m)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_bss_that_step_are_not_learnt_as_noise(seed):
+    links = timed(links_at(EIGHT_M, circle(160, seed), tracks.TWO_BANDS, (0.2, 0.02), seed=seed))
+    step_cycles = np.where((links.epoch >= 40) & (links.bs < 3), 0.15 + 0.3 * links.bs, 0)
+    links = links.replace(phase_cycles=links.phase_cycles + step_cycles, range_std_m=0.1, phase_std_cycles=0.01)
+    fixes, _ = with_warnings(track, links)
+    learnt_cycles = np.hypot(0.01 * fixes.error_model.phase_scale, fixes.error_model.phase_floor_cycles)
+    assert_allclose(learnt_cycles, 0.02, rtol=0.25)  # a step of the list of values
+    assert np.mean(fixes.status == "fixed") > 0.9
 
 
 @settings(max_examples=examples(6))

@@ -10,7 +10,7 @@ import dataclasses
 
 import numpy as np
 
-from mbcpp.base.checks import Bools
+from mbcpp.base.checks import Bools, Ints
 from mbcpp.engine.hypotheses import DRIFT, VELOCITY
 from mbcpp.engine.problem import Settings
 from mbcpp.engine.track_likelihood import Echoes
@@ -24,7 +24,7 @@ from mbcpp.positioning.learning import LEAST_EPOCHS, learn, most
 from mbcpp.positioning.link_report import fit_links
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.range_bias import has_range_bias
-from mbcpp.positioning.solution import Solution, Solved, left_out
+from mbcpp.positioning.solution import Solved, left_out
 from mbcpp.positioning.solving import for_a_trial
 from mbcpp.positioning.task import Task, new_task
 from mbcpp.positioning.verdicts import judge
@@ -33,9 +33,9 @@ from mbcpp.tracking.filter import Assumed
 from mbcpp.tracking.findings import at_one_time, rests_on_weak_phases, solution_of
 from mbcpp.tracking.model import QUICK_ECHOES, SLOW_ECHOES, USUAL_MODEL, USUAL_PHASES, USUAL_RANGES
 from mbcpp.tracking.persistence import are_clean, echoes_shown_by, fit_persistence
-from mbcpp.tracking.pieces import Pass, Piece, heard_epochs
+from mbcpp.tracking.pieces import Pass, Piece, cut, heard_epochs
 from mbcpp.tracking.residuals import Residuals, residuals_of
-from mbcpp.tracking.stale import is_explained_by_stale_bss, stale_chance
+from mbcpp.tracking.stale import is_explained_by_stale_bss, is_out_for_long, stale_chance
 
 
 def _range_bias(m: Measurements, options: Options) -> tuple[bool, bool]:
@@ -82,15 +82,19 @@ def _fitted_alone(task: Task, tracked: Pass, per_band: bool) -> ErrorModel | Non
     return None if model is None else _with_scale_as_floor_too(model, m)
 
 # %% ../../nbs/tracking/15_learning.ipynb #72b679d3
-def _fitted_on_track(task: Task, solution: Solution, per_band: bool) -> ErrorModel:
+def _fitted_on_track(task: Task, tracked: Pass, epochs: Ints, per_band: bool) -> ErrorModel:
+    _, rows = cut(tracked.piece, epochs)
+    is_out = is_out_for_long(tracked)[rows]
+    solution = solution_of(tracked.of_epochs(epochs), task.settings)
     m = solution.links
     fit = fit_links(solution, judge(solution))
     position_m = solution.epochs[Solved.position][epoch_numbers(m), : m.bs_m.shape[1]]
     distance_m = link_distance_m(position_m, m.bs_m)
+    cycles = distance_m * m.carrier_hz / SPEED_OF_LIGHT + fit.phase_residual_cycles
     at_origin = m.replace(
         bs_m=m.bs_m - position_m,
         range_m=distance_m + fit.range_residual_m,
-        phase_cycles=distance_m * m.carrier_hz / SPEED_OF_LIGHT + fit.phase_residual_cycles,
+        phase_cycles=np.where(is_out, np.nan, cycles),
     )
     height_m = None if task.options.height_m is None else 0.0
     options = for_a_trial(task.options, region_m=None, height_m=height_m)
@@ -128,7 +132,7 @@ def _error_model(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) ->
     if _has_a_track(tracked, is_likely):
         has_cause = assumed.is_raised or (in_depth and assumed.error_model is not None)
         if has_cause and is_likely.sum() >= LEAST_EPOCHS and _has_travelled(tracked, is_likely):
-            model = _fitted_on_track(task, solution.of_epochs(np.flatnonzero(is_likely)), assumed.per_band)
+            model = _fitted_on_track(task, tracked, np.flatnonzero(is_likely), assumed.per_band)
     elif in_depth and _can_learn_alone(tracked, task.settings):
         model = _fitted_alone(task, tracked, assumed.per_band)
     if model is None:

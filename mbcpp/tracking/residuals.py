@@ -27,6 +27,7 @@ from mbcpp.positioning.verdicts import judge
 from mbcpp.search.trust import EVEN_ODDS, LIKELY_IDEAL_PEAK
 from mbcpp.tracking.findings import solution_of
 from mbcpp.tracking.pieces import Pass
+from mbcpp.tracking.stale import is_out_for_long
 
 _OUTLIER_STDS = 5  # a larger residual belongs to a blocked or faulty link, and says nothing of the sound ones
 _LEAST_FREEDOM = 0.05  # a fit that leaves less of an error has hidden it
@@ -77,7 +78,7 @@ def _tabled(rows: Residuals, epoch: Ints, column: Ints, n_epochs: int) -> Residu
     return Residuals(z, dof)
 
 # %% ../../nbs/tracking/13_residuals.ipynb #36868a81
-def _of_ranges(m: Measurements, variances: _Variances, fit: LinkFit, direction: Floats) -> Residuals:
+def _of_ranges(m: Measurements, variances: _Variances, fit: LinkFit, direction: Floats, used: Bools) -> Residuals:
     epoch = epoch_numbers(m)
     station = index_of(m).station
     path = joint_codes(epoch, station)
@@ -86,7 +87,8 @@ def _of_ranges(m: Measurements, variances: _Variances, fit: LinkFit, direction: 
     residual_m = group_mean(path, fit.range_residual_m, weight)[first]
     variance_m2 = 1 / np.maximum(group_sum(path, weight)[first], TINY) + variances.of_bs[first]
     epoch = epoch[first]
-    rows = _studentised(residual_m, variance_m2, ~np.isnan(residual_m), epoch, direction[first], epoch)
+    used = used[first] & ~np.isnan(residual_m)
+    rows = _studentised(residual_m, variance_m2, used, epoch, direction[first], epoch)
     return _tabled(rows, epoch, station[first], len(m.epochs))
 
 
@@ -108,6 +110,7 @@ def residuals_of(tracked: Pass, settings: Settings, model: ErrorModel) -> tuple[
     on_peak = solution.epochs[Solved.failure_probability] < 1 - LIKELY_IDEAL_PEAK
     is_sound = tracked.beliefs[Belief.phase_fitted] & (tracked.beliefs[Belief.direct] > EVEN_ODDS)
     variances = _variances_under(model, m)
-    ranges = _of_ranges(m, variances, fit, direction)
-    phases = _of_phases(m, variances, fit, direction, used=is_sound & on_peak[epoch_numbers(m)])
+    is_in_use = ~is_out_for_long(tracked)
+    ranges = _of_ranges(m, variances, fit, direction, used=is_in_use)
+    phases = _of_phases(m, variances, fit, direction, used=is_in_use & is_sound & on_peak[epoch_numbers(m)])
     return ranges, phases

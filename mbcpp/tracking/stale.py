@@ -9,6 +9,7 @@ __all__ = []
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_opening
 
 from mbcpp.base.checks import Bools, Floats, Ints
 from mbcpp.base.groups import group_sum
@@ -82,6 +83,19 @@ def is_explained_by_stale_bss(tracked: Pass, n_free: int) -> bool:
     last = tracked.results[-_STEADY_EPOCHS:]
     is_steady = (last[Result.from_reported] > EVEN_ODDS) & (last[Result.n_sound] > n_free + 1)
     return np.count_nonzero(is_steady) == _STEADY_EPOCHS and stale_chance(tracked) > 0
+
+# %% ../../nbs/tracking/11_stale.ipynb #ade94af7
+def is_out_for_long(tracked: Pass) -> Bools:
+    """For each row, whether its epoch is one of a long series in which its BS has no sound phase."""
+    m = tracked.piece.links
+    epoch = epoch_numbers(m)
+    station = index_of(m).station
+    paths = paths_of(tracked)
+    rows = paths.row[paths.has_phase & ~paths.has_sound_phase]
+    is_out = np.zeros((len(m.epochs), station.max() + 1), bool)
+    is_out[epoch[rows], station[rows]] = True
+    in_a_long_series = binary_opening(is_out, structure=np.ones((_STEADY_EPOCHS, 1), bool))
+    return np.asarray(in_a_long_series[epoch, station])
 
 # %% ../../nbs/tracking/11_stale.ipynb #6e93f87f
 def _spare_phases(tracked: Pass, n_free: int) -> Floats:
