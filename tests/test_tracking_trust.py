@@ -262,6 +262,7 @@ def test_the_warehouse(carriers_ghz, bandwidth_mhz, least_share):
 def test_the_warehouse_at_20_mhz_smoothed():
     links, truth_m = warehouse([3.5, 3.8], 20)
     fixes, _ = with_warnings(track, links, interval_s=0.1, height_m=1.5, smooth=True)
+    assert np.mean(errors(fixes, truth_m) < 0.03) >= 0.99
     assert np.mean(fixes.status == "fixed") >= 0.9
     assert not is_wrong(fixes, truth_m).any()
 

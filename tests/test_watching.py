@@ -163,3 +163,32 @@ def test_a_live_run_recovers_when_the_mistake_ends():
     assert not np.any(live.status[:50] == "fixed")
     assert np.all(live.status[-20:] == "fixed")  # 50 epochs after the change
     assert count_wrong(live, path_m) == 0
+
+
+SQUARE_M = np.array([[0, 0], [40, 0], [40, 30], [0, 30.0]])
+
+
+def tracked_both_ways(links):
+    """The statuses and the warnings of `track`, and those of a `Tracker`."""
+    fixes, said = with_warnings(mbcpp.track, links, interval_s=INTERVAL_S)
+    yield fixes.status, said
+    tracker = mbcpp.Tracker(interval_s=INTERVAL_S)
+    updates = [with_warnings(tracker.update, links.select(links.epoch == e)) for e in links.epochs]
+    yield np.array([fixes.status[0] for fixes, _ in updates]), "".join(said for _, said in updates)
+
+
+def test_a_walk_through_the_centre_is_not_taken_for_normalised_delays():
+    links = links_at(SQUARE_M, [17, 15] + np.outer(np.arange(80), [0.06, 0]), (3.5e9, 3.8e9), (0.1, 0.01))
+    mean_m = np.bincount(links.epoch, links.range_m) / np.bincount(links.epoch)
+    for status, said in tracked_both_ways(links.replace(range_m=links.range_m - mean_m[links.epoch])):
+        assert "normalize_delays" not in said
+        assert np.all(status[10:] == "fixed")
+
+
+def test_a_track_on_normalised_delays_is_never_fixed():
+    links = links_at(SQUARE_M, np.tile([20, 15], (12, 1)), (3.5e9, 3.8e9), (0.1, 0.01))
+    rng = np.random.default_rng(0)
+    zeros = links.replace(range_m=rng.normal(0, 0.1, len(links)), phase_cycles=rng.normal(0, 0.01, len(links)))
+    for status, said in tracked_both_ways(zeros):
+        assert "normalize_delays" in said
+        assert "fixed" not in status

@@ -149,6 +149,21 @@ def _doubt_after(
     has_moved = squared_gap(here, point(state.challenged_at)) > (case.phases.longest / 2) ** 2
     return state.doubt * lost if has_moved else min(state.doubt, lost)
 
+# %% ../../nbs/engine/38_track_doubt.ipynb #86ba80c7
+@compiled
+def _level_fits(challengers: Records[Track], leader: Track) -> None:
+    """Change the `log_fit` of all `challengers` alike, so that the heaviest on a peak has that of the leader."""
+    if not leader.on_peak:
+        return
+    heaviest = -np.inf
+    gap = 0.0
+    for track in challengers:
+        if track.on_peak and track.log_weight > heaviest:
+            heaviest = track.log_weight
+            gap = leader.log_fit - track.log_fit
+    for track in challengers:
+        track.log_fit += gap
+
 
 @compiled_step
 def challenge(state: State, n_parents: int, n_own: int, step: float, rules: Rules, case: Case, work: Workspace) -> int:
@@ -159,7 +174,10 @@ def challenge(state: State, n_parents: int, n_own: int, step: float, rules: Rule
     count, lost = branch(nursery, n_parents, n_parents + 1, n_own, case)
     rescale(children[:n_own], 1 - state.doubt)
     rescale(children[n_own:count], state.doubt)
-    here = point(children[heaviest_of(children[:n_own])].mean)
+    leader = children[heaviest_of(children[:n_own])]
+    _level_fits(children[n_own:count], leader)
+
+    here = point(leader.mean)
     doubt = _doubt_after(state, nursery.parents.tracks[n_parents], here, lost, step, rules, case)
     state.n_fruitless = state.n_fruitless + 1 if doubt > state.doubt / 2 else 0
     state.doubt = doubt
@@ -225,6 +243,6 @@ def settle_doubt(
         state.n_waited = state.n_fruitless = 0
         store(point(past.kept.tracks[0].mean), state.challenged_at)
     follow_phases(work.nursery, case)
-    set_anchor(parents.tracks[FLOAT], case.phases.longest)
+    set_anchor(parents.tracks[FLOAT], case.phases)
     copy_track(parents, FLOAT, past.kept, MAX_KEPT)
     state.n_waited += 1

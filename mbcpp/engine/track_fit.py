@@ -252,16 +252,16 @@ _CAUTIOUS_AFTER = 4  # steps without blur. A climb that needs more is overshooti
 
 
 @compiled_step
-def _climb(track: Track, readings: Readings, blur: float, laws: Laws, bench: Bench) -> float:
-    """Move the bench's posterior to the nearest peak, and note its fit in `track`.
+def _climb(readings: Readings, blur: float, laws: Laws, bench: Bench) -> tuple[float, float]:
+    """Move the bench's posterior to the nearest peak.
 
-    Returns its log evidence, but for the prior's determinant.
+    Returns its log evidence, but for the prior's determinant, and the readings' log-likelihood there.
     """
     at = bench.seen[1].mean
     finest = np.inf
     for reading in readings.each:
         finest = min(finest, reading.own_variance)
-    evidence = -np.inf
+    evidence = log_fit = -np.inf
     n_sharp = 0
     for _ in range(_MOST_STEPS):
         if blur < finest:
@@ -270,7 +270,6 @@ def _climb(track: Track, readings: Readings, blur: float, laws: Laws, bench: Ben
         log_prior, log_fit = _build_equations(readings, blur, laws, bench)
         length, log_determinant = _solve(readings.n_groups, readings.n_seen, bench)
         evidence = log_prior + log_fit - 0.5 * log_determinant
-        track.log_fit = log_fit
         times = 1.0 if n_sharp < _CAUTIOUS_AFTER else 0.5
         for group in range(readings.n_groups):
             bench.offsets[group] += times * bench.line[group]
@@ -279,7 +278,7 @@ def _climb(track: Track, readings: Readings, blur: float, laws: Laws, bench: Ben
         if blur == 0 and not length > _SETTLED:
             break
         blur *= _COOLING
-    return evidence
+    return evidence, log_fit
 
 
 @compiled
@@ -299,6 +298,8 @@ def update(track: Track, memories: Records[Memory], readings: Readings, blur: fl
     track.log_weight -= 0.5 * prepare_prior(prior, n)
     recall(track, memories, readings, laws, bench.terms)
     _elect_offsets(readings, posterior.mean, blur, bench)
-    track.log_weight += _climb(track, readings, blur, laws, bench)
+    evidence, log_fit = _climb(readings, blur, laws, bench)
+    track.log_weight += evidence
+    track.log_fit = log_fit
     condition(track, prior, posterior, n, bench.gain)
     remember(track, memories, readings, laws, bench.terms)

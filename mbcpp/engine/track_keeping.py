@@ -127,7 +127,7 @@ def keep(
             lost += np.exp(child.log_weight)
     rescale(kept.tracks[:count], 1.0)
     for track in kept.tracks[:count]:
-        set_anchor(track, phases.longest)
+        set_anchor(track, phases)
     _hold_settled(kept.tracks[:count], is_still)
     return count, lost
 

@@ -15,14 +15,7 @@ from mbcpp.engine.geometry import Point, dot, point, squared_gap, store, trace, 
 from mbcpp.engine.hypotheses import VELOCITY
 from mbcpp.engine.places import same_place
 from mbcpp.engine.track_likelihood import DIRECT, SHIFTED, Echoes, Laws, Term
-from mbcpp.engine.track_readings import (
-    LEAST_MOVE_WAVELENGTHS,
-    ONE_PEAK_WAVELENGTHS,
-    Reading,
-    Readings,
-    station_stop,
-    total_variance,
-)
+from mbcpp.engine.track_readings import LEAST_MOVE_WAVELENGTHS, Reading, Readings, station_stop, total_variance
 from mbcpp.engine.track_state import N_STATE, PHASE, RANGE, Memory, Track, scale_block, shadows_of
 from mbcpp.multipath.likelihood import LEAST_DOUBT
 from mbcpp.search.places import SAME_PEAK_STDS
@@ -41,20 +34,19 @@ def distance_moved(track: Track, x: Point, variance: float, wavelength: float) -
     """From the anchor to `x`, which has this variance. It is zero if noise could explain it."""
     squared = squared_gap(x, point(track.anchor))
     is_short = squared < (LEAST_MOVE_WAVELENGTHS * wavelength) ** 2
-    noise_variance = track.anchor_variance + variance
-    is_on_one_peak = track.on_peak and noise_variance < (ONE_PEAK_WAVELENGTHS * wavelength) ** 2
-    may_be_noise = not is_on_one_peak and same_place(squared, noise_variance, SAME_PEAK_STDS)
+    may_be_noise = same_place(squared, track.anchor_variance + variance, SAME_PEAK_STDS)
     if is_short or (may_be_noise and not _has_clear_speed(track)):
         return 0.0
     return float(np.sqrt(squared))
 
 
 @compiled
-def set_anchor(track: Track, wavelength: float) -> None:
+def set_anchor(track: Track, phases: Readings) -> None:
     """Move the anchor of `track` to its position, if it has moved or has become twice as precise."""
-    variance = trace(track.covariance)
+    is_taken_at_its_word = phases.are_weak and not phases.have_ranges
+    variance = 0.0 if is_taken_at_its_word else trace(track.covariance)
     has_sharpened = variance < track.anchor_variance / 2**2
-    track.is_moving = distance_moved(track, point(track.mean), variance, wavelength) > 0
+    track.is_moving = distance_moved(track, point(track.mean), variance, phases.longest) > 0
     if has_sharpened or track.is_moving:
         store(point(track.mean), track.anchor)
         track.anchor_variance = variance
@@ -87,6 +79,7 @@ def forget(track: Track, memories: Records[Memory], kind: int) -> None:
         memory.passing = memory.lasting = 0.0
         memory.known_passing = memory.known_lasting = memory.known_both = 0.0
         memory.shifted = memory.shift = memory.shift_variance = 0.0
+        memory.steady_shift = memory.steady_for = 0.0
         memory.more_blocked = 0.0
         memory.has_integer = False
 

@@ -156,6 +156,7 @@ class Readings(NamedTuple):
     lasting_m: float  # the move that leaves 1/e of a lasting error
     distrust: float
     are_weak: bool  # most of them are weak phases
+    have_ranges: bool  # their epoch has some
 
 
 @compiled
@@ -176,6 +177,9 @@ def readings_of(heard: Heard, kind: int, shares: Persistence, room: Records[Read
     for link in heard.links:
         shortest = min(shortest, link.wavelength)
         longest = max(longest, link.wavelength)
+    have_ranges = False
+    for belief in heard.beliefs:
+        have_ranges = have_ranges or belief.has_range
 
     shape = heard.shape
     return Readings(
@@ -190,6 +194,7 @@ def readings_of(heard: Heard, kind: int, shares: Persistence, room: Records[Read
         lasting_m=max(heard.site.spread, longest),
         distrust=shares.distrust,
         are_weak=2 * n_weak > len(each),
+        have_ranges=have_ranges,
     )
 
 # %% ../../nbs/engine/28_track_readings.ipynb #27859442

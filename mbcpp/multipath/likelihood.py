@@ -18,6 +18,7 @@ from ..base.groups import wrapped
 from ..model.bands import SPEED_OF_LIGHT
 from ..model.geometry import link_distance_m, residual_m
 from ..model.linear import Links, membership
+from ..model.measurements import Measurements
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -120,10 +121,16 @@ def blocked_ranges(error_m: Floats, std_m: Floats, model: ErrorModel) -> Floats:
     return np.asarray(first_density * other_densities.prod(axis=-1))
 
 
+def noise_under(model: ErrorModel, links: Links | Measurements) -> tuple[Floats, Floats]:
+    """The standard deviations of a sound link's range in metres, and of its phase in cycles."""
+    range_std_m = np.hypot(model.range_scale * links.range_std_m, model.range_floor_m)
+    phase_std_cycles = np.hypot(model.phase_scale * links.phase_std_cycles, model.phase_floor_cycles)
+    return range_std_m, phase_std_cycles
+
+
 def log_likelihood(links: Links, range_error_m: Floats, phase_error_cycles: Floats | None, model: ErrorModel) -> Floats:
     """The log-likelihood of an epoch's residuals, which lie along the last axis. The phases may be left out."""
-    range_std = np.hypot(model.range_scale * links.range_std_m, model.range_floor_m)
-    phase_std = np.hypot(model.phase_scale * links.phase_std_cycles, model.phase_floor_cycles)
+    range_std, phase_std = noise_under(model, links)
     density = direct_range(range_error_m, range_std, model)
     if phase_error_cycles is not None:
         density = density * direct_phase(phase_error_cycles, phase_std, model)

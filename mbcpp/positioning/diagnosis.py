@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/positioning/19_diagnosis.ipynb #6c80955d
 from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,14 @@ _ZERO_OVER_SITE = 0.1  # real ranges are of the site's size, so a noise that is 
 _EXACTLY_ZERO_M = 1e-6  # but for rounding
 
 
+class Zeros(Enum):
+    """When ranges that lie within their noise of zero are taken for normalised ones."""
+
+    ALWAYS = auto()
+    IF_MOST_EPOCHS = auto()
+    NEVER = auto()
+
+
 class Emptiness(NamedTuple):
     """One entry for each epoch."""
 
@@ -36,7 +45,7 @@ class Emptiness(NamedTuple):
     at_zero: Bools  # those of them whose ranges are zero
 
 
-def without_geometry(m: Measurements, each_alone: bool) -> Emptiness:
+def without_geometry(m: Measurements, zeros: Zeros) -> Emptiness:
     index = index_of(m)
     counts = np.diff(index.starts)
 
@@ -52,7 +61,7 @@ def without_geometry(m: Measurements, each_alone: bool) -> Emptiness:
     size_m = np.ptp(m.bs_m[:FIRST_ROWS], axis=0).max()
     noise_m = np.minimum(_ZERO_STDS * m.range_std_m, _ZERO_OVER_SITE * size_m)
     only_noise = has_enough & over_epochs(np.logical_and, (np.abs(m.range_m) < noise_m) & (m.range_m != 0))
-    if not (each_alone or most(only_noise[has_enough])):
+    if zeros == Zeros.NEVER or (zeros == Zeros.IF_MOST_EPOCHS and not most(only_noise[has_enough])):
         only_noise[:] = False
     at_zero = only_noise | (all_equal & (np.abs(highest_m) < _EXACTLY_ZERO_M))
     return Emptiness(all_equal | at_zero, at_zero)

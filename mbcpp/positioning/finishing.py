@@ -15,7 +15,7 @@ import numpy as np
 from mbcpp.base.checks import Bools, InputError, listing, warn
 from mbcpp.model.measurements import index_of
 from mbcpp.positioning.calibrated import calibration_covariance
-from mbcpp.positioning.diagnosis import Diagnose, Emptiness, without_geometry
+from mbcpp.positioning.diagnosis import Diagnose, Emptiness, Zeros, without_geometry
 from mbcpp.positioning.fixes import Fixes, fixes_of
 from mbcpp.positioning.geometry import confine
 from mbcpp.positioning.learning import most
@@ -116,10 +116,12 @@ class Finished(NamedTuple):
     notes: list[Note]
 
 
-def finish(prepared: Prepared, solution: Solution, verdicts: Verdicts, diagnose: Diagnose) -> Finished:
+def finish(
+    prepared: Prepared, solution: Solution, verdicts: Verdicts, diagnose: Diagnose, zeros: Zeros = Zeros.IF_MOST_EPOCHS
+) -> Finished:
     """It changes `solution` and `verdicts` to what the user is told."""
     notes = list(prepared.notes)
-    emptiness = without_geometry(solution.links, each_alone=not prepared.task.options.learn)
+    emptiness = without_geometry(solution.links, zeros)
     _withdraw(prepared, solution, verdicts, emptiness.no_geometry & verdicts.has_position, Reason.NO_GEOMETRY)
     if emptiness.at_zero.any():  # other equal ranges may be a simulation with no noise, and their reason says enough
         notes.append(_zero_delays_note(emptiness))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mbcpp.model.measurements import Measurements, index_of
-from mbcpp.positioning.diagnosis import diagnose
+from mbcpp.positioning.diagnosis import Zeros, diagnose
 from mbcpp.positioning.finishing import Finished, announce, cautions, finish, refuse_too_few_bss
 from mbcpp.positioning.fixes import Fixes, fixes_of
 from mbcpp.positioning.geometry import confine
@@ -53,7 +53,8 @@ def locate(measurements: Measurements, **options: Any) -> Fixes:
     assumptions = learn(prepared.task)
     solution = solve(prepared.task, assumptions)
     verdicts = judge(solution)
-    return announce(finish(prepared, solution, verdicts, diagnose))
+    zeros = Zeros.IF_MOST_EPOCHS if prepared.task.options.learn else Zeros.ALWAYS
+    return announce(finish(prepared, solution, verdicts, diagnose, zeros))
 
 # %% ../../nbs/positioning/22_locate.ipynb #d21a0222
 def locate_quietly(links: Measurements, options: Options) -> Finished:

@@ -20,10 +20,9 @@ from mbcpp.positioning.finishing import Finished
 from mbcpp.positioning.mistakes import Mistake
 from mbcpp.positioning.preparing import Note
 from mbcpp.search.trust import EVEN_ODDS
+from mbcpp.tracking.findings import LIKELY_TRACK
 from mbcpp.tracking.pieces import Pass
 from mbcpp.tracking.stale import paths_of
-
-_LIKELY = 0.1  # a chance of a wrong peak. A false track seldom stays below it for long
 
 
 class _Judged(NamedTuple):
@@ -38,7 +37,7 @@ class _Judged(NamedTuple):
 def _judged(tracked: Pass, n_free: int) -> _Judged:
     m = tracked.piece.links
     epoch = epoch_numbers(m)
-    is_locked = (tracked.results[Result.wrong] < _LIKELY) & (tracked.results[Result.n_sound] > n_free)
+    is_locked = (tracked.results[Result.wrong] < LIKELY_TRACK) & (tracked.results[Result.n_sound] > n_free)
     can_judge = is_locked | (tracked.epochs[Epoch.outcome] == Outcome.NO_PHASES)
     is_judged = can_judge[epoch] & ~(tracked.beliefs[Belief.stated_los] < EVEN_ODDS)
 

@@ -40,15 +40,20 @@ def at_one_time(tracked: Pass) -> Measurements:
     gained_cycles = gained_m * m.carrier_hz / SPEED_OF_LIGHT
     return m.replace(range_m=m.range_m - gained_m, phase_cycles=m.phase_cycles - gained_cycles, time_s=None)
 
+# %% ../../nbs/tracking/09_findings.ipynb #0df11dd8
+LIKELY_TRACK = 0.1  # a false track seldom stays below this chance for long
+
 # %% ../../nbs/tracking/09_findings.ipynb #226faccf
+def count_by_epoch(tracked: Pass, rows: Ints | Bools) -> Ints:
+    """How many of these rows each epoch has."""
+    return np.bincount(epoch_numbers(tracked.piece.links)[rows], minlength=len(tracked.results))
+
+
 def rests_on_weak_phases(tracked: Pass, n_free: int) -> Bools:
-    m = tracked.piece.links
-
-    def count(flags: Bools) -> Ints:
-        return np.bincount(epoch_numbers(m)[flags], minlength=len(m.epochs))
-
-    mostly_weak = 2 * count(tracked.beliefs[Belief.is_weak]) > count(tracked.beliefs[Belief.has_phase])
-    return mostly_weak & (count(tracked.beliefs[Belief.has_range]) <= n_free)
+    n_weak = count_by_epoch(tracked, tracked.beliefs[Belief.is_weak])
+    n_phases = count_by_epoch(tracked, tracked.beliefs[Belief.has_phase])
+    n_ranges = count_by_epoch(tracked, tracked.beliefs[Belief.has_range])
+    return (2 * n_weak > n_phases) & (n_ranges <= n_free)
 
 # %% ../../nbs/tracking/09_findings.ipynb #283fe9df
 def solution_of(tracked: Pass, settings: Settings, error_model: ErrorModel | None = None) -> Solution:

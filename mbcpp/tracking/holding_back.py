@@ -10,6 +10,7 @@ from mbcpp.engine.track_report import Result
 from mbcpp.multipath.likelihood import ErrorModel
 from mbcpp.positioning.task import Task
 from mbcpp.search.trust import EVEN_ODDS
+from mbcpp.tracking.findings import LIKELY_TRACK
 from mbcpp.tracking.pieces import Pass
 from mbcpp.tracking.resting import Rests
 from mbcpp.tracking.stale import Proof
@@ -17,7 +18,6 @@ from mbcpp.tracking.stale import Proof
 # %% ../../nbs/tracking/12_holding_back.ipynb #4ffd69ef
 _FIRST_FIX_MARGIN = 3.0  # in simulated walks, chances near the limit came true about three times as often as stated
 _PROBATION_EPOCHS = 5  # a false peak's run of luck was seldom longer
-_LOST = 0.9  # a track that is wrong with this chance has to earn its first fix again
 
 
 class _Probation:
@@ -30,7 +30,7 @@ class _Probation:
         """Take in the next epoch's chance, and return it with the margin if that applies."""
         with_margin = min(_FIRST_FIX_MARGIN * chance, max(chance, EVEN_ODDS))
         self._n_passed = self._n_passed + 1 if chance <= self._limit else 0
-        if chance > _LOST:
+        if chance > LIKELY_TRACK:
             self._is_over = False
         elif with_margin <= self._limit or self._n_passed > _PROBATION_EPOCHS:
             self._is_over = True

@@ -17,7 +17,7 @@ from mbcpp.engine.track_likelihood import Echoes
 from mbcpp.engine.track_report import Result
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.geometry import link_distance_m
-from mbcpp.model.measurements import Measurements, epoch_numbers
+from mbcpp.model.measurements import Measurements, epoch_numbers, keeping_epochs
 from mbcpp.multipath.likelihood import USELESS_PHASE_CYCLES, ErrorModel
 from mbcpp.positioning.error_model import fit_error_model_at_origin, likeliest_rung
 from mbcpp.positioning.learning import LEAST_EPOCHS, learn, most
@@ -30,7 +30,7 @@ from mbcpp.positioning.task import Task, new_task
 from mbcpp.positioning.verdicts import judge
 from mbcpp.search.places import trace
 from mbcpp.tracking.filter import Assumed
-from mbcpp.tracking.findings import at_one_time, rests_on_weak_phases, solution_of
+from mbcpp.tracking.findings import LIKELY_TRACK, at_one_time, rests_on_weak_phases, solution_of
 from mbcpp.tracking.model import QUICK_ECHOES, SLOW_ECHOES, USUAL_MODEL, USUAL_PHASES, USUAL_RANGES
 from mbcpp.tracking.persistence import are_clean, echoes_shown_by, fit_persistence
 from mbcpp.tracking.pieces import Pass, Piece, cut, heard_epochs
@@ -90,20 +90,18 @@ def _fitted_on_track(task: Task, tracked: Pass, epochs: Ints, per_band: bool) ->
     fit = fit_links(solution, judge(solution))
     position_m = solution.epochs[Solved.position][epoch_numbers(m), : m.bs_m.shape[1]]
     distance_m = link_distance_m(position_m, m.bs_m)
+
+    range_m = distance_m + fit.range_residual_m
     cycles = distance_m * m.carrier_hz / SPEED_OF_LIGHT + fit.phase_residual_cycles
-    at_origin = m.replace(
-        bs_m=m.bs_m - position_m,
-        range_m=distance_m + fit.range_residual_m,
-        phase_cycles=np.where(is_out, np.nan, cycles),
-    )
+    cycles[is_out] = np.nan
+    is_empty = np.isnan(range_m) & np.isnan(cycles)
+    at_origin = keeping_epochs(m, ~is_empty, bs_m=m.bs_m - position_m, range_m=range_m, phase_cycles=cycles)
+
     height_m = None if task.options.height_m is None else 0.0
     options = for_a_trial(task.options, region_m=None, height_m=height_m)
     return fit_error_model_at_origin(new_task(at_origin, options), per_band)
 
 # %% ../../nbs/tracking/15_learning.ipynb #d6fc199c
-_LIKELY = 0.1  # a chance of a wrong peak at which nine tenths of the residuals are true ones
-
-
 def _has_travelled(tracked: Pass, where: Bools) -> bool:
     """Whether the UE moved in most of these epochs. Its speed tells that, since a change of peak is no move."""
     speed_m_s = np.linalg.norm(np.median(np.abs(tracked.results[Result.mean][where, VELOCITY:DRIFT]), axis=0))
@@ -127,7 +125,7 @@ def _error_model(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) ->
     if task.options.error_model is not None:
         return task.options.error_model
     solution = solution_of(tracked, task.settings)
-    is_likely = judge(solution).has_position & (solution.epochs[Solved.failure_probability] < _LIKELY)
+    is_likely = judge(solution).has_position & (solution.epochs[Solved.failure_probability] < LIKELY_TRACK)
     model = None
     if _has_a_track(tracked, is_likely):
         has_cause = assumed.is_raised or (in_depth and assumed.error_model is not None)

@@ -6,14 +6,23 @@
 __all__ = []
 
 # %% ../../nbs/tracking/24_live.ipynb #0142a0e7
+from collections import defaultdict
+from enum import Enum, auto
+
+import numpy as np
+
+from mbcpp.base.checks import Floats, number
+from mbcpp.model.measurements import Measurements, epoch_name, place_of
 from mbcpp.positioning.diagnosis import Diagnosis
-from mbcpp.positioning.preparing import Prepared
+from mbcpp.positioning.preparing import Caution, Note, Prepared
 from mbcpp.positioning.solution import Solution
 from mbcpp.positioning.task import Task
 from mbcpp.positioning.verdicts import Verdicts
 from mbcpp.tracking.faults import FaultCount
-from mbcpp.tracking.pieces import Pass, Piece
+from mbcpp.tracking.order import Clock
+from mbcpp.tracking.pieces import Pass, Piece, heard_epochs
 from mbcpp.tracking.run import Run
+from mbcpp.tracking.time import first_rows_of, written_times
 from mbcpp.tracking.units import TRIAL_EPOCHS, Doubt, doubt_of_times
 from mbcpp.tracking.watching import Watch
 
@@ -40,3 +49,49 @@ class Follower:
             return self._doubt.diagnose(prepared, solution, verdicts)
         diagnosis = self._watch.diagnose(prepared, solution, verdicts)
         return diagnosis if self._doubt is None else diagnosis._replace(notes=[self._doubt.note, *diagnosis.notes])
+
+# %% ../../nbs/tracking/24_live.ipynb #96be0dd0
+class Turn(Enum):
+    KEPT = auto()
+    MISSED = auto()
+    AFTER_RESET = auto()
+
+
+def _order_note(epoch: Measurements, e: int, behind_s: float, starts_anew: bool) -> Note:
+    problem = "repeats" if behind_s == 0 else f"runs backwards, by {behind_s:g} s"
+    text = f"{place_of(epoch, first_rows_of(epoch)[e])}: the time {problem}, in epoch {epoch_name(epoch, e)}"
+    if starts_anew:
+        return Note(Caution.CLOCK_RESET, f"{text}, as when a clock is reset. The track starts anew there")
+    return Note(Caution.OUT_OF_ORDER, f"{text}. Such epochs are dropped, as failed")
+
+
+class Clocks:
+    """One for each device."""
+
+    def __init__(self, interval_s: float | None) -> None:
+        self._interval_s = interval_s
+        self._clocks: dict[str, Clock] = defaultdict(Clock)
+
+    def times_of(self, epoch: Measurements, devices: list[str], time_s: float | None) -> Floats:
+        """For each device: `time_s` if that is given, and otherwise what the interval or the table says."""
+        if time_s is None:
+            times_s = written_times(epoch, self._interval_s)
+        else:
+            times_s = np.full(len(devices), number("time_s", time_s))
+        for e in heard_epochs(epoch).tolist():
+            clock = self._clocks[devices[e]]
+            if time_s is not None or self._interval_s is None:
+                times_s[e] = clock.unwrapped(times_s[e])
+            elif times_s[e] <= clock.last_s:  # the labels do not count the epochs
+                times_s[e] = clock.last_s + self._interval_s
+        return times_s
+
+    def turn_of(self, prepared: Prepared, e: int, device: str, now_s: float) -> Turn:
+        """Take in the device's next time. If that has not risen, a note is added to `prepared`."""
+        clock = self._clocks[device]
+        behind_s = clock.last_s - now_s
+        is_accepted = clock.accepts(now_s)
+        if behind_s >= 0:
+            prepared.notes.append(_order_note(prepared.given, e, behind_s, starts_anew=is_accepted))
+            return Turn.AFTER_RESET if is_accepted else Turn.MISSED
+        return Turn.KEPT

@@ -17,9 +17,10 @@ from mbcpp.engine.robust_likelihood import Belief
 from mbcpp.engine.system import TINY
 from mbcpp.model.bands import SPEED_OF_LIGHT
 from mbcpp.model.geometry import link_geometry
+from mbcpp.model.linear import bs_std_m
 from mbcpp.model.measurements import Measurements, epoch_numbers, index_of
 from mbcpp.model.reports import joint_codes
-from mbcpp.multipath.likelihood import ErrorModel
+from mbcpp.multipath.likelihood import ErrorModel, noise_under
 from mbcpp.positioning.calibrated import least_squares_gain
 from mbcpp.positioning.link_report import LinkFit, fit_links
 from mbcpp.positioning.solution import Solved
@@ -63,11 +64,9 @@ class _Variances(NamedTuple):
 
 
 def _variances_under(model: ErrorModel, m: Measurements) -> _Variances:
-    range_std_m = np.hypot(model.range_scale * m.range_std_m, model.range_floor_m)
-    phase_std_cycles = np.hypot(model.phase_scale * m.phase_std_cycles, model.phase_floor_cycles)
+    range_std_m, phase_std_cycles = noise_under(model, m)
     phase_std_m = phase_std_cycles * SPEED_OF_LIGHT / m.carrier_hz
-    stated_m2 = (SPEED_OF_LIGHT * m.bs_clock_std_s) ** 2 + m.bs_position_std_m**2
-    return _Variances(range_std_m**2, phase_std_m**2, stated_m2 + model.bs_std_m**2)
+    return _Variances(range_std_m**2, phase_std_m**2, bs_std_m(m) ** 2 + model.bs_std_m**2)
 
 # %% ../../nbs/tracking/13_residuals.ipynb #5d7bae6a
 def _tabled(rows: Residuals, epoch: Ints, column: Ints, n_epochs: int) -> Residuals:

@@ -21,6 +21,7 @@ from mbcpp.model.measurements import epoch_numbers, index_of
 from mbcpp.model.reports import joint_codes
 from mbcpp.positioning.solution import left_out
 from mbcpp.search.trust import EVEN_ODDS
+from mbcpp.tracking.findings import count_by_epoch
 from mbcpp.tracking.pieces import Pass
 
 
@@ -55,10 +56,6 @@ def paths_of(tracked: Pass) -> Paths:
         is_late=has_any(has_range) & ~has_any(has_range & ~out.range),
     )
 
-
-def _count_by_epoch(tracked: Pass, rows: Ints | Bools) -> Ints:
-    return np.bincount(epoch_numbers(tracked.piece.links)[rows], minlength=len(tracked.results))
-
 # %% ../../nbs/tracking/11_stale.ipynb #4766a3a6
 _SURELY_DIRECT = 0.99  # a greater chance of being blocked lets two such BSs be left out without a hypothesis being lost
 _NEARLY_ALWAYS = 0.75  # of the epochs. A stale BS shows in all but the first few, while the shadow of a rack passes
@@ -68,8 +65,8 @@ def stale_chance(tracked: Pass) -> float:
     """That a BS has stepped before it is first heard. It is zero if the pass shows no sign of that."""
     paths = paths_of(tracked)
     is_tested = paths.has_phase & (tracked.beliefs[Belief.direct][paths.row] > _SURELY_DIRECT)
-    n_tested = _count_by_epoch(tracked, paths.row[is_tested])
-    n_stale = _count_by_epoch(tracked, paths.row[is_tested & paths.seems_stale])
+    n_tested = count_by_epoch(tracked, paths.row[is_tested])
+    n_stale = count_by_epoch(tracked, paths.row[is_tested & paths.seems_stale])
     on_peak = n_tested > 0
     if np.count_nonzero(n_stale) <= _NEARLY_ALWAYS * np.count_nonzero(on_peak):
         return 0.0
@@ -101,7 +98,7 @@ def is_out_for_long(tracked: Pass) -> Bools:
 def _spare_phases(tracked: Pass, n_free: int) -> Floats:
     is_sound = tracked.beliefs[Belief.phase_fitted] & ~left_out(tracked.beliefs).phase
     n_sound_bss = tracked.results[Result.n_sound]
-    phases_per_bs = _count_by_epoch(tracked, is_sound) / np.maximum(n_sound_bss, 1)
+    phases_per_bs = count_by_epoch(tracked, is_sound) / np.maximum(n_sound_bss, 1)
     n_spare_bss = np.maximum(n_sound_bss - (n_free + 1), 0)
     return np.asarray(n_spare_bss * phases_per_bs)
 
@@ -126,7 +123,7 @@ class Proof:
         is_thin = np.zeros(len(results), bool)
         if results[Result.n_unsound].any():
             paths = paths_of(tracked)
-            n_stale = _count_by_epoch(tracked, paths.row[paths.seems_stale])
+            n_stale = count_by_epoch(tracked, paths.row[paths.seems_stale])
             is_thin = _spare_phases(tracked, self._settings.n_free) < n_stale
         for e in range(len(results)):
             self._follow(tracked, e, n_stale[e])

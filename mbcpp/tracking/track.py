@@ -6,29 +6,28 @@
 __all__ = ['track', 'Tracker']
 
 # %% ../../nbs/tracking/04_track.ipynb #89bf5e2e
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mbcpp.base.checks import Bools, Floats, InputError, number, warn
-from mbcpp.model.measurements import Measurements, epoch_name, index_of, place_of
-from mbcpp.positioning.diagnosis import Diagnose
+from mbcpp.base.checks import Bools, Floats, InputError, warn
+from mbcpp.model.measurements import Measurements, epoch_name, index_of
+from mbcpp.positioning.diagnosis import Diagnose, Zeros
 from mbcpp.positioning.finishing import Finished, announce, finish, refuse_too_few_bss
 from mbcpp.positioning.fixes import Fixes
 from mbcpp.positioning.options import ACCELERATION_STD_M_S2, Options
-from mbcpp.positioning.preparing import Caution, Note, Prepared, prepare
+from mbcpp.positioning.preparing import Note, Prepared, prepare
 from mbcpp.positioning.verdicts import Reason, judge
 from mbcpp.tracking.bound import checked_acceleration
 from mbcpp.tracking.devices import Job, diagnose_apart, diagnose_courses, follow_all
 from mbcpp.tracking.faults import FaultCount, with_faults
 from mbcpp.tracking.findings import Followed, in_table_order, solution_of
-from mbcpp.tracking.live import Follower
-from mbcpp.tracking.order import Clock, timeline_of
+from mbcpp.tracking.live import Clocks, Follower, Turn
+from mbcpp.tracking.order import timeline_of
 from mbcpp.tracking.pieces import Piece, cut, heard_epochs, piece_of
-from mbcpp.tracking.time import first_rows_of, lags_of, written_times
+from mbcpp.tracking.time import lags_of, written_times
 from mbcpp.tracking.units import TRIAL_EPOCHS, doubt_of_times
 from mbcpp.tracking.watching import Said
 
@@ -60,7 +59,7 @@ def _timed_table(prepared: Prepared, time_s: Floats, written_s: Floats | None) -
 
 # %% ../../nbs/tracking/04_track.ipynb #7dec3afa
 def _finished(
-    prepared: Prepared, table: Piece, parts: Sequence[Followed], out_of_turn: Bools, diagnose: Diagnose
+    prepared: Prepared, table: Piece, parts: Sequence[Followed], out_of_turn: Bools, diagnose: Diagnose, zeros: Zeros
 ) -> Finished:
     error_model = max(parts, key=lambda part: len(part.epochs)).error_model if parts else None
     solution = solution_of(in_table_order(parts, table), prepared.task.settings, error_model)
@@ -69,7 +68,7 @@ def _finished(
         prepared = prepared._replace(task=task, unreferenced=solution.links, references=[])
     verdicts = judge(solution)
     verdicts.demote(out_of_turn, Reason.OUT_OF_TURN)
-    return finish(prepared, solution, verdicts, diagnose)
+    return finish(prepared, solution, verdicts, diagnose, zeros)
 
 
 def _fault_notes(prepared: Prepared, part: Followed, faults: FaultCount) -> list[Note]:
@@ -120,7 +119,8 @@ def track(
     job = Job(prepared.task, table, acceleration, bool(smooth))
     parts = follow_all(job, [course for course in timeline.courses if n_links[course].any()])
 
-    finished = _finished(prepared, table, parts, timeline.out_of_turn, _diagnose_for(job, parts, not are_counted))
+    diagnose = _diagnose_for(job, parts, doubts_times=not are_counted)
+    finished = _finished(prepared, table, parts, timeline.out_of_turn, diagnose, Zeros.IF_MOST_EPOCHS)
     faults = [note for part in parts for note in _fault_notes(prepared, part, FaultCount())]
     return announce(with_faults(finished, faults))
 
@@ -145,15 +145,7 @@ def _devices_in(epoch: Measurements) -> list[str]:
         )
     return devices
 
-
-def _order_note(epoch: Measurements, e: int, behind_s: float, starts_anew: bool) -> Note:
-    problem = "repeats" if behind_s == 0 else f"runs backwards, by {behind_s:g} s"
-    text = f"{place_of(epoch, first_rows_of(epoch)[e])}: the time {problem}, in epoch {epoch_name(epoch, e)}"
-    if starts_anew:
-        return Note(Caution.CLOCK_RESET, f"{text}, as when a clock is reset. The track starts anew there")
-    return Note(Caution.OUT_OF_ORDER, f"{text}. Such epochs are dropped, as failed")
-
-# %% ../../nbs/tracking/04_track.ipynb #5cbd1d25
+# %% ../../nbs/tracking/04_track.ipynb #906d8fee
 class Tracker:
     """`track` for live use. The arguments are the same, without `smooth`. It names each cause once."""
 
@@ -164,9 +156,10 @@ class Tracker:
         self._acceleration = checked_acceleration(acceleration_std_m_s2)
         self._interval_s = interval_s
         self._first: Prepared | None = None
-        self._clocks: dict[str, Clock] = defaultdict(Clock)
+        self._clocks = Clocks(interval_s)
         self._followers: dict[str, Follower] = {}
         self._said = Said()
+        self._zeros = Zeros.ALWAYS
 
     def update(
         self,
@@ -180,7 +173,7 @@ class Tracker:
         An epoch that is late or repeated is `failed`. `reference` holds a reference receiver's readings for the epoch.
         """
         devices = _devices_in(epoch)
-        now_s = self._times_of(epoch, devices, time_s)
+        now_s = self._clocks.times_of(epoch, devices, time_s)
         asked = self._options if reference is None else self._options.replace(reference=reference)
         prepared = prepare(epoch, asked, None if self._first is None else self._first.frame)
         self._first = self._first or prepared
@@ -191,40 +184,22 @@ class Tracker:
         out_of_turn = np.zeros(len(devices), bool)
         parts = {}
         for e in heard_epochs(table.links).tolist():
-            out_of_turn[e] = not self._is_in_turn(prepared, e, devices[e], now_s[e])
+            turn = self._clocks.turn_of(prepared, e, devices[e], now_s[e])
+            if turn == Turn.AFTER_RESET:
+                del self._followers[devices[e]]
+            out_of_turn[e] = turn == Turn.MISSED
             if not out_of_turn[e]:
                 parts[devices[e]] = self._follow(prepared, table, e, devices[e])
 
-        finished = _finished(prepared, table, list(parts.values()), out_of_turn, self._diagnose_for(parts, devices))
+        diagnose = self._diagnose_for(parts, devices)
+        finished = _finished(prepared, table, list(parts.values()), out_of_turn, diagnose, self._zeros)
+        if np.any(finished.fixes.status == "fixed"):
+            self._zeros = Zeros.NEVER
         for device, part in parts.items():
             finished = with_faults(finished, _fault_notes(prepared, part, self._followers[device].faults))
         for note in self._said.unsaid(finished.notes):
             warn(note.text)
         return finished.fixes
-
-    def _times_of(self, epoch: Measurements, devices: list[str], time_s: float | None) -> Floats:
-        if time_s is None:
-            times_s = written_times(epoch, self._interval_s)
-        else:
-            times_s = np.full(len(devices), number("time_s", time_s))
-        for e in heard_epochs(epoch).tolist():
-            clock = self._clocks[devices[e]]
-            if time_s is not None or self._interval_s is None:
-                times_s[e] = clock.unwrapped(times_s[e])
-            elif times_s[e] <= clock.last_s:  # the labels do not count the epochs
-                times_s[e] = clock.last_s + self._interval_s
-        return times_s
-
-    def _is_in_turn(self, prepared: Prepared, e: int, device: str, now_s: float) -> bool:
-        """If not, a note is added to `prepared`. After a reset, the device's track is forgotten."""
-        clock = self._clocks[device]
-        behind_s = clock.last_s - now_s
-        is_accepted = clock.accepts(now_s)
-        if behind_s >= 0:
-            prepared.notes.append(_order_note(prepared.given, e, behind_s, starts_anew=is_accepted))
-            if is_accepted:
-                del self._followers[device]
-        return is_accepted
 
     def _follow(self, prepared: Prepared, table: Piece, e: int, device: str) -> Followed:
         epochs = np.array([e])
