@@ -45,7 +45,8 @@ class Result(Record):
     bias_denied: Flag
     noise_raised: Flag
     errors_persist: Flag
-    is_unproven: Flag  # too many BSs seem stale for the rest to vouch for this peak
+    is_proven: Flag  # this peak has held over a walk, or has been fixed with no stale BS
+    is_unproven: Flag  # it has not, and too many BSs seem stale for the rest to vouch for it
     repeats: Flag  # the UE rests, and its phases hardly change
 
 

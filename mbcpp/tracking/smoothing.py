@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../nbs/tracking/17_smoothing.ipynb #0454aba6
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,7 @@ def _go_back(results: Records[Result], time_s: Floats, acceleration_std_m_s2: fl
     mean = results[Result.mean][:, :DRIFT]
     covariance = results[Result.covariance]
     wrong = results[Result.wrong]
-    is_unproven = results[Result.is_unproven]
+    is_proven = results[Result.is_proven]
     descends = results[Result.from_reported][1:]
     has_result = results[Result.n_hypotheses][:-1] > 0
     for k in np.flatnonzero(has_result & (descends > EVEN_ODDS))[::-1]:
@@ -50,8 +50,9 @@ def _go_back(results: Records[Result], time_s: Floats, acceleration_std_m_s2: fl
         mean[k], covariance[k] = smoothed_step(filtered, following, transition, noise)
         if wrong[k] < 1 - LIKELY_IDEAL_PEAK:  # otherwise the mean of all peaks was reported
             wrong[k] = min(wrong[k], wrong[k + 1] + abs(1 - descends[k]))
-        if not is_unproven[k + 1] and wrong[k + 1] < EVEN_ODDS:
-            is_unproven[k] = False
+        if is_proven[k + 1] and wrong[k + 1] < EVEN_ODDS:
+            is_proven[k] = True
+    results[Result.is_unproven][is_proven] = False
 
 # %% ../../nbs/tracking/17_smoothing.ipynb #ba8399f0
 def _shared_with_neighbours(tracked: Pass, assumed: Assumed) -> Floats:
@@ -96,15 +97,24 @@ def _forwards_again(backward: Pass, piece: Piece) -> Pass:
 _CLEARLY_BETTER = 2  # in variance. A smaller difference is not worth a seam in the track
 
 
-def _backward_leads(forward: Records[Solved], backward: Records[Solved], same_fix: Bools) -> Bools:
-    passes = forward, backward
-    wrong = [solved[Solved.failure_probability] for solved in passes]
-    variance_m2 = [np.where(solved[Solved.singular], np.inf, trace(solved[Solved.covariance])) for solved in passes]
-    is_surer = np.where(
-        forward[Solved.trusted] == backward[Solved.trusted], wrong[1] < wrong[0], backward[Solved.trusted]
-    )
-    is_more_precise = _CLEARLY_BETTER * variance_m2[1] < variance_m2[0]
-    has_peak = np.minimum(*wrong) < 1 - LIKELY_IDEAL_PEAK
+class _Candidate(NamedTuple):
+    """What one pass offers for each epoch."""
+
+    is_fixed: Bools
+    wrong: Floats
+    variance_m2: Floats
+
+
+def _candidate(tracked: Pass, settings: Settings) -> _Candidate:
+    solved = solution_of(tracked, settings).epochs
+    variance_m2 = np.where(solved[Solved.singular], np.inf, trace(solved[Solved.covariance]))
+    return _Candidate(solved[Solved.trusted], tracked.results[Result.wrong], variance_m2)
+
+
+def _backward_leads(forward: _Candidate, backward: _Candidate, same_fix: Bools) -> Bools:
+    is_surer = np.where(forward.is_fixed == backward.is_fixed, backward.wrong < forward.wrong, backward.is_fixed)
+    is_more_precise = _CLEARLY_BETTER * backward.variance_m2 < forward.variance_m2
+    has_peak = np.minimum(forward.wrong, backward.wrong) < 1 - LIKELY_IDEAL_PEAK
     return np.where(has_peak & ~same_fix, is_surer, is_more_precise)
 
 # %% ../../nbs/tracking/17_smoothing.ipynb #f08f1ec0
@@ -119,9 +129,10 @@ def _combined(forward: Pass, backward: Pass, settings: Settings) -> Pass:
     gap_m = (forward.results[Result.mean] - backward.results[Result.mean])[:, :3]
     covariance = forward.results[Result.covariance] + backward.results[Result.covariance]
     agree = same_place(gap_m, np.zeros(3), trace(covariance[:, :3, :3]), CONSISTENT_STDS)
-    solved = [solution_of(tracked, settings).epochs for tracked in (forward, backward)]
-    same_fix = solved[0][Solved.trusted] & solved[1][Solved.trusted] & agree
-    leads = _backward_leads(solved[0], solved[1], same_fix)
+    of_forward = _candidate(forward, settings)
+    of_backward = _candidate(backward, settings)
+    same_fix = of_forward.is_fixed & of_backward.is_fixed & agree
+    leads = _backward_leads(of_forward, of_backward, same_fix)
 
     results = forward.results.copy()
     results[leads] = backward.results[leads]

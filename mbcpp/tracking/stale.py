@@ -117,7 +117,7 @@ class Proof:
         self._walk_start_m = np.zeros(3)
 
     def mark(self, tracked: Pass) -> None:
-        """Mark the epochs whose peak is thinly checked and not proven."""
+        """Mark the epochs whose peak is proven, and those whose peak is thinly checked and not proven."""
         results = tracked.results
         n_stale = np.zeros(len(results), np.int64)
         is_thin = np.zeros(len(results), bool)
@@ -127,6 +127,7 @@ class Proof:
             is_thin = _spare_phases(tracked, self._settings.n_free) < n_stale
         for e in range(len(results)):
             self._follow(tracked, e, n_stale[e])
+            results[Result.is_proven][e] = self._is_proven
             is_too_young = n_stale[e] > 0 and self._age <= _STEADY_EPOCHS
             if (is_thin[e] or is_too_young) and not self._is_proven:
                 results[Result.is_unproven][e] = True
