@@ -1046,6 +1046,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'mbcpp/engine/track_children.py')},
             'mbcpp.engine.track_doubt': { 'mbcpp.engine.track_doubt._doubt_after': ( 'engine/track_doubt.html#_doubt_after',
                                                                                      'mbcpp/engine/track_doubt.py'),
+                                          'mbcpp.engine.track_doubt._doubt_of_audit': ( 'engine/track_doubt.html#_doubt_of_audit',
+                                                                                        'mbcpp/engine/track_doubt.py'),
                                           'mbcpp.engine.track_doubt._level_fits': ( 'engine/track_doubt.html#_level_fits',
                                                                                     'mbcpp/engine/track_doubt.py'),
                                           'mbcpp.engine.track_doubt._make_challenger': ( 'engine/track_doubt.html#_make_challenger',

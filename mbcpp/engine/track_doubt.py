@@ -37,6 +37,7 @@ from mbcpp.engine.track_state import (
     heaviest_of,
     rescale,
 )
+from mbcpp.search.trust import EVEN_ODDS
 
 # %% ../../nbs/engine/38_track_doubt.ipynb #0a44940f
 @compiled_step
@@ -193,6 +194,13 @@ _AUDIT_DOUBT = 0.2  # of `max_failure_rate`, so that it costs no fix by itself
 _AUDIT_STDS = 2.0  # of a usual range. The next epochs' ranges then outweigh the old position
 
 
+@compiled_inline
+def _doubt_of_audit(state: State, rules: Rules, case: Case) -> float:
+    n_needed = case.n_free + 1
+    is_unchecked = state.n_sound <= n_needed < case.phases.n_stations
+    return EVEN_ODDS if is_unchecked else _AUDIT_DOUBT * rules.settings.max_failure_rate
+
+
 @compiled
 def _widen(track: Track, memories: Records[Memory], ranges: Readings, n_free: int) -> None:
     """Make the position of `track` vaguer than one epoch's ranges leave it."""
@@ -230,7 +238,7 @@ def settle_doubt(
     audits = state.n_unaudited >= _AUDIT_EPOCHS and len(case.phases.each) > 0
     if audits:
         state.n_unaudited = 0
-        lost = max(lost, _AUDIT_DOUBT * rules.settings.max_failure_rate)
+        lost = max(lost, _doubt_of_audit(state, rules, case))
         has_float = has_float and parents.tracks[FLOAT].is_float
     if lost > least:
         state.doubt = min(state.doubt + (1 - state.doubt) * lost, _MOST_DOUBT)
