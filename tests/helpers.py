@@ -12,12 +12,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import strategies as st
 
 import mbcpp
 
 ROOT = Path(__file__).parents[1]
 Score = namedtuple("Score", "fixed wrong p50 p80 honesty")
 MBCPP = str(Path(sys.executable).with_name("mbcpp"))
+
+
+# Hypothesis mixes the constants of whichever modules are loaded into its integers, so those differ from run to run.
+SEEDS = st.binary(min_size=13, max_size=13).map(lambda drawn: int.from_bytes(drawn, "big") % 10**4)
 
 
 def examples(count):

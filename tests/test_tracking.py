@@ -6,8 +6,19 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import CEILING_M, SIX_M, C, circle, drive, known_integer_bounds, links_at, walk, weak_walk
-from helpers import assert_not_fixed_but_honest, cli, errors, examples, fixed_errors, read, rms, score, with_warnings
-from hypothesis import example, given, settings, strategies as st
+from helpers import (
+    SEEDS,
+    assert_not_fixed_but_honest,
+    cli,
+    errors,
+    examples,
+    fixed_errors,
+    read,
+    rms,
+    score,
+    with_warnings,
+)
+from hypothesis import example, given, settings
 from numpy.testing import assert_allclose
 
 import mbcpp
@@ -42,7 +53,7 @@ def test_a_walk_that_no_epoch_fixes_alone():
 
 
 @settings(max_examples=examples(12))
-@given(st.integers(0, 10**4))
+@given(SEEDS)
 @example(3992)  # it starts 3.5 m from a BS, where a false track gains by taking another for blocked
 def test_any_walk_is_tracked_honestly(seed):
     _, links, path_m = weak_walk(seed, seed, sharp=seed % 2)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import tracks
 from cases import EIGHT_M, circle, links_at
-from helpers import errors, examples, with_warnings
+from helpers import SEEDS, errors, examples, with_warnings
 from hypothesis import given, settings, strategies as st
 from tracks import is_wrong, timed
 
@@ -31,7 +31,7 @@ def understated(seed):
 
 
 @settings(max_examples=examples(3))
-@given(st.integers(0, 10**4))
+@given(SEEDS)
 def test_the_kind_of_echoes_is_learnt(seed):
     assert echoes_learnt_from(tracks.with_a_floor_echo(seed, n=70)[0], height_m=1.5) == SLOW_ECHOES
     assert echoes_learnt_from(understated(seed)[0]) == QUICK_ECHOES
@@ -44,7 +44,7 @@ def test_the_drift_of_a_false_peak_is_not_taken_for_echoes(seed):
 
 
 @settings(max_examples=examples(6))
-@given(st.integers(0, 10**4), st.booleans())
+@given(SEEDS, st.booleans())
 def test_a_walk_over_a_floor_that_echoes(seed, smooth):
     links, truth_m = tracks.with_a_floor_echo(seed)
     fixes, _ = with_warnings(track, links, height_m=1.5, smooth=smooth)

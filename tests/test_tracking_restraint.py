@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import tracks
 from cases import EIGHT_M, C, circle, links_at, warehouse
-from helpers import errors, examples, with_warnings
+from helpers import SEEDS, errors, examples, with_warnings
 from hypothesis import given, settings, strategies as st
 from tracks import is_wrong, timed
 
@@ -29,7 +29,7 @@ def live_frame(links):
 
 
 @settings(max_examples=examples(6))
-@given(st.integers(0, 10**4))
+@given(SEEDS)
 def test_epochs_that_repeat_earn_no_fix(seed):
     links, _ = with_stops(seed, np.zeros(60, int), n_bs=6, noise=(0.3, 0.02))
     alone = mbcpp.locate(links.select(links.epoch == 0))
@@ -38,7 +38,7 @@ def test_epochs_that_repeat_earn_no_fix(seed):
 
 
 @settings(max_examples=examples(6))
-@given(st.integers(0, 10**4), st.booleans())
+@given(SEEDS, st.booleans())
 def test_a_sudden_stop_keeps_its_fix(seed, smooth):
     links, truth_m = with_stops(seed, np.minimum(np.arange(70), 39))
     fixes, _ = with_warnings(track, links, smooth=smooth)

@@ -8,7 +8,7 @@ import pytest
 import recordings
 import tracks
 from cases import EIGHT_M, C, circle, drive, links_at, warehouse
-from helpers import errors, examples, fixed_errors, read, rms, with_warnings
+from helpers import SEEDS, errors, examples, fixed_errors, read, rms, with_warnings
 from hypothesis import example, given, settings, strategies as st
 from numpy.testing import assert_allclose
 from tracks import is_wrong, timed
@@ -88,7 +88,7 @@ def test_the_engine_follows_the_plain_filter(speed_m_s, echoes):
 
 
 @settings(max_examples=examples(8))
-@given(st.integers(0, 10**4), st.sampled_from([0.05, 1.0]))
+@given(SEEDS, st.sampled_from([0.05, 1.0]))
 def test_a_resting_device_is_never_fixed_wrongly(seed, interval_s):
     links, truth_m = tracks.at_rest(seed, n=40)
     fixes, _ = with_warnings(track, links, interval_s=interval_s)
@@ -97,7 +97,7 @@ def test_a_resting_device_is_never_fixed_wrongly(seed, interval_s):
 
 
 @settings(max_examples=examples(8))
-@given(st.integers(0, 10**4), st.sampled_from([(3.5e9,), tracks.TWO_BANDS]), st.booleans())
+@given(SEEDS, st.sampled_from([(3.5e9,), tracks.TWO_BANDS]), st.booleans())
 def test_a_bs_that_steps_is_named_and_the_track_goes_on(seed, carriers, rests):
     links, truth_m = tracks.with_a_step(seed, tracks.TWO_BANDS if rests else carriers, rests)
     fixes, said = with_warnings(track, links)
@@ -107,7 +107,7 @@ def test_a_bs_that_steps_is_named_and_the_track_goes_on(seed, carriers, rests):
 
 
 @settings(max_examples=examples(6))
-@given(st.integers(0, 10**4))
+@given(SEEDS)
 @example(217)  # its detours are so short that the ranges stay in use
 def test_three_detours_at_once(seed):
     links, truth_m = tracks.with_detours(seed)
@@ -129,7 +129,8 @@ def test_bss_that_step_are_not_learnt_as_noise(seed):
 
 
 @settings(max_examples=examples(6))
-@given(st.integers(0, 10**4))
+@given(SEEDS)
+@example(3187)  # the false lock leaves out three BSs of five, so that nothing speaks against it
 def test_a_false_lock_after_a_small_jump_does_not_last(seed):
     links, truth_m = tracks.with_a_jump(seed)
     fixes, _ = with_warnings(track, links)

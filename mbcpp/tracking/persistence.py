@@ -168,6 +168,21 @@ def echoes_shown_by(residuals: Residuals, tracked: Pass) -> Echoes | None:
         return QUICK_ECHOES
     return None
 
+# %% ../../nbs/tracking/14_persistence.ipynb #1c7d99df
+def _pairs_apart(residuals: Residuals, tracked: Pass, wavelengths: float) -> _Pairs:
+    marks = _marks(tracked.results[Result.mean][:, :3], wavelengths * longest_wavelength_m(tracked.piece))
+    return _pairs_of(residuals, tracked.results, marks[:-1], marks[1:])
+
+
+def _only_last(residuals: Residuals, tracked: Pass) -> bool:
+    near = _pairs_apart(residuals, tracked, 1 / 2)
+    far = _pairs_apart(residuals, tracked, SLOW_ECHOES.renewal_wavelengths)
+    if min(near.dof, far.dof) < _LEAST_DOF:
+        return False
+    near_variance = _variance(near.later - near.earlier, USUAL_MODEL.tail_dof)
+    far_variance = _variance(far.later - far.earlier, USUAL_MODEL.tail_dof)
+    return near_variance > _SLOW_BELOW * far_variance
+
 # %% ../../nbs/tracking/14_persistence.ipynb #e26ae85c
 _DISTURBED = 2.0  # a variance, over the stated one. Clean ranges give 1, and those of a hall 5 and more
 
@@ -177,4 +192,5 @@ def are_clean(ranges: Residuals, tracked: Pass) -> bool:
     if ranges.dof.sum() < _LEAST_DOF:
         return False
     variance = _variance(ranges.z[~np.isnan(ranges.z)], USUAL_MODEL.tail_dof)
-    return variance < _DISTURBED and echoes_shown_by(ranges, tracked) != SLOW_ECHOES
+    change_slowly = echoes_shown_by(ranges, tracked) == SLOW_ECHOES and not _only_last(ranges, tracked)
+    return variance < _DISTURBED and not change_slowly
