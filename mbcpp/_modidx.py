@@ -3328,6 +3328,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                               'mbcpp/tracking/watching.py'),
                                          'mbcpp.tracking.watching._second_opinion': ( 'tracking/watching.html#_second_opinion',
                                                                                       'mbcpp/tracking/watching.py'),
+                                         'mbcpp.tracking.watching._uses_every_bs': ( 'tracking/watching.html#_uses_every_bs',
+                                                                                     'mbcpp/tracking/watching.py'),
                                          'mbcpp.tracking.watching.diagnose_recording': ( 'tracking/watching.html#diagnose_recording',
                                                                                          'mbcpp/tracking/watching.py')},
             'mbcpp.tracking.windows': { 'mbcpp.tracking.windows.joined_preparations': ( 'tracking/windows.html#joined_preparations',

@@ -2,6 +2,7 @@
 
 from collections import namedtuple
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from cases import EIGHT_M, circle, in_a_poor_network, links_at
 from helpers import errors, fixed_errors, with_warnings
 
 import mbcpp
+from mbcpp.tracking import watching
 
 INTERVAL_S = 0.05
 PATH_M = circle(60)
@@ -192,3 +194,14 @@ def test_a_track_on_normalised_delays_is_never_fixed():
     for status, said in tracked_both_ways(zeros):
         assert "normalize_delays" in said
         assert "fixed" not in status
+
+
+@pytest.mark.parametrize(("first_stepped_epoch", "n_opinions"), [(45, 0), (15, 1)])
+def test_a_locked_track_asks_for_an_opinion_only_if_a_bs_is_mostly_out(first_stepped_epoch, n_opinions):
+    links = on_site(8, PATH_M)
+    has_stepped = (links.bs == 2) & (links.epoch >= first_stepped_epoch)
+    links = links.replace(phase_cycles=links.phase_cycles + np.where(has_stepped, 0.3, 0))
+    with mock.patch.object(watching, "_second_opinion", wraps=watching._second_opinion) as asked:
+        _, said = with_warnings(mbcpp.track, links, interval_s=INTERVAL_S)
+    assert asked.call_count == n_opinions
+    assert "BS 2 " in said

@@ -82,12 +82,23 @@ def _own_opinion(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> 
     return _NO_OBJECTION if advice is None else _Opinion([Note(advice.mistake, advice.text)], is_proven=True)
 
 
+def _uses_every_bs(solution: Solution) -> bool:
+    if solution.beliefs is None:
+        return True
+    station = index_of(solution.links).station
+    n_left_out = np.bincount(station, left_out(solution.beliefs).either)
+    return bool(np.all(2 * n_left_out <= np.bincount(station)))
+
+
 def diagnose_recording(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> Diagnosis:
     heard = np.flatnonzero(np.diff(index_of(solution.links).starts))
     opinion = _own_opinion(prepared, solution, verdicts)
-    if not opinion.notes and _is_troubled(solution, verdicts)[heard].mean() > MANY_MISFITS:
+    is_locked = most(_is_sound(solution, verdicts)[heard])
+    is_troubled = _is_troubled(solution, verdicts)[heard].mean() > MANY_MISFITS
+    vouches_for_itself = is_locked and _uses_every_bs(solution)
+    if is_troubled and not vouches_for_itself and not opinion.notes:
         opinion = _second_opinion(part_of(prepared, evenly(heard, _OPINION_EPOCHS)))
-    diagnosis = _applied(opinion, most(_is_sound(solution, verdicts)[heard]), solution, verdicts)
+    diagnosis = _applied(opinion, is_locked, solution, verdicts)
     return diagnosis._replace(notes=diagnosis.notes or _own_stale_notes(prepared, solution, verdicts))
 
 # %% ../../nbs/tracking/19_watching.ipynb #0bc90de9
