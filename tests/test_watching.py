@@ -196,7 +196,7 @@ def test_a_track_on_normalised_delays_is_never_fixed():
         assert "fixed" not in status
 
 
-@pytest.mark.parametrize(("first_stepped_epoch", "n_opinions"), [(45, 0), (15, 1)])
+@pytest.mark.parametrize(("first_stepped_epoch", "n_opinions"), [(35, 0), (15, 1)])
 def test_a_locked_track_asks_for_an_opinion_only_if_a_bs_is_mostly_out(first_stepped_epoch, n_opinions):
     links = on_site(8, PATH_M)
     has_stepped = (links.bs == 2) & (links.epoch >= first_stepped_epoch)
