@@ -3116,8 +3116,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                            'mbcpp/tracking/persistence.py'),
                                             'mbcpp.tracking.persistence._marks': ( 'tracking/persistence.html#_marks',
                                                                                    'mbcpp/tracking/persistence.py'),
-                                            'mbcpp.tracking.persistence._only_last': ( 'tracking/persistence.html#_only_last',
-                                                                                       'mbcpp/tracking/persistence.py'),
                                             'mbcpp.tracking.persistence._pairs': ( 'tracking/persistence.html#_pairs',
                                                                                    'mbcpp/tracking/persistence.py'),
                                             'mbcpp.tracking.persistence._pairs_apart': ( 'tracking/persistence.html#_pairs_apart',

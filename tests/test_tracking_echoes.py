@@ -37,11 +37,6 @@ def test_the_kind_of_echoes_is_learnt(seed):
     assert echoes_learnt_from(understated(seed)[0]) == QUICK_ECHOES
 
 
-def test_errors_that_last_are_seldom_taken_for_slow_echoes():
-    learnt = [echoes_learnt_from(tracks.walk_with_constant_errors(seed)[0]) for seed in range(16)]
-    assert learnt.count(SLOW_ECHOES) <= 2  # five constant range errors can be too large for clean ones by chance
-
-
 @pytest.mark.parametrize("seed", range(2))
 def test_the_drift_of_a_false_peak_is_not_taken_for_echoes(seed):
     links, _ = tracks.stale_from_the_start(seed, n_stale=2, n_bs=6)

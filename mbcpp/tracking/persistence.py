@@ -142,23 +142,26 @@ def fit_persistence(
 _SLOW_BELOW = 0.5  # a worth, and a correlation of a third. Quick echoes leave a fifth at most, and a hall four fifths
 
 
-def _marks(position_m: Floats, least_m: float) -> Ints:
-    """Epochs of which each lies over `least_m` from the one before."""
+def _marks(position: Floats, least: float) -> Ints:
+    """Epochs of which each lies over `least` from the one before."""
     marks = [0]
-    for e in range(1, len(position_m)):
-        if math.dist(position_m[e], position_m[marks[-1]]) > least_m:
+    for e in range(1, len(position)):
+        if math.dist(position[e], position[marks[-1]]) > least:
             marks.append(e)
     return np.array(marks)
 
 
+def _pairs_apart(residuals: Residuals, tracked: Pass, least: float, most: float) -> _Pairs:
+    """Of epochs that lie between these numbers of wavelengths apart."""
+    position = tracked.results[Result.mean][:, :3] / longest_wavelength_m(tracked.piece)
+    marks = _marks(position, least)
+    is_near = np.linalg.norm(np.diff(position[marks], axis=0), axis=1) < most
+    return _pairs_of(residuals, tracked.results, marks[:-1][is_near], marks[1:][is_near])
+
+
 def echoes_shown_by(residuals: Residuals, tracked: Pass) -> Echoes | None:
     """None if the residuals cannot tell."""
-    position_m = tracked.results[Result.mean][:, :3]
-    wavelength_m = longest_wavelength_m(tracked.piece)
-    marks = _marks(position_m, wavelength_m / 2)
-    step_m = np.linalg.norm(np.diff(position_m[marks], axis=0), axis=1)
-    is_near = step_m < _FAR_WAVELENGTHS * wavelength_m  # beyond that, even slow echoes are new
-    pairs = _pairs_of(residuals, tracked.results, marks[:-1][is_near], marks[1:][is_near])
+    pairs = _pairs_apart(residuals, tracked, 1 / 2, _FAR_WAVELENGTHS)  # beyond that, even slow echoes are new
     if pairs.dof < _LEAST_DOF:
         return None
     margin = np.exp(_SURE_STDS * _SCATTER * np.sqrt(2 / pairs.dof))  # a worth is a ratio of two variances
@@ -167,21 +170,6 @@ def echoes_shown_by(residuals: Residuals, tracked: Pass) -> Echoes | None:
     if _worth(pairs) / margin > _SLOW_BELOW:
         return QUICK_ECHOES
     return None
-
-# %% ../../nbs/tracking/14_persistence.ipynb #1c7d99df
-def _pairs_apart(residuals: Residuals, tracked: Pass, wavelengths: float) -> _Pairs:
-    marks = _marks(tracked.results[Result.mean][:, :3], wavelengths * longest_wavelength_m(tracked.piece))
-    return _pairs_of(residuals, tracked.results, marks[:-1], marks[1:])
-
-
-def _only_last(residuals: Residuals, tracked: Pass) -> bool:
-    near = _pairs_apart(residuals, tracked, 1 / 2)
-    far = _pairs_apart(residuals, tracked, SLOW_ECHOES.renewal_wavelengths)
-    if min(near.dof, far.dof) < _LEAST_DOF:
-        return False
-    near_variance = _variance(near.later - near.earlier, USUAL_MODEL.tail_dof)
-    far_variance = _variance(far.later - far.earlier, USUAL_MODEL.tail_dof)
-    return near_variance > _SLOW_BELOW * far_variance
 
 # %% ../../nbs/tracking/14_persistence.ipynb #e26ae85c
 _DISTURBED = 2.0  # a variance, over the stated one. Clean ranges give 1, and those of a hall 5 and more
@@ -192,5 +180,4 @@ def are_clean(ranges: Residuals, tracked: Pass) -> bool:
     if ranges.dof.sum() < _LEAST_DOF:
         return False
     variance = _variance(ranges.z[~np.isnan(ranges.z)], USUAL_MODEL.tail_dof)
-    change_slowly = echoes_shown_by(ranges, tracked) == SLOW_ECHOES and not _only_last(ranges, tracked)
-    return variance < _DISTURBED and not change_slowly
+    return variance < _DISTURBED and echoes_shown_by(ranges, tracked) != SLOW_ECHOES
