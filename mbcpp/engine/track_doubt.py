@@ -195,9 +195,10 @@ _AUDIT_STDS = 2.0  # of a usual range. The next epochs' ranges then outweigh the
 
 
 @compiled_inline
-def _doubt_of_audit(state: State, rules: Rules, case: Case) -> float:
+def _doubt_of_audit(memories: Records[Memory], rules: Rules, case: Case) -> float:
+    """`memories` are those of the leader."""
     n_needed = case.n_free + 1
-    is_unchecked = state.n_sound <= n_needed < case.phases.n_stations
+    is_unchecked = count_agreeing(memories, case.phases) <= n_needed < case.phases.n_stations
     return EVEN_ODDS if is_unchecked else _AUDIT_DOUBT * rules.settings.max_failure_rate
 
 
@@ -238,7 +239,7 @@ def settle_doubt(
     audits = state.n_unaudited >= _AUDIT_EPOCHS and len(case.phases.each) > 0
     if audits:
         state.n_unaudited = 0
-        lost = max(lost, _doubt_of_audit(state, rules, case))
+        lost = max(lost, _doubt_of_audit(past.kept.memories[0], rules, case))
         has_float = has_float and parents.tracks[FLOAT].is_float
     if lost > least:
         state.doubt = min(state.doubt + (1 - state.doubt) * lost, _MOST_DOUBT)
