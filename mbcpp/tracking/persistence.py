@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../nbs/tracking/14_persistence.ipynb #231bbaf6
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -94,20 +95,29 @@ def _total(residuals: Residuals, tail_dof: float) -> float:
 _FAR_WAVELENGTHS = 16  # over a metre at 3.5 GHz, after which even the echoes of a floor have changed
 _USUAL_DOF = 10  # the usual share counts as this many degrees of freedom, which give a correlation to 0.3
 _MOST_LASTING = 0.9  # so that the other two shares keep some room
+_GAPS_PER_DOUBLING = 8  # chance then errs by less than half of the phases' usual share, in a walk of 64 epochs
+
+
+def _gaps_below(n_epochs: int) -> Ints:
+    """The short ones come several times, so that each doubling has equally many."""
+    doublings = np.arange(0, np.log2(n_epochs), 1 / _GAPS_PER_DOUBLING)
+    return np.asarray(np.floor(2**doublings), np.int64)
 
 
 def _lasting_share(residuals: Residuals, results: Records[Result], wavelength_m: float, usual: float) -> float:
     total_dof = float(_USUAL_DOF)
     total = _USUAL_DOF * usual
     worth = _series_worth(residuals)
-    gap = 1
-    while gap < len(results):
-        pairs = _pairs(residuals, results, gap, _has_moved(results, gap, _FAR_WAVELENGTHS * wavelength_m))
+    for gap, n_times in Counter(_gaps_below(len(results)).tolist()).items():
+        is_far = _has_moved(results, gap, _FAR_WAVELENGTHS * wavelength_m)
+        if not is_far.any():
+            continue
+        pairs = _pairs(residuals, results, gap, is_far)
         if pairs.dof > 0:
             correlation = (1 - _worth(pairs)) / (1 + _worth(pairs))
-            total += worth * pairs.dof * correlation
-            total_dof += worth * pairs.dof
-        gap *= 2
+            dof = worth * pairs.dof * n_times / _GAPS_PER_DOUBLING
+            total += dof * correlation
+            total_dof += dof
     return float(np.clip(total / total_dof, 0, _MOST_LASTING))
 
 # %% ../../nbs/tracking/14_persistence.ipynb #e76e3e0e
@@ -151,17 +161,13 @@ def _marks(position: Floats, least: float) -> Ints:
     return np.array(marks)
 
 
-def _pairs_apart(residuals: Residuals, tracked: Pass, least: float, most: float) -> _Pairs:
-    """Of epochs that lie between these numbers of wavelengths apart."""
-    position = tracked.results[Result.mean][:, :3] / longest_wavelength_m(tracked.piece)
-    marks = _marks(position, least)
-    is_near = np.linalg.norm(np.diff(position[marks], axis=0), axis=1) < most
-    return _pairs_of(residuals, tracked.results, marks[:-1][is_near], marks[1:][is_near])
-
-
 def echoes_shown_by(residuals: Residuals, tracked: Pass) -> Echoes | None:
     """None if the residuals cannot tell."""
-    pairs = _pairs_apart(residuals, tracked, 1 / 2, _FAR_WAVELENGTHS)  # beyond that, even slow echoes are new
+    in_wavelengths = tracked.results[Result.mean][:, :3] / longest_wavelength_m(tracked.piece)
+    marks = _marks(in_wavelengths, 1 / 2)
+    moved = np.linalg.norm(np.diff(in_wavelengths[marks], axis=0), axis=1)
+    is_near = moved < _FAR_WAVELENGTHS  # beyond that, even slow echoes are new
+    pairs = _pairs_of(residuals, tracked.results, marks[:-1][is_near], marks[1:][is_near])
     if pairs.dof < _LEAST_DOF:
         return None
     margin = np.exp(_SURE_STDS * _SCATTER * np.sqrt(2 / pairs.dof))  # a worth is a ratio of two variances
