@@ -20,7 +20,7 @@ from mbcpp.engine.track_keeping import MAX_KEPT
 from mbcpp.engine.track_memory import forget, set_anchor
 from mbcpp.engine.track_motion import advance
 from mbcpp.engine.track_readings import ONE_PEAK_WAVELENGTHS, Readings, total_variance
-from mbcpp.engine.track_room import FLOAT, Past, Rules, State, Workspace, count_agreeing, take_ranges
+from mbcpp.engine.track_room import FLOAT, Past, Rules, State, Workspace, count_agreeing, lacks_a_check, take_ranges
 from mbcpp.engine.track_starts import starts_by_beam
 from mbcpp.engine.track_state import (
     N_MOTION,
@@ -195,11 +195,10 @@ _AUDIT_STDS = 2.0  # of a usual range. The next epochs' ranges then outweigh the
 
 
 @compiled_inline
-def _doubt_of_audit(memories: Records[Memory], rules: Rules, case: Case) -> float:
-    """`memories` are those of the leader."""
-    n_needed = case.n_free + 1
-    is_unchecked = count_agreeing(memories, case.phases) <= n_needed < case.phases.n_stations
-    return EVEN_ODDS if is_unchecked else _AUDIT_DOUBT * rules.settings.max_failure_rate
+def _doubt_of_audit(kept: Pool, rules: Rules, case: Case) -> float:
+    if lacks_a_check(kept.tracks[0], kept.memories[0], case):
+        return EVEN_ODDS
+    return _AUDIT_DOUBT * rules.settings.max_failure_rate
 
 
 @compiled
@@ -239,7 +238,7 @@ def settle_doubt(
     audits = state.n_unaudited >= _AUDIT_EPOCHS and len(case.phases.each) > 0
     if audits:
         state.n_unaudited = 0
-        lost = max(lost, _doubt_of_audit(past.kept.memories[0], rules, case))
+        lost = max(lost, _doubt_of_audit(past.kept, rules, case))
         has_float = has_float and parents.tracks[FLOAT].is_float
     if lost > least:
         state.doubt = min(state.doubt + (1 - state.doubt) * lost, _MOST_DOUBT)

@@ -27,7 +27,7 @@ from mbcpp.engine.track_memory import direct_by_ranges, forget
 from mbcpp.engine.track_motion import predict
 from mbcpp.engine.track_readings import Heard, Readings, Tracked, readings_of
 from mbcpp.engine.track_report import Result, clock_at, judge_links, summarise
-from mbcpp.engine.track_room import FLOAT, Past, Rules, Workspace, count_agreeing, take_ranges
+from mbcpp.engine.track_room import FLOAT, Past, Rules, Workspace, count_agreeing, lacks_a_check, take_ranges
 from mbcpp.engine.track_state import PHASE, RANGE, Pool, Track, clear, heaviest_of, rescale
 from mbcpp.engine.track_stillness import STILL_SHARE, halt, new_share
 
@@ -84,11 +84,11 @@ def _is_too_vague(track: Track, ranges: Readings) -> bool:
 @compiled_step
 def _has_lost_lock(children: Pool, n_children: int, n_sound_before: int, case: Case) -> bool:
     """Whether the phases had a BS to spare in the last epoch, and the best child has none though it could."""
-    n_needed = case.n_free + 1
-    if min(n_sound_before, case.phases.n_stations) <= n_needed or n_children == 0:
+    had_a_check = n_sound_before > case.n_free + 1
+    if not had_a_check or n_children == 0:
         return False
     best = heaviest_of(children.tracks[:n_children])
-    return not children.tracks[best].on_peak or count_agreeing(children.memories[best], case.phases) <= n_needed
+    return lacks_a_check(children.tracks[best], children.memories[best], case)
 
 # %% ../../nbs/engine/40_track_epochs.ipynb #3279f909
 _BEAM_WAVELENGTHS = 5.0  # a wider prediction holds about a thousand peaks

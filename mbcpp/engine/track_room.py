@@ -153,3 +153,12 @@ def count_agreeing(memories: Records[Memory], readings: Readings) -> int:
             count += 1
         start = station_stop(readings.each, start)
     return count
+
+# %% ../../nbs/engine/37_track_room.ipynb #81b3d4ab
+@compiled
+def lacks_a_check(track: Track, memories: Records[Memory], case: Case) -> bool:
+    """Whether the epoch has a BS to spare, and this hypothesis has none among its sound phases."""
+    n_needed = case.n_free + 1
+    if case.phases.n_stations <= n_needed:
+        return False
+    return not track.on_peak or count_agreeing(memories, case.phases) <= n_needed

@@ -13,6 +13,7 @@ import numpy as np
 from mbcpp.base.checks import Bools, Ints
 from mbcpp.engine.hypotheses import DRIFT, VELOCITY
 from mbcpp.engine.problem import Settings
+from mbcpp.engine.tables import rows_of
 from mbcpp.engine.track_likelihood import Echoes
 from mbcpp.engine.track_report import Result
 from mbcpp.model.bands import SPEED_OF_LIGHT
@@ -24,7 +25,7 @@ from mbcpp.positioning.learning import LEAST_EPOCHS, learn, most
 from mbcpp.positioning.link_report import fit_links
 from mbcpp.positioning.options import Options
 from mbcpp.positioning.range_bias import has_range_bias
-from mbcpp.positioning.solution import Solved, left_out
+from mbcpp.positioning.solution import Solution, Solved, left_out
 from mbcpp.positioning.solving import for_a_trial
 from mbcpp.positioning.task import Task, new_task
 from mbcpp.positioning.verdicts import judge
@@ -33,7 +34,7 @@ from mbcpp.tracking.filter import Assumed
 from mbcpp.tracking.findings import LIKELY_TRACK, at_one_time, rests_on_weak_phases, solution_of
 from mbcpp.tracking.model import QUICK_ECHOES, SLOW_ECHOES, USUAL_MODEL, USUAL_PHASES, USUAL_RANGES
 from mbcpp.tracking.persistence import are_clean, echoes_shown_by, fit_persistence
-from mbcpp.tracking.pieces import Pass, Piece, cut, heard_epochs
+from mbcpp.tracking.pieces import Pass, Piece, heard_epochs
 from mbcpp.tracking.residuals import Residuals, residuals_of
 from mbcpp.tracking.stale import is_explained_by_stale_bss, is_out_for_long, stale_chance
 
@@ -82,21 +83,23 @@ def _fitted_alone(task: Task, tracked: Pass, per_band: bool) -> ErrorModel | Non
     return None if model is None else _with_scale_as_floor_too(model, m)
 
 # %% ../../nbs/tracking/15_learning.ipynb #72b679d3
-def _fitted_on_track(task: Task, tracked: Pass, epochs: Ints, per_band: bool) -> ErrorModel:
-    _, rows = cut(tracked.piece, epochs)
-    is_out = is_out_for_long(tracked)[rows]
-    solution = solution_of(tracked.of_epochs(epochs), task.settings)
+def _moved_to_origin(solution: Solution, drops_phase: Bools) -> Measurements:
+    """The links with no clock and no offsets, as a UE at the origin would measure them."""
     m = solution.links
     fit = fit_links(solution, judge(solution))
     position_m = solution.epochs[Solved.position][epoch_numbers(m), : m.bs_m.shape[1]]
     distance_m = link_distance_m(position_m, m.bs_m)
-
     range_m = distance_m + fit.range_residual_m
     cycles = distance_m * m.carrier_hz / SPEED_OF_LIGHT + fit.phase_residual_cycles
-    cycles[is_out] = np.nan
+    cycles[drops_phase] = np.nan
     is_empty = np.isnan(range_m) & np.isnan(cycles)
-    at_origin = keeping_epochs(m, ~is_empty, bs_m=m.bs_m - position_m, range_m=range_m, phase_cycles=cycles)
+    return keeping_epochs(m, ~is_empty, bs_m=m.bs_m - position_m, range_m=range_m, phase_cycles=cycles)
 
+
+def _fitted_on_track(task: Task, tracked: Pass, epochs: Ints, per_band: bool) -> ErrorModel:
+    rows, _ = rows_of(tracked.piece.links, epochs)
+    solution = solution_of(tracked.of_epochs(epochs), task.settings)
+    at_origin = _moved_to_origin(solution, drops_phase=is_out_for_long(tracked)[rows])
     height_m = None if task.options.height_m is None else 0.0
     options = for_a_trial(task.options, region_m=None, height_m=height_m)
     return fit_error_model_at_origin(new_task(at_origin, options), per_band)

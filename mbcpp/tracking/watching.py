@@ -28,10 +28,16 @@ from mbcpp.tracking.windows import joined_preparations, joined_solutions, part_o
 _OPINION_EPOCHS = 20  # enough to learn an error model from, and twice what the test of a calibration needs
 
 
+def _is_left_out(solution: Solution) -> Bools:
+    """For each row."""
+    if solution.beliefs is None:
+        return np.zeros(len(solution.links), bool)
+    return left_out(solution.beliefs).either
+
+
 def _is_troubled(solution: Solution, verdicts: Verdicts) -> Bools:
     troubled = ~verdicts.fixed | solution.epochs[Solved.noise_raised]
-    if solution.beliefs is not None:
-        troubled[epoch_numbers(solution.links)[left_out(solution.beliefs).either]] = True
+    troubled[epoch_numbers(solution.links)[_is_left_out(solution)]] = True
     return troubled
 
 # %% ../../nbs/tracking/19_watching.ipynb #dbef9be8
@@ -83,10 +89,8 @@ def _own_opinion(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> 
 
 
 def _uses_every_bs(solution: Solution) -> bool:
-    if solution.beliefs is None:
-        return True
     station = index_of(solution.links).station
-    n_left_out = np.bincount(station, left_out(solution.beliefs).either)
+    n_left_out = np.bincount(station, _is_left_out(solution))
     return bool(np.all(2 * n_left_out <= np.bincount(station)))
 
 
