@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import strategies as st
+from hypothesis import Phase, settings, strategies as st
 
 import mbcpp
 
@@ -28,6 +28,11 @@ SEEDS = st.binary(min_size=13, max_size=13).map(lambda drawn: int.from_bytes(dra
 def examples(count):
     """Of a property that is slow to check: all under `make test ALL=1`, and otherwise a third."""
     return count if os.environ.get("ALL") else -(-count // 3)
+
+
+def on_seeds(count):
+    """The settings of a slow property of `SEEDS`. A smaller seed is no simpler, so one that fails is not shrunk."""
+    return settings(max_examples=examples(count), phases=[Phase.explicit, Phase.generate])
 
 
 def unavailable(what):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 import tracks
 from cases import EIGHT_M, circle, links_at
-from helpers import SEEDS, errors, examples, with_warnings
-from hypothesis import given, settings, strategies as st
+from helpers import SEEDS, errors, on_seeds, with_warnings
+from hypothesis import given, strategies as st
 from tracks import is_wrong, timed
 
 from mbcpp import track
@@ -30,7 +30,7 @@ def understated(seed):
     return links.replace(range_std_m=0.1, phase_std_cycles=0.01), path_m
 
 
-@settings(max_examples=examples(3))
+@on_seeds(3)
 @given(SEEDS)
 def test_the_kind_of_echoes_is_learnt(seed):
     assert echoes_learnt_from(tracks.with_a_floor_echo(seed, n=70)[0], height_m=1.5) == SLOW_ECHOES
@@ -43,7 +43,7 @@ def test_the_drift_of_a_false_peak_is_not_taken_for_echoes(seed):
     assert echoes_learnt_from(links.select(links.epoch < 20)) == QUICK_ECHOES
 
 
-@settings(max_examples=examples(6))
+@on_seeds(6)
 @given(SEEDS, st.booleans())
 def test_a_walk_over_a_floor_that_echoes(seed, smooth):
     links, truth_m = tracks.with_a_floor_echo(seed)

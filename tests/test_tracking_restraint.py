@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 import tracks
 from cases import EIGHT_M, C, circle, links_at, warehouse
-from helpers import SEEDS, errors, examples, with_warnings
-from hypothesis import given, settings, strategies as st
+from helpers import SEEDS, errors, on_seeds, with_warnings
+from hypothesis import given, strategies as st
 from tracks import is_wrong, timed
 
 import mbcpp
@@ -28,7 +28,7 @@ def live_frame(links):
     return pd.concat(live, ignore_index=True)
 
 
-@settings(max_examples=examples(6))
+@on_seeds(6)
 @given(SEEDS)
 def test_epochs_that_repeat_earn_no_fix(seed):
     links, _ = with_stops(seed, np.zeros(60, int), n_bs=6, noise=(0.3, 0.02))
@@ -37,7 +37,7 @@ def test_epochs_that_repeat_earn_no_fix(seed):
     assert alone.status[0] == "fixed" or not np.any(fixes.status == "fixed")
 
 
-@settings(max_examples=examples(6))
+@on_seeds(6)
 @given(SEEDS, st.booleans())
 def test_a_sudden_stop_keeps_its_fix(seed, smooth):
     links, truth_m = with_stops(seed, np.minimum(np.arange(70), 39))

@@ -8,8 +8,8 @@ import pytest
 import recordings
 import tracks
 from cases import EIGHT_M, C, circle, drive, links_at, warehouse
-from helpers import SEEDS, errors, examples, fixed_errors, read, rms, with_warnings
-from hypothesis import example, given, settings, strategies as st
+from helpers import SEEDS, errors, fixed_errors, on_seeds, read, rms, with_warnings
+from hypothesis import example, given, strategies as st
 from numpy.testing import assert_allclose
 from tracks import is_wrong, timed
 
@@ -87,7 +87,7 @@ def test_the_engine_follows_the_plain_filter(speed_m_s, echoes):
     assert_allclose(np.sqrt(np.trace(results[Result.covariance][-1, :3, :3])), std_m, rtol=0.05)
 
 
-@settings(max_examples=examples(8))
+@on_seeds(8)
 @given(SEEDS, st.sampled_from([0.05, 1.0]))
 def test_a_resting_device_is_never_fixed_wrongly(seed, interval_s):
     links, truth_m = tracks.at_rest(seed, n=40)
@@ -96,7 +96,7 @@ def test_a_resting_device_is_never_fixed_wrongly(seed, interval_s):
     assert np.mean(errors(fixes, truth_m) < 4 * fixes.std_m) > 1 / 2
 
 
-@settings(max_examples=examples(8))
+@on_seeds(8)
 @given(SEEDS, st.sampled_from([(3.5e9,), tracks.TWO_BANDS]), st.booleans())
 def test_a_bs_that_steps_is_named_and_the_track_goes_on(seed, carriers, rests):
     links, truth_m = tracks.with_a_step(seed, tracks.TWO_BANDS if rests else carriers, rests)
@@ -106,7 +106,7 @@ def test_a_bs_that_steps_is_named_and_the_track_goes_on(seed, carriers, rests):
     assert np.mean(fixes.status == "fixed") > 0.8  # two locks of a second each
 
 
-@settings(max_examples=examples(6))
+@on_seeds(6)
 @given(SEEDS)
 @example(217)  # its detours are so short that the ranges stay in use
 def test_three_detours_at_once(seed):
@@ -128,7 +128,7 @@ def test_bss_that_step_are_not_learnt_as_noise(seed):
     assert np.mean(fixes.status == "fixed") > 0.9
 
 
-@settings(max_examples=examples(6))
+@on_seeds(6)
 @given(SEEDS)
 @example(3187)  # the false lock leaves out three BSs of five, so that nothing speaks against it
 def test_a_false_lock_after_a_small_jump_does_not_last(seed):

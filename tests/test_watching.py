@@ -174,9 +174,8 @@ def tracked_both_ways(links):
     """The statuses and the warnings of `track`, and those of a `Tracker`."""
     fixes, said = with_warnings(mbcpp.track, links, interval_s=INTERVAL_S)
     yield fixes.status, said
-    tracker = mbcpp.Tracker(interval_s=INTERVAL_S)
-    updates = [with_warnings(tracker.update, links.select(links.epoch == e)) for e in links.epochs]
-    yield np.array([fixes.status[0] for fixes, _ in updates]), "".join(said for _, said in updates)
+    live, said_by_epoch = run_live(links)
+    yield live.status, "".join(said_by_epoch.values())
 
 
 def test_a_walk_through_the_centre_is_not_taken_for_normalised_delays():
