@@ -96,6 +96,13 @@ def test_a_resting_device_is_never_fixed_wrongly(seed, interval_s):
     assert np.mean(errors(fixes, truth_m) < 4 * fixes.std_m) > 1 / 2
 
 
+def test_a_false_peak_that_cancels_constant_errors_gets_no_first_fix():
+    links, truth_m = tracks.walk_with_constant_errors(5189)  # a peak 0.21 m off fits best for the first 0.9 m
+    fixes = with_warnings(track, links)[0]
+    assert not is_wrong(fixes, truth_m).any()
+    assert np.mean(fixes.status == "fixed") > 1 / 2
+
+
 @on_seeds(8)
 @given(SEEDS, st.sampled_from([(3.5e9,), tracks.TWO_BANDS]), st.booleans())
 def test_a_bs_that_steps_is_named_and_the_track_goes_on(seed, carriers, rests):

@@ -95,7 +95,7 @@ def _total(residuals: Residuals, tail_dof: float) -> float:
 _FAR_WAVELENGTHS = 16  # over a metre at 3.5 GHz, after which even the echoes of a floor have changed
 _USUAL_DOF = 10  # the usual share counts as this many degrees of freedom, which give a correlation to 0.3
 _MOST_LASTING = 0.9  # so that the other two shares keep some room
-_GAPS_PER_DOUBLING = 8  # chance then errs by less than half of the phases' usual share, in a walk of 64 epochs
+_GAPS_PER_DOUBLING = 8  # chance then errs by less than 0.05, in a walk of 64 epochs
 
 
 def _gaps_below(n_epochs: int) -> Ints:
@@ -105,20 +105,21 @@ def _gaps_below(n_epochs: int) -> Ints:
 
 
 def _lasting_share(residuals: Residuals, results: Records[Result], wavelength_m: float, usual: float) -> float:
-    total_dof = float(_USUAL_DOF)
-    total = _USUAL_DOF * usual
     worth = _series_worth(residuals)
+    correlations = []
+    dofs = []
     for gap, n_times in Counter(_gaps_below(len(results)).tolist()).items():
         is_far = _has_moved(results, gap, _FAR_WAVELENGTHS * wavelength_m)
         if not is_far.any():
             continue
         pairs = _pairs(residuals, results, gap, is_far)
         if pairs.dof > 0:
-            correlation = (1 - _worth(pairs)) / (1 + _worth(pairs))
-            dof = worth * pairs.dof * n_times / _GAPS_PER_DOUBLING
-            total += dof * correlation
-            total_dof += dof
-    return float(np.clip(total / total_dof, 0, _MOST_LASTING))
+            correlations.append((1 - _worth(pairs)) / (1 + _worth(pairs)))
+            dofs.append(worth * pairs.dof * n_times / _GAPS_PER_DOUBLING)
+    if sum(dofs) < _LEAST_DOF:
+        return usual
+    share = np.average([usual, *correlations], weights=[_USUAL_DOF, *dofs])
+    return float(np.clip(share, 0, _MOST_LASTING))
 
 # %% ../../nbs/tracking/14_persistence.ipynb #e76e3e0e
 _WHITE_STDS = 1.3  # each limit holds nine times in ten
