@@ -132,6 +132,7 @@ for rows, header in {
     imperfect.networks: ["Hall", "Case", *SCORES],
     moving.trust_of_tracks: ["Case", "Runs", "Fixed", "Fixed and wrong", "RMSE over `std_m`", "Median"],
     moving.tracked_warehouse: ["Links", "Within 30 mm", "Fixed", "Wrong", "Smoothed", "Fixed", "Wrong"],
+    moving.warehouse_from_other_starts: ["Within 30 mm", "Fixed", "Fixed and wrong"],
     moving.the_drive: ["Method", "Fixed", "Fixed and wrong", "Median"],
     moving.one_band_drive: ["Start", "`locate`", "`track`", "Smoothed", "Wrong fixes"],
     moving.tracked_muloc: ["Run", "Method", "Fixed", "Median at the start", "At the end", "Over `std_m`"],

@@ -1,6 +1,7 @@
 """The accuracy of tracking. The simulated runs have seeds from 3000 up, which were not used in its design."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 import recordings
@@ -25,7 +26,7 @@ def trust_of_tracks():
     stale = tracks.stale_from_the_start
     for name, case, n_runs, smooth in [
         ("At rest, with constant errors", tracks.at_rest, 24, False),
-        ("A walk with the same errors", tracks.walk_with_constant_errors, 24, False),
+        ("A walk with the same errors", tracks.walk_with_constant_errors, 200, False),
         ("The same, with a small jump", tracks.with_a_jump, 24, False),
         ("One of five BSs steps", tracks.with_a_step, 24, False),
         ("The same on one band", partial(tracks.with_a_step, **one_band), 24, False),
@@ -90,6 +91,22 @@ def _scores_in_the_warehouse(links, truth_m):
 
     forward, smoothed = in_threads(one, [False, True], None)
     return *forward, *smoothed
+
+
+def warehouse_from_other_starts():
+    """A single round can hinge on one close call between two peaks, so this one is entered at twelve places."""
+    links, truth_m = warehouse([3.5, 3.8], 20)
+    rounds = [(links, truth_m), (links.replace(epoch=199 - links.epoch), truth_m[::-1])]
+
+    def one(run):
+        (links, truth_m), start = run
+        part = links.select(links.epoch >= start)
+        fixes = mbcpp.track(part.replace(time_s=0.1 * part.epoch), height_m=1.5)
+        return errors(fixes, truth_m[start:]) < 0.03, fixes.status == "fixed", is_wrong(fixes, truth_m[start:])
+
+    runs = in_threads(one, list(product(rounds, range(10, 130, 20))), None)
+    is_near, fixed, wrong = map(np.concatenate, zip(*runs, strict=True))
+    yield f"{is_near.mean():.1%}", f"{fixed.mean():.1%}", f"{wrong.sum()} of {fixed.sum()}"
 
 
 def _wrong_on_the_drive(fixes, truth_m):
