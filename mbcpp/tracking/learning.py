@@ -32,7 +32,7 @@ from mbcpp.positioning.verdicts import judge
 from mbcpp.search.places import trace
 from mbcpp.tracking.filter import Assumed
 from mbcpp.tracking.findings import LIKELY_TRACK, at_one_time, rests_on_weak_phases, solution_of
-from mbcpp.tracking.model import QUICK_ECHOES, SLOW_ECHOES, USUAL_MODEL, USUAL_PHASES, USUAL_RANGES, USUAL_SLOW_PHASES
+from mbcpp.tracking.model import QUICK_ECHOES, SLOW_ECHOES, USUAL_MODEL, USUAL_PHASES, USUAL_RANGES
 from mbcpp.tracking.persistence import are_clean, echoes_shown_by, fit_persistence
 from mbcpp.tracking.pieces import Pass, Piece, heard_epochs
 from mbcpp.tracking.residuals import Residuals, residuals_of
@@ -146,9 +146,6 @@ def _error_model(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) ->
     )
 
 # %% ../../nbs/tracking/15_learning.ipynb #bc2f6c6d
-_LEAST_LASTING = 0.1  # of the phases' variance. The residuals of a window cannot rule out so little
-
-
 def _echoes(phases: Residuals, tracked: Pass, error_model: ErrorModel | None, settings: Settings) -> Echoes:
     by_phases = echoes_shown_by(phases, tracked) or _usual_echoes(error_model)
     if by_phases == QUICK_ECHOES:
@@ -162,12 +159,10 @@ def _echoes(phases: Residuals, tracked: Pass, error_model: ErrorModel | None, se
 def _with_persistence(assumed: Assumed, tracked: Pass, settings: Settings) -> Assumed:
     model = assumed.error_model or USUAL_MODEL
     ranges, phases = residuals_of(tracked, settings, model)
-    echoes = _echoes(phases, tracked, assumed.error_model, settings)
-    usual_phases = USUAL_PHASES if echoes == QUICK_ECHOES else USUAL_SLOW_PHASES
     return assumed._replace(
         ranges=fit_persistence(ranges, tracked, model.tail_dof, USUAL_RANGES),
-        phases=fit_persistence(phases, tracked, model.tail_dof, usual_phases, _LEAST_LASTING),
-        echoes=echoes,
+        phases=fit_persistence(phases, tracked, model.tail_dof, USUAL_PHASES, least_lasting=USUAL_PHASES.lasting),
+        echoes=_echoes(phases, tracked, assumed.error_model, settings),
     )
 
 

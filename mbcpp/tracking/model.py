@@ -39,7 +39,7 @@ def kept_share(moved_m: Floats | float, wavelength_m: float, echoes: Echoes) -> 
 
 # %% ../../nbs/tracking/02_model.ipynb #11997783
 USUAL_RANGES = Persistence(white=0.3, passing=0.5, lasting=0.2, distrust=1.0)
-USUAL_PHASES = Persistence(white=0.3, passing=0.5, lasting=0.2, distrust=1.0)
+USUAL_PHASES = Persistence(white=0.3, passing=0.6, lasting=0.1, distrust=1.0)
 USUAL_MODEL = ErrorModel(tail_dof=100, blocked_share=0.05, fault_share=0.003)  # the stated noise, and a few bad links
 
 # %% ../../nbs/tracking/02_model.ipynb #419d46db
@@ -54,4 +54,3 @@ SLOW_ECHOES = Echoes(
     range_worth=0.2,  # these two are explained below, and were chosen on ray-traced halls
     phase_worth=0.4,
 )
-USUAL_SLOW_PHASES = Persistence(white=0.3, passing=0.6, lasting=0.1, distrust=1.0)
