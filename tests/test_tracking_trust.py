@@ -96,7 +96,11 @@ def test_a_resting_device_is_never_fixed_wrongly(seed, interval_s):
     assert np.mean(errors(fixes, truth_m) < 4 * fixes.std_m) > 1 / 2
 
 
-@pytest.mark.xfail(strict=True, reason="A known limit: the first fix comes before the lasting share can be measured")
+@pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="A known limit: the first fix comes before the lasting share can be measured",
+)
 def test_a_false_peak_that_cancels_constant_errors_gets_no_first_fix():
     links, truth_m = tracks.walk_with_constant_errors(5189)  # a peak 0.21 m off fits best for the first 0.9 m
     fixes = with_warnings(track, links)[0]

@@ -33,6 +33,11 @@ class Settings(NamedTuple):
     reach: float  # the delay-only cost, above its minimum, within which the UE is sought
     only_to_fix: bool  # stop as soon as a fix is ruled out
 
+    @property
+    def fewest_bss(self) -> int:
+        """That give a position: one for each unknown coordinate, and one for the clock."""
+        return self.n_free + 1
+
 
 class Problem(NamedTuple):
     links: Records[Link]

@@ -20,7 +20,17 @@ from mbcpp.engine.track_keeping import MAX_KEPT
 from mbcpp.engine.track_memory import forget, set_anchor
 from mbcpp.engine.track_motion import advance
 from mbcpp.engine.track_readings import ONE_PEAK_WAVELENGTHS, Readings, total_variance
-from mbcpp.engine.track_room import FLOAT, Past, Rules, State, Workspace, count_agreeing, lacks_a_check, take_ranges
+from mbcpp.engine.track_room import (
+    FLOAT,
+    Past,
+    Rules,
+    State,
+    Workspace,
+    count_agreeing,
+    fewest_bss,
+    lacks_a_check,
+    take_ranges,
+)
 from mbcpp.engine.track_starts import starts_by_beam
 from mbcpp.engine.track_state import (
     N_MOTION,
@@ -53,7 +63,7 @@ def advance_float(past: Past, step: float, rules: Rules, ranges: Readings, case:
     take_ranges(parents, FLOAT, FLOAT + 1, ranges, case, nursery.bench)
     is_finite = np.isfinite(track.log_weight)
     track.log_weight = 0.0
-    n_needed = min(ranges.n_stations, case.n_free + 1)
+    n_needed = min(ranges.n_stations, fewest_bss(case))
     return bool(is_finite and count_agreeing(parents.memories[FLOAT], ranges) >= n_needed)
 
 # %% ../../nbs/engine/38_track_doubt.ipynb #b38c98e3

@@ -27,7 +27,16 @@ from mbcpp.engine.track_memory import direct_by_ranges, forget
 from mbcpp.engine.track_motion import predict
 from mbcpp.engine.track_readings import Heard, Readings, Tracked, readings_of
 from mbcpp.engine.track_report import Result, clock_at, judge_links, summarise
-from mbcpp.engine.track_room import FLOAT, Past, Rules, Workspace, count_agreeing, lacks_a_check, take_ranges
+from mbcpp.engine.track_room import (
+    FLOAT,
+    Past,
+    Rules,
+    Workspace,
+    count_agreeing,
+    fewest_bss,
+    lacks_a_check,
+    take_ranges,
+)
 from mbcpp.engine.track_state import PHASE, RANGE, Pool, Track, clear, heaviest_of, rescale
 from mbcpp.engine.track_stillness import STILL_SHARE, halt, new_share
 
@@ -84,7 +93,7 @@ def _is_too_vague(track: Track, ranges: Readings) -> bool:
 @compiled_step
 def _has_lost_lock(children: Pool, n_children: int, n_sound_before: int, case: Case) -> bool:
     """Whether the phases had a BS to spare in the last epoch, and the best child has none though it could."""
-    had_a_check = n_sound_before > case.n_free + 1
+    had_a_check = n_sound_before > fewest_bss(case)
     if not had_a_check or n_children == 0:
         return False
     best = heaviest_of(children.tracks[:n_children])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mbcpp.base.checks import Floats
-from mbcpp.base.compiled import compiled
+from mbcpp.base.compiled import compiled, compiled_inline
 from mbcpp.base.records import Real, Record, Records, Vector, Whole, new_records
 from mbcpp.engine.problem import Settings
 from mbcpp.engine.robust_likelihood import Fit, Noise
@@ -155,10 +155,16 @@ def count_agreeing(memories: Records[Memory], readings: Readings) -> int:
     return count
 
 # %% ../../nbs/engine/37_track_room.ipynb #81b3d4ab
+@compiled_inline
+def fewest_bss(case: Case) -> int:
+    """`Settings.fewest_bss`, for compiled code, which cannot read a property."""
+    return case.n_free + 1
+
+
 @compiled
 def lacks_a_check(track: Track, memories: Records[Memory], case: Case) -> bool:
     """Whether the epoch has a BS to spare, and this hypothesis has none among its sound phases."""
-    n_needed = case.n_free + 1
+    n_needed = fewest_bss(case)
     if case.phases.n_stations <= n_needed:
         return False
     return not track.on_peak or count_agreeing(memories, case.phases) <= n_needed

@@ -69,7 +69,7 @@ def cautions(solution: Solution, verdicts: Verdicts, method: str) -> list[Note]:
         text = f"a band with a single BS and its own phase offset contributes its delay only ({n_lone} epochs)"
         notes.append(Note(Caution.LONE_PHASE, text))
 
-    fewest = solution.settings.n_free + 1
+    fewest = solution.settings.fewest_bss
     n_without_spare = np.sum(verdicts.fixed & (solved[Solved.n_stations] == fewest))
     if n_without_spare:
         text = (
@@ -151,7 +151,7 @@ _NONE_SOLVED = "no epoch can be solved"
 def refuse_too_few_bss(prepared: Prepared) -> None:
     """Raise at once what `announce` would, if the whole table has too few BSs. That needs no solver to be compiled."""
     n_stations = int(index_of(prepared.task.links).station.max()) + 1
-    n_needed = prepared.task.settings.n_free + 1
+    n_needed = prepared.task.settings.fewest_bss
     if n_stations < n_needed:
         raise InputError(f"{_NONE_SOLVED}: {too_few_bss(n_stations, n_needed)}")
 

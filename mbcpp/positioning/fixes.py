@@ -144,7 +144,7 @@ def _excluded(solution: Solution) -> Array:
 def _reasons(solution: Solution, verdicts: Verdicts) -> Array:
     texts = verdicts.wording
     n_stations = solution.epochs[Solved.n_stations]
-    n_needed = solution.settings.n_free + 1
+    n_needed = solution.settings.fewest_bss
     for e in np.flatnonzero(verdicts.have(Reason.TOO_FEW)):
         if n_stations[e] < n_needed:
             texts[e] = too_few_bss(n_stations[e], n_needed)

@@ -64,7 +64,7 @@ def solution_of(tracked: Pass, settings: Settings, error_model: ErrorModel | Non
     solvable_alone = outcome < Outcome.TOO_FEW
     has_result = results[Result.n_hypotheses] > 0
     is_alone = results[Result.wrong] <= settings.max_failure_rate
-    n_spare = results[Result.n_sound] - (settings.n_free + 1)
+    n_spare = results[Result.n_sound] - settings.fewest_bss
     would_fix = has_result & solvable_alone & is_alone & (n_spare >= 0)
     has_no_check = (n_spare == 0) & (results[Result.n_unsound] > 0)
     unchecked = would_fix & (has_no_check | results[Result.is_unproven])

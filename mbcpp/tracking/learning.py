@@ -120,7 +120,7 @@ def _has_a_track(tracked: Pass, is_likely: Bools) -> bool:
 
 def _can_learn_alone(tracked: Pass, settings: Settings) -> bool:
     is_in_turn = tracked.piece.lag_s.any()  # with no track, such links cannot be brought to one time
-    return not (is_in_turn or is_explained_by_stale_bss(tracked, settings.n_free))
+    return not (is_in_turn or is_explained_by_stale_bss(tracked, settings))
 
 
 def _error_model(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) -> ErrorModel | None:

@@ -7,7 +7,6 @@ __all__ = []
 
 # %% ../../nbs/tracking/14_persistence.ipynb #231bbaf6
 import math
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -73,6 +72,11 @@ def _worth(pairs: _Pairs) -> float:
     of_sum = np.mean(np.abs(pairs.later + pairs.earlier)) ** 2
     return float(of_difference) / max(float(of_sum), TINY)
 
+
+def _correlation(pairs: _Pairs) -> float:
+    worth = _worth(pairs)
+    return (1 - worth) / (1 + worth)
+
 # %% ../../nbs/tracking/14_persistence.ipynb #e54fa595
 _SURE_STDS = 2  # chance gives as much in one of forty tries
 
@@ -98,24 +102,25 @@ _MOST_LASTING = 0.9  # so that the other two shares keep some room
 _GAPS_PER_DOUBLING = 8  # chance then errs by less than 0.05, in a walk of 64 epochs
 
 
-def _gaps_below(n_epochs: int) -> Ints:
-    """The short ones come several times, so that each doubling has equally many."""
+def _gaps_below(n_epochs: int) -> tuple[Ints, Floats]:
+    """The gaps, and their weights. Those of one doubling sum to one."""
     doublings = np.arange(0, np.log2(n_epochs), 1 / _GAPS_PER_DOUBLING)
-    return np.asarray(np.floor(2**doublings), np.int64)
+    gaps, n_times = np.unique(np.floor(2**doublings), return_counts=True)
+    return gaps.astype(np.int64), n_times / _GAPS_PER_DOUBLING
 
 
 def _lasting_share(residuals: Residuals, results: Records[Result], wavelength_m: float, usual: float) -> float:
     worth = _series_worth(residuals)
     correlations = []
     dofs = []
-    for gap, n_times in Counter(_gaps_below(len(results)).tolist()).items():
+    for gap, weight in zip(*_gaps_below(len(results)), strict=True):
         is_far = _has_moved(results, gap, _FAR_WAVELENGTHS * wavelength_m)
         if not is_far.any():
             continue
         pairs = _pairs(residuals, results, gap, is_far)
         if pairs.dof > 0:
-            correlations.append((1 - _worth(pairs)) / (1 + _worth(pairs)))
-            dofs.append(worth * pairs.dof * n_times / _GAPS_PER_DOUBLING)
+            correlations.append(_correlation(pairs))
+            dofs.append(worth * pairs.dof * weight)
     if sum(dofs) < _LEAST_DOF:
         return usual
     share = np.average([usual, *correlations], weights=[_USUAL_DOF, *dofs])

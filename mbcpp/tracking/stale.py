@@ -76,9 +76,9 @@ def stale_chance(tracked: Pass) -> float:
 _STEADY_EPOCHS = 10  # phases that are far noisier than assumed hardly ever fit so often in a row
 
 
-def is_explained_by_stale_bss(tracked: Pass, n_free: int) -> bool:
+def is_explained_by_stale_bss(tracked: Pass, settings: Settings) -> bool:
     last = tracked.results[-_STEADY_EPOCHS:]
-    is_steady = (last[Result.from_reported] > EVEN_ODDS) & (last[Result.n_sound] > n_free + 1)
+    is_steady = (last[Result.from_reported] > EVEN_ODDS) & (last[Result.n_sound] > settings.fewest_bss)
     return np.count_nonzero(is_steady) == _STEADY_EPOCHS and stale_chance(tracked) > 0
 
 # %% ../../nbs/tracking/11_stale.ipynb #ade94af7
@@ -95,11 +95,11 @@ def is_out_for_long(tracked: Pass) -> Bools:
     return np.asarray(in_a_long_series[epoch, station])
 
 # %% ../../nbs/tracking/11_stale.ipynb #6e93f87f
-def _spare_phases(tracked: Pass, n_free: int) -> Floats:
+def _spare_phases(tracked: Pass, settings: Settings) -> Floats:
     is_sound = tracked.beliefs[Belief.phase_fitted] & ~left_out(tracked.beliefs).phase
     n_sound_bss = tracked.results[Result.n_sound]
     phases_per_bs = count_by_epoch(tracked, is_sound) / np.maximum(n_sound_bss, 1)
-    n_spare_bss = np.maximum(n_sound_bss - (n_free + 1), 0)
+    n_spare_bss = np.maximum(n_sound_bss - settings.fewest_bss, 0)
     return np.asarray(n_spare_bss * phases_per_bs)
 
 # %% ../../nbs/tracking/11_stale.ipynb #0e05da6c
@@ -124,7 +124,7 @@ class Proof:
         if results[Result.n_unsound].any():
             paths = paths_of(tracked)
             n_stale = count_by_epoch(tracked, paths.row[paths.seems_stale])
-            is_thin = _spare_phases(tracked, self._settings.n_free) < n_stale
+            is_thin = _spare_phases(tracked, self._settings) < n_stale
         for e in range(len(results)):
             self._follow(tracked, e, n_stale[e])
             results[Result.is_proven][e] = self._is_proven

@@ -34,8 +34,8 @@ def trust_of_tracks():
         ("Three of eight paths get longer", tracks.with_detours, 24, False),
         ("The same on one band", partial(tracks.with_detours, **one_band), 24, False),
         ("One of six BSs is stale from the start, on one band", partial(stale, n_stale=1, n_bs=6), 24, False),
-        ("Two of six", partial(stale, n_stale=2, n_bs=6), 24, False),
-        ("The same, smoothed", partial(stale, n_stale=2, n_bs=6), 24, True),
+        ("Two of six", partial(stale, n_stale=2, n_bs=6), 100, False),
+        ("The same, smoothed", partial(stale, n_stale=2, n_bs=6), 100, True),
         ("Three of six", partial(stale, n_stale=3, n_bs=6), 24, False),
         ("Three of eight, on two bands", partial(stale, n_stale=3, n_bs=8, carriers=tracks.TWO_BANDS), 24, False),
         ("Six BSs in turn, 0.07 ppm", tracks.in_turn, 24, False),
@@ -64,6 +64,10 @@ def trust_of_tracks():
         )
 
 
+def _backwards(links, truth_m):
+    return links.replace(epoch=links.epoch.max() - links.epoch), truth_m[::-1]
+
+
 def tracked_warehouse():
     for name, links_of in [
         ("3.5 and 3.8 GHz, 20 MHz", ([3.5, 3.8], 20)),
@@ -75,7 +79,7 @@ def tracked_warehouse():
     ]:
         links, truth_m = warehouse(*links_of)
         yield name, *_scores_in_the_warehouse(links, truth_m)
-        yield "The same, backwards", *_scores_in_the_warehouse(links.replace(epoch=199 - links.epoch), truth_m[::-1])
+        yield "The same, backwards", *_scores_in_the_warehouse(*_backwards(links, truth_m))
     for name, links_of in [("Stop and go, 20 MHz", ([3.5, 3.8], 20, 12)), ("The same, six BSs", ([3.5, 3.8], 100, 6))]:
         yield name, *_scores_in_the_warehouse(*warehouse(*links_of, tracks.stop_and_go(3000)))
     links, truth_m = warehouse([3.5, 3.8], 20)
@@ -96,7 +100,7 @@ def _scores_in_the_warehouse(links, truth_m):
 def warehouse_from_other_starts():
     """A single round can hinge on one close call between two peaks, so this one is entered at twelve places."""
     links, truth_m = warehouse([3.5, 3.8], 20)
-    rounds = [(links, truth_m), (links.replace(epoch=199 - links.epoch), truth_m[::-1])]
+    rounds = [(links, truth_m), _backwards(links, truth_m)]
 
     def one(run):
         (links, truth_m), start = run
