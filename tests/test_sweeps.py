@@ -8,6 +8,7 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 
+import dask
 import pytest
 from distributed import Client, LocalCluster
 from helpers import cli
@@ -149,6 +150,7 @@ def test_a_lost_cluster_is_reported_and_its_points_are_kept(lost, message, tmp_p
     monkeypatch.setattr("mbcpp.sweeps.workers.PATIENCE_S", 2.0)
     options = {"methods": [shifted_by(0.0)], "n_trials": 20_000, "checkpoint_dir": tmp_path}
     with (
+        dask.config.set({"distributed.comm.timeouts.connect": "10s"}),  # closing waits that long for a lost scheduler
         LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster,
         Client(cluster) as client,
     ):

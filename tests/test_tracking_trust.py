@@ -1,5 +1,6 @@
 """The tracker against its model, and under errors that persist, faults and links in turn."""
 
+from functools import cache
 from unittest import mock
 
 import numpy as np
@@ -262,18 +263,25 @@ def test_a_plot_shows_the_path_in_time_order():
         fixes.plot(truth_m=path_m[1:])
 
 
+measured_warehouse = cache(warehouse)  # measuring takes longer than tracking, so one worker does it once
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize(("carriers_ghz", "bandwidth_mhz", "least_share"), [([3.5], 100, 0.88), ([3.5, 3.8], 20, 0.95)])
+@pytest.mark.xdist_group("warehouse")
+@pytest.mark.parametrize(
+    ("carriers_ghz", "bandwidth_mhz", "least_share"), [((3.5,), 100, 0.88), ((3.5, 3.8), 20, 0.95)]
+)
 def test_the_warehouse(carriers_ghz, bandwidth_mhz, least_share):
-    links, truth_m = warehouse(carriers_ghz, bandwidth_mhz)
+    links, truth_m = measured_warehouse(carriers_ghz, bandwidth_mhz)
     fixes, _ = with_warnings(track, links, interval_s=0.1, height_m=1.5)
     assert np.mean(errors(fixes, truth_m) < 0.03) >= least_share
     assert not is_wrong(fixes, truth_m).any()
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("warehouse")
 def test_the_warehouse_at_20_mhz_smoothed():
-    links, truth_m = warehouse([3.5, 3.8], 20)
+    links, truth_m = measured_warehouse((3.5, 3.8), 20)
     fixes, _ = with_warnings(track, links, interval_s=0.1, height_m=1.5, smooth=True)
     assert np.mean(errors(fixes, truth_m) < 0.03) >= 0.99
     assert np.mean(fixes.status == "fixed") >= 0.9
