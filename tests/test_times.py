@@ -180,3 +180,51 @@ def test_every_epoch_is_in_one_course_whose_time_rises(times):
     timeline = timeline_of(WALK, np.array(times, float), are_counted=False)
     assert sorted(np.concatenate(timeline.courses)) == list(range(N))
     assert all(np.all(np.diff(timeline.time_s[course]) > 0) for course in timeline.courses)
+
+
+def test_a_late_epoch_beside_a_reset_is_no_reset():
+    times = np.arange(N) % 40.0
+    times[[20, 21]] = 21, 20
+    timeline = timeline_of(WALK, times, are_counted=False)
+    assert [len(course) for course in timeline.courses] == [40, 40]
+    late, reset = (note.text for note in timeline.notes)
+    assert "epoch 21 is out of turn" in late and "backwards at epoch 40" in reset
+
+
+SHORT = links_at(EIGHT_M[:6], PATH_M[:12], TWO_BANDS, (0.1, 0.01))
+WHOLE_LABELS = {
+    "ms since 1970": {"epoch": 1_772_359_200_000 + 50 * SHORT.epoch},
+    "ns since 1970": {"epoch": 1_772_359_200 * 10**9 + 50_000_000 * SHORT.epoch},
+    "the times themselves": {"epoch": 50 * SHORT.epoch, "time_s": 50.0 * SHORT.epoch},
+}
+
+
+@pytest.mark.parametrize("case", WHOLE_LABELS)
+def test_an_interval_replaces_whole_times(case):
+    links = SHORT.replace(**WHOLE_LABELS[case])
+    for time_s in (mbcpp.track(links, interval_s=0.05).time_s, live(links, interval_s=0.05)[0].time_s):
+        assert_allclose(np.diff(time_s), 0.05, rtol=1e-9)
+
+
+def test_devices_that_share_a_counter_step_by_one_interval():
+    links = SHORT.replace(device=SHORT.epoch % 3)
+    frame, _ = live(links, interval_s=0.05)
+    assert_allclose(frame.groupby("device").time_s.diff().dropna(), 0.05, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("labels", "counts"),
+    [
+        ([0, 1, 2, 4, 3, 5, 8], [0, 1, 2, 4, None, 5, 8]),
+        ([254, 255, 0, 1, 3], [254, 255, 256, 257, 259]),
+        ([7, 8, 8, 8, 9], [7, 8, 9, 10, 11]),
+        ([99, 100, *range(60, 67)], [99, 100, None, None, None, None, 64, 65, 66]),
+    ],
+    ids=["late", "starts again", "coarse", "set back"],
+)
+def test_a_tracker_with_an_interval_reads_the_labels(labels, counts):
+    tracker = mbcpp.Tracker(interval_s=0.05)
+    for label, count in zip(labels, counts, strict=True):
+        fixes, _ = with_warnings(tracker.update, SHORT.select(SHORT.epoch == 0).replace(epoch=label))
+        assert (fixes.status[0] == "failed") == (count is None)
+        assert count is None or fixes.time_s[0] == 0.05 * count

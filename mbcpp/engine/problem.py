@@ -45,7 +45,7 @@ class Problem(NamedTuple):
     system: System
     site: Site
 
-
+# %% ../../nbs/engine/07_problem.ipynb #54760d24
 class Outcome(IntEnum):
     """How far the engine got with an epoch. It is not yet a status."""
 

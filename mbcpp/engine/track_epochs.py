@@ -178,8 +178,8 @@ def _track_epoch(
     phases = readings_of(heard, PHASE, rules.phases, work.phases)
     laws = _laws_after(step, rules)
     case = Case(phases, laws, n_free, False, summits)
-    has_ranges = ranges.n_stations > n_free
-    may_seed = has_ranges and not out.was_seeded
+    ranges_suffice = ranges.n_stations > n_free
+    may_seed = ranges_suffice and not out.was_seeded
 
     is_still = _halt_if_still(past, step, phases, n_free, out)
     n_parents = predict(past.kept, state.count, step, rules.movement, n_free, parents)
@@ -198,7 +198,7 @@ def _track_epoch(
     pool_parents(parents.tracks[:n_parents], case, nursery.bench.seen[1], work.mixtures[0], work.mixtures[1])
     has_float = advance_float(past, step, rules, ranges, case, nursery)
     challenges = has_float and len(phases.each) > 0 and is_challenge_due(state)
-    if phases.are_weak or (not has_ranges and _is_too_wide(work, challenges, phases)):
+    if phases.are_weak or (not ranges_suffice and _is_too_wide(work, challenges, phases)):
         case = Case(phases, laws, n_free, True, summits)
         if not out.has_summits and _ask_for_summits(heard, n_parents, challenges, phases, work):
             return Need.SUMMITS

@@ -98,6 +98,17 @@ def total_variance(reading: Reading) -> float:
     return reading.white_variance + reading.passing_std**2 + reading.lasting_std**2
 
 # %% ../../nbs/engine/28_track_readings.ipynb #fbc8fb12
+@compiled_inline
+def _first_range_slot(heard: Heard, first: int) -> int:
+    """Of the BS whose links begin at `first`, or -1 if it has no range."""
+    for i in range(first, len(heard.links)):
+        if heard.links[i].station != heard.links[first].station:
+            break
+        if heard.beliefs[i].has_range:
+            return slot_of(heard.tracked[i], RANGE)
+    return -1
+
+
 @compiled
 def _fill_readings(heard: Heard, kind: int, shares: Persistence, room: Records[Reading]) -> int:
     """Write the ranges or the phases to `room`, and count them."""
@@ -107,8 +118,8 @@ def _fill_readings(heard: Heard, kind: int, shares: Persistence, room: Records[R
     for i in range(len(links)):
         link = links[i]
         belief = beliefs[i]
-        if i > 0 and link.station != links[i - 1].station:
-            range_slot = -1
+        if i == 0 or link.station != links[i - 1].station:
+            range_slot = _first_range_slot(heard, i)
         if belief.has_range:
             range_slot = slot_of(tracked[i], RANGE)
         if not (belief.has_phase if kind == PHASE else belief.has_range):

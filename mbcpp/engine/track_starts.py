@@ -53,7 +53,7 @@ class Starts(NamedTuple):
     log_lost: float
 
 # %% ../../nbs/engine/33_track_starts.ipynb #89aac5bd
-_N_TURNS = 8  # three questions of yes or no
+_N_RANKS = 8  # three questions of yes or no
 _SURELY_DIRECT = 0.9  # a BS that is less sure would soon double the beam
 _PRECISE_CYCLES = 0.05  # a noisier phase leaves its neighbouring integers alive
 _BLOCKED_BELOW = 1e-3  # a BS with a smaller chance of being direct is not worth the hypotheses that its phases cost
@@ -62,14 +62,14 @@ _TAIL_SHARE = 0.08  # over the degrees of freedom: about how often a t distribut
 
 
 @compiled_step
-def _turn_of(reading: Reading, memory: Memory, usable: float) -> int:
+def _rank_of(reading: Reading, memory: Memory, usable: float) -> int:
     """Phases with an integer come first, then those of BSs that are surely direct, and the precise before the rest."""
-    turn = 0 if memory.has_integer else 4
+    rank = 0 if memory.has_integer else 4
     if usable < _SURELY_DIRECT:
-        turn += 2
+        rank += 2
     if reading.own_variance > (_PRECISE_CYCLES * reading.wavelength) ** 2:
-        turn += 1
-    return turn
+        rank += 1
+    return rank
 
 
 @compiled
@@ -79,7 +79,7 @@ def _fill_rows(track: Track, memories: Records[Memory], phases: Readings, laws: 
     noise = laws.noise
     count = 0
     station = -1
-    for turn in range(_N_TURNS):
+    for rank in range(_N_RANKS):
         for i in range(len(phases.each)):
             reading = phases.each[i]
             memory = memories[reading.slot]
@@ -87,7 +87,7 @@ def _fill_rows(track: Track, memories: Records[Memory], phases: Readings, laws: 
             usable *= 1 - chance_of_step(memory, PHASE, laws)
             if track.is_float:
                 usable = reading.prior if memory.has_integer else 0.0
-            if reading.group % stride or usable < _BLOCKED_BELOW or _turn_of(reading, memory, usable) != turn:
+            if reading.group % stride or usable < _BLOCKED_BELOW or _rank_of(reading, memory, usable) != rank:
                 continue
             row = proposer.rows[count]
             row.x, row.y, row.z = reading.x, reading.y, reading.z

@@ -43,8 +43,8 @@ class Track(Record):
     is_surprised: Flag  # one of its last phases was not as it expected
     last_log_weight: Real  # at the end of the last epoch
     log_fit: Real  # the log-likelihood of the last readings that it took in, at its own peak
-    on_peak: Flag  # its last phases were taken at their word
-    is_float: Flag  # it takes every phase to be shifted
+    on_peak: Flag  # it has chosen integers for its last phases, and has not taken them for noise
+    is_float: Flag  # it stands for the dropped hypotheses, and takes every phase to be shifted
     turned: Real  # the chance that its last step had a turn
     from_reported: Real  # the chance that it descends from what the last epoch reported
 
@@ -57,7 +57,7 @@ class Memory(Record):
     known_passing: Real  # the share of each one's variance that is known
     known_lasting: Real
     known_both: Real  # minus their covariance, in the same units
-    shifted: Real  # the chance that the BS is shifted
+    shifted: Real  # the chance that the BS has stepped, is stale, or takes a steady detour
     shift: Real
     shift_variance: Real  # zero if there is no estimate
     steady_shift: Real  # a value that the shift has stayed near

@@ -22,7 +22,7 @@ from mbcpp.tracking.faults import FaultCount
 from mbcpp.tracking.order import Clock
 from mbcpp.tracking.pieces import Pass, Piece, heard_epochs
 from mbcpp.tracking.run import Run
-from mbcpp.tracking.time import first_rows_of, written_times
+from mbcpp.tracking.time import first_rows_of, has_whole_labels, labels_may_be_times, rise_like_a_counter, written_times
 from mbcpp.tracking.units import TRIAL_EPOCHS, Doubt, doubt_of_times
 from mbcpp.tracking.watching import Watch
 
@@ -50,7 +50,36 @@ class Follower:
         diagnosis = self._watch.diagnose(prepared, solution, verdicts)
         return diagnosis if self._doubt is None else diagnosis._replace(notes=[self._doubt.note, *diagnosis.notes])
 
+# %% ../../nbs/tracking/24_live.ipynb #677f5ca8
+class _Labels:
+    """The whole labels of one device so far."""
+
+    def __init__(self) -> None:
+        self._last: int | None = None
+        self._n_steps = 0
+        self._n_steps_of_one = 0
+
+    def intervals_to(self, label: int, in_doubt: bool) -> int:
+        """Take in the next label. The result is negative if its epoch is late."""
+        last = self._last
+        if last is not None and last / 2 <= label < last:
+            return label - last
+        self._last = label
+        if last is None or label <= last:
+            return 1
+        has_counted = self._n_steps > 0 and rise_like_a_counter(self._n_steps_of_one, self._n_steps)
+        self._n_steps += 1
+        self._n_steps_of_one += label - last == 1
+        return label - last if has_counted or not in_doubt else 1
+
+    def start_again(self, label: int) -> None:
+        self._last = label
+
 # %% ../../nbs/tracking/24_live.ipynb #96be0dd0
+_MOST_FIRST_COUNT = 1e10  # beside a larger one, a float cannot hold a single step to six decimals
+_COUNT_DECIMALS = 6  # so that rounding errors do not add up, and the times are exactly those of `track`
+
+
 class Turn(Enum):
     KEPT = auto()
     MISSED = auto()
@@ -71,6 +100,7 @@ class Clocks:
     def __init__(self, interval_s: float | None) -> None:
         self._interval_s = interval_s
         self._clocks: dict[str, Clock] = defaultdict(Clock)
+        self._labels: dict[str, _Labels] = defaultdict(_Labels)
 
     def times_of(self, epoch: Measurements, devices: list[str], time_s: float | None) -> Floats:
         """For each device: `time_s` if that is given, and otherwise what the interval or the table says."""
@@ -82,9 +112,22 @@ class Clocks:
             clock = self._clocks[devices[e]]
             if time_s is not None or self._interval_s is None:
                 times_s[e] = clock.unwrapped(times_s[e])
-            elif times_s[e] <= clock.last_s:  # the labels do not count the epochs
-                times_s[e] = clock.last_s + self._interval_s
+            else:
+                times_s[e] = self._counted_s(epoch, e, devices[e], self._interval_s)
         return times_s
+
+    def _counted_s(self, epoch: Measurements, e: int, device: str, interval_s: float) -> float:
+        label = 0
+        n_intervals = 1
+        if has_whole_labels(epoch):
+            label = int(epoch.epochs[e])
+            in_doubt = labels_may_be_times(epoch) or len(self._clocks) > 1
+            n_intervals = self._labels[device].intervals_to(label, in_doubt)
+        last_s = self._clocks[device].last_s
+        if np.isinf(last_s):
+            return interval_s * (label if label < _MOST_FIRST_COUNT else 0)
+        last_count = round(last_s / interval_s, _COUNT_DECIMALS)
+        return interval_s * (last_count + n_intervals)
 
     def turn_of(self, prepared: Prepared, e: int, device: str, now_s: float) -> Turn:
         """Take in the device's next time. If that has not risen, a note is added to `prepared`."""
@@ -93,5 +136,9 @@ class Clocks:
         is_accepted = clock.accepts(now_s)
         if behind_s >= 0:
             prepared.notes.append(_order_note(prepared.given, e, behind_s, starts_anew=is_accepted))
-            return Turn.AFTER_RESET if is_accepted else Turn.MISSED
+            if not is_accepted:
+                return Turn.MISSED
+            if has_whole_labels(prepared.given):
+                self._labels[device].start_again(int(prepared.given.epochs[e]))
+            return Turn.AFTER_RESET
         return Turn.KEPT

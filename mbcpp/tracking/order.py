@@ -17,12 +17,20 @@ from mbcpp.positioning.preparing import Caution, Note
 from mbcpp.tracking.time import epochs_by_device, first_rows_of
 
 _TEARS_OF_A_LATE_EPOCH = 4  # where it was, before and after its place, and one to spare
+_LATE_IN_A_ROW = 5  # more than a network usually holds back, and a quarter of a second at 20 Hz
 
 
 def _was_reset(time_s: Floats) -> bool:
     n_steps_back = np.sum(np.diff(time_s) < 0)
     n_tears = np.sum(np.diff(np.argsort(time_s, kind="stable")) != 1)
     return bool(n_tears > _TEARS_OF_A_LATE_EPOCH * n_steps_back)
+
+
+def _resets_among(after_step_back: Ints, time_s: Floats) -> Ints:
+    if not _was_reset(time_s):
+        return after_step_back[:0]
+    stays_behind = [time_s[k : k + _LATE_IN_A_ROW].max() <= time_s[k - 1] for k in after_step_back]
+    return np.compress(stays_behind, after_step_back)
 
 
 class _Log(NamedTuple):
@@ -38,7 +46,7 @@ def _sorted_log(epochs: Ints, time_s: Floats, is_in_sequence: bool) -> _Log:
     """`epochs` are in the order in which they were written. That order means nothing unless `is_in_sequence`."""
     steps_back = is_in_sequence & (np.diff(time_s[epochs]) < 0)
     after_step_back = 1 + np.flatnonzero(steps_back)
-    resets = after_step_back if _was_reset(time_s[epochs]) else after_step_back[:0]
+    resets = _resets_among(after_step_back, time_s[epochs])
     courses = []
     for stretch in np.split(epochs, resets):
         _, first_at_each_time = np.unique(time_s[stretch], return_index=True)
@@ -69,11 +77,11 @@ def _refuse_many_repeats(links: Measurements, repeated: Ints) -> None:
 
 def _notes(links: Measurements, late: Ints, repeated: Ints, resets: Ints) -> list[Note]:
     notes = []
-    done = [f"{len(late)} late epochs are sorted into place"] if len(late) else []
-    done += [f"{len(repeated)} epochs that repeat a time are dropped, as failed"] if len(repeated) else []
+    done = [f"Those that are late are sorted into place ({len(late)} in all)"] if len(late) else []
+    done += [f"Those that repeat a time are dropped, as failed ({len(repeated)} in all)"] if len(repeated) else []
     if done:
         place, name = _first_place(links, np.concatenate([late, repeated]))
-        notes.append(Note(Caution.OUT_OF_ORDER, f"{place}: epoch {name} is out of turn. {', and '.join(done)}"))
+        notes.append(Note(Caution.OUT_OF_ORDER, f"{place}: epoch {name} is out of turn. {'. '.join(done)}"))
     if len(resets):
         place, name = _first_place(links, resets)
         text = (
@@ -132,9 +140,6 @@ def timeline_of(links: Measurements, written_s: Floats, are_counted: bool) -> Ti
     return Timeline(time_s, courses, out_of_turn, _notes(links, late, repeated, resets))
 
 # %% ../../nbs/tracking/21_order.ipynb #bdab0f18
-_LATE_IN_A_ROW = 5  # more than a network usually holds back, and a quarter of a second at 20 Hz
-
-
 class Clock:
     """The times of one device in a live run."""
 

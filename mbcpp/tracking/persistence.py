@@ -82,9 +82,12 @@ _SURE_STDS = 2  # chance gives as much in one of forty tries
 
 
 def _series_worth(residuals: Residuals) -> float:
-    """What an epoch is worth, by how much it repeats of the one before."""
-    change = float(np.nansum(np.diff(residuals.z, axis=0) ** 2))
-    size = float(np.nansum(residuals.z[1:] ** 2))
+    """What a residual is worth, by how much it repeats of its link's last one."""
+    change = size = 0.0
+    for of_link in residuals.z.T:
+        series = of_link[~np.isnan(of_link)]
+        change += np.sum(np.diff(series) ** 2)
+        size += np.sum(series[1:] ** 2)
     correlation = max(1 - change / max(2 * size, TINY), 0)
     return (1 - correlation) / (1 + correlation)
 

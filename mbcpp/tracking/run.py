@@ -24,7 +24,7 @@ from mbcpp.tracking.pieces import Pass, Piece, cut, heard_epochs, joined_passes
 _WINDOW_EPOCHS = 64  # a little more than the sample that an error model is fitted to
 _EARLY_CHECKPOINTS = (2, 8, 16, 32, 64, 128)  # at the first, only a very wrong noise can show
 _CHECK_EVERY = 256  # epochs. That is some seconds, in which a hall changes little, and it keeps the cost small
-_EARLY_IN_DEPTH = (2, 8, 32, 128)  # each has four times the data of the one before
+_EARLY_IN_DEPTH = (2, 8, 32, 128)  # each comes four times as late as the one before
 
 
 def _next_checkpoint(n_heard: int) -> int:

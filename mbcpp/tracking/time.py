@@ -34,22 +34,40 @@ _SINCE_1970_S = 1e8  # a date in 1973. Whole numbers above this are times, and s
 _MOSTLY = 0.9  # of a counter's steps are one, since lost epochs are rare
 
 
+def has_whole_labels(links: Measurements) -> bool:
+    return links.epochs.dtype.kind in "iu"
+
+
+def _has_whole_dates(links: Measurements) -> bool:
+    return has_whole_labels(links) and links.epochs.max() >= _SINCE_1970_S
+
+
+def labels_may_be_times(links: Measurements) -> bool:
+    return _has_whole_dates(links) or (links.time_s is not None and np.array_equal(links.epoch, links.time_s))
+
+
+def rise_like_a_counter(n_steps_of_one: int, n_steps: int) -> bool:
+    return n_steps_of_one >= _MOSTLY * n_steps
+
+
 def _counts(links: Measurements) -> Floats:
-    are_times = links.time_s is not None and np.array_equal(links.epoch, links.time_s) and np.ptp(links.time_s) > 0
-    are_counters = links.epochs.dtype.kind in "iu"
     by_device = epochs_by_device(links)
+    in_doubt = labels_may_be_times(links) or len(by_device) > 1
     counts = np.zeros(len(links.epochs))
     for epochs in by_device:
         labels = links.epochs[epochs]
-        in_doubt = are_counters and len(epochs) > 1 and (are_times or len(by_device) > 1)
-        is_uneven = in_doubt and np.mean(np.diff(labels) == 1) < _MOSTLY
-        counts[epochs] = labels if are_counters and not is_uneven else np.arange(len(epochs))
+        are_counters = has_whole_labels(links)
+        if are_counters and in_doubt:
+            steps = np.diff(labels)
+            n_steps_of_one = int(np.count_nonzero(steps == 1))
+            are_counters = rise_like_a_counter(n_steps_of_one, len(steps))
+        counts[epochs] = labels if are_counters else np.arange(len(epochs))
     return counts
 
 
 def _from_labels(links: Measurements) -> Floats:
     times = as_seconds(links.epochs)
-    if times is None or (links.epochs.dtype.kind in "iu" and times.max() < _SINCE_1970_S):
+    if times is None or (has_whole_labels(links) and not _has_whole_dates(links)):
         raise InputError(
             "tracking needs the time of each epoch: add a column time_s, or give interval_s (--interval-s)"
         )

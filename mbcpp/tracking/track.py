@@ -170,7 +170,7 @@ class Tracker:
     ) -> Fixes:
         """Take in the next epoch of one device or of several, and return its `Fixes`.
 
-        An epoch that is late or repeated is `failed`. `reference` holds a reference receiver's readings for the epoch.
+        An epoch that is late or repeats a time is `failed`. `reference` holds a reference receiver's readings for it.
         """
         devices = _devices_in(epoch)
         now_s = self._clocks.times_of(epoch, devices, time_s)

@@ -83,7 +83,7 @@ def _own_stale_notes(prepared: Prepared, solution: Solution, verdicts: Verdicts)
 
 # %% ../../nbs/tracking/19_watching.ipynb #9eaf711b
 def _own_opinion(prepared: Prepared, solution: Solution, verdicts: Verdicts) -> _Opinion:
-    """They may also show a wrong carrier, with which the track stays locked."""
+    """The track's own residuals may show a wrong carrier, with which it stays locked."""
     advice = stretch_advice(prepared, solution, verdicts)
     return _NO_OBJECTION if advice is None else _Opinion([Note(advice.mistake, advice.text)], is_proven=True)
 
