@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tracks
-from cases import EIGHT_M, C, circle, links_at, warehouse
+from cases import EIGHT_M, C, circle, in_a_poor_network, links_at, warehouse
 from helpers import SEEDS, errors, on_seeds, with_warnings
 from hypothesis import given, strategies as st
 from tracks import is_wrong, timed
@@ -86,6 +86,26 @@ def test_bss_that_are_stale_from_the_start(n_stale, n_bs):
     assert n_fixed > 240  # a quarter of the epochs. The proving walk alone takes nearly half
 
 
+@pytest.mark.parametrize("seed", [3028, 5022])
+def test_the_misfit_of_a_false_peak_is_not_learnt_as_noise(seed):
+    """In these walks a false peak fits all six BSs at first."""
+    links, truth_m = tracks.stale_from_the_start(seed, n_stale=2, n_bs=6)
+    fixes, _ = with_warnings(track, links)
+    assert fixes.error_model is None
+    assert errors(fixes, truth_m)[64:].max() < 0.01
+    assert fixes.status[-1] == "fixed"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_small_errors_of_a_survey_do_not_pass_for_stale_bss(seed):
+    path_m = circle(80, seed)
+    links = links_at(EIGHT_M, path_m, (3.5e9,), (0.1, 0.01), seed=seed)
+    fixes, _ = with_warnings(track, timed(in_a_poor_network(links, survey_m=0.003, seed=seed)))
+    assert fixes.error_model is not None
+    assert np.mean(fixes.status[32:] == "fixed") > 0.9
+    assert not is_wrong(fixes, path_m).any()
+
+
 @pytest.mark.slow
 def test_a_peak_that_proves_itself_is_fixed_from_the_start_by_smoothing():
     links, truth_m = tracks.stale_from_the_start(0, n_stale=2, n_bs=6)
@@ -98,7 +118,7 @@ def test_a_peak_that_proves_itself_is_fixed_from_the_start_by_smoothing():
 def test_a_tracker_gives_what_track_gives_among_stale_bss():
     """Either may blame a mistake for them and withdraw epochs, but only `track` sees the whole recording."""
     n_compared = 0
-    for seed in range(3):
+    for seed in (0, 1, 2, 5022):  # the last one gets a second try
         links, _ = tracks.stale_from_the_start(seed, n_stale=2, n_bs=6)
         links = links.select(links.epoch < 130)
         live = live_frame(links)

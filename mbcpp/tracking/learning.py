@@ -146,17 +146,21 @@ def _error_model(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) ->
     )
 
 # %% ../../nbs/tracking/15_learning.ipynb #bc2f6c6d
+def has_clean_ranges(tracked: Pass, settings: Settings) -> bool:
+    ranges_as_stated, _ = residuals_of(tracked, settings, USUAL_MODEL)
+    return are_clean(ranges_as_stated, tracked)
+
+
 def _echoes(phases: Residuals, tracked: Pass, error_model: ErrorModel | None, settings: Settings) -> Echoes:
     by_phases = echoes_shown_by(phases, tracked) or _usual_echoes(error_model)
     if by_phases == QUICK_ECHOES:
         return QUICK_ECHOES
     if most(rests_on_weak_phases(tracked, settings.n_free)):  # they never fix, so caution would only cost accuracy
         return QUICK_ECHOES
-    ranges_as_stated, _ = residuals_of(tracked, settings, USUAL_MODEL)
-    return QUICK_ECHOES if are_clean(ranges_as_stated, tracked) else SLOW_ECHOES
+    return QUICK_ECHOES if has_clean_ranges(tracked, settings) else SLOW_ECHOES
 
 
-def _with_persistence(assumed: Assumed, tracked: Pass, settings: Settings) -> Assumed:
+def with_persistence(assumed: Assumed, tracked: Pass, settings: Settings) -> Assumed:
     model = assumed.error_model or USUAL_MODEL
     ranges, phases = residuals_of(tracked, settings, model)
     return assumed._replace(
@@ -170,11 +174,11 @@ def revised(task: Task, tracked: Pass, assumed: Assumed, in_depth: bool) -> Assu
     per_band, bias_denied = _range_bias(at_one_time(tracked), task.options)
     stale = stale_chance(tracked) or assumed.stale  # a false peak can hide a stale BS again, but nothing mends it
     assumed = assumed._replace(per_band=per_band, bias_denied=bias_denied, stale=stale)
-    assumed = _with_persistence(assumed, tracked, task.settings)
+    assumed = with_persistence(assumed, tracked, task.settings)
     model = _error_model(task, tracked, assumed, in_depth)
     if model == assumed.error_model:
         return assumed
-    return _with_persistence(assumed._replace(error_model=model), tracked, task.settings)
+    return with_persistence(assumed._replace(error_model=model), tracked, task.settings)
 
 
 def after_first_look(task: Task, tracked: Pass, assumed: Assumed) -> Assumed:

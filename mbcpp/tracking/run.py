@@ -20,6 +20,7 @@ from mbcpp.tracking.filter import Assumed, Filter
 from mbcpp.tracking.learning import after_first_look, first_assumptions, revised
 from mbcpp.tracking.model import QUICK_ECHOES
 from mbcpp.tracking.pieces import Pass, Piece, cut, heard_epochs, joined_passes
+from mbcpp.tracking.second_try import deserves_a_second_try, second_try
 
 _WINDOW_EPOCHS = 64  # a little more than the sample that an error model is fitted to
 _EARLY_CHECKPOINTS = (2, 8, 16, 32, 64, 128)  # at the first, only a very wrong noise can show
@@ -89,11 +90,22 @@ class Run:
         old = self.assumed
         new = revised(task, window, old, _is_in_depth(self._n_heard))
         self.assumed = new
+        if self._n_heard > _WINDOW_EPOCHS:
+            return
 
+        with_stale_bss = None
+        if deserves_a_second_try(task, window, old, new):
+            with_stale_bss = second_try(task, window, new, self._new_filter)
         has_fix = window.results[Result.wrong][-1] <= task.settings.max_failure_rate
-        if self._n_heard <= _WINDOW_EPOCHS and _must_start_again(old, new, has_fix):
-            self._filter = self._new_filter()
-            self._recent = deque([(self._filter.solve(window.piece, new), self._n_heard)])
+        if with_stale_bss is not None:
+            self._start_again(window, with_stale_bss)
+        elif _must_start_again(old, new, has_fix):
+            self._start_again(window, new)
+
+    def _start_again(self, window: Pass, assumed: Assumed) -> None:
+        self.assumed = assumed
+        self._filter = self._new_filter()
+        self._recent = deque([(self._filter.solve(window.piece, assumed), self._n_heard)])
 
 # %% ../../nbs/tracking/16_run.ipynb #cf1161c8
 def in_pieces(solve: Callable[[Piece], Pass], whole: Piece, report: Callable[[int], Any]) -> Pass:

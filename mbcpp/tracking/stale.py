@@ -73,13 +73,13 @@ def stale_chance(tracked: Pass) -> float:
     return float((n_stale[on_peak].mean() + 1) / (n_tested[on_peak].mean() + 2))
 
 # %% ../../nbs/tracking/11_stale.ipynb #a3822daa
-_STEADY_EPOCHS = 10  # phases that are far noisier than assumed hardly ever fit so often in a row
+STEADY_EPOCHS = 10  # phases that are far noisier than assumed hardly ever fit so often in a row
 
 
 def is_explained_by_stale_bss(tracked: Pass, settings: Settings) -> bool:
-    last = tracked.results[-_STEADY_EPOCHS:]
+    last = tracked.results[-STEADY_EPOCHS:]
     is_steady = (last[Result.from_reported] > EVEN_ODDS) & (last[Result.n_sound] > settings.fewest_bss)
-    return np.count_nonzero(is_steady) == _STEADY_EPOCHS and stale_chance(tracked) > 0
+    return np.count_nonzero(is_steady) == STEADY_EPOCHS and stale_chance(tracked) > 0
 
 # %% ../../nbs/tracking/11_stale.ipynb #ade94af7
 def is_out_for_long(tracked: Pass) -> Bools:
@@ -91,7 +91,7 @@ def is_out_for_long(tracked: Pass) -> Bools:
     rows = paths.row[paths.has_phase & ~paths.has_sound_phase]
     is_out = np.zeros((len(m.epochs), station.max() + 1), bool)
     is_out[epoch[rows], station[rows]] = True
-    in_a_long_series = binary_opening(is_out, structure=np.ones((_STEADY_EPOCHS, 1), bool))
+    in_a_long_series = binary_opening(is_out, structure=np.ones((STEADY_EPOCHS, 1), bool))
     return np.asarray(in_a_long_series[epoch, station])
 
 # %% ../../nbs/tracking/11_stale.ipynb #6e93f87f
@@ -128,7 +128,7 @@ class Proof:
         for e in range(len(results)):
             self._follow(tracked, e, n_stale[e])
             results[Result.is_proven][e] = self._is_proven
-            is_too_young = n_stale[e] > 0 and self._age <= _STEADY_EPOCHS
+            is_too_young = n_stale[e] > 0 and self._age <= STEADY_EPOCHS
             if (is_thin[e] or is_too_young) and not self._is_proven:
                 results[Result.is_unproven][e] = True
                 results[Result.of_rivals][e] += _of_neighbours(tracked, e, self._settings.n_free)

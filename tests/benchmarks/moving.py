@@ -1,4 +1,4 @@
-"""The accuracy of tracking. The simulated runs have seeds from 3000 up, which were not used in its design."""
+"""The accuracy of tracking. The simulated runs have seeds from 6000 up, which were not used in its design."""
 
 from functools import partial
 from itertools import product
@@ -51,7 +51,7 @@ def trust_of_tracks():
             fixes = mbcpp.track(links, smooth=smooth)
             return fixes.status == "fixed", is_wrong(fixes, truth_m), errors(fixes, truth_m), fixes.std_m
 
-        runs = in_threads(one, list(range(3000, 3000 + n_runs)), None)
+        runs = in_threads(one, list(range(6000, 6000 + n_runs)), None)
         fixed, wrong, error_m, std_m = map(np.concatenate, zip(*runs, strict=True))
         honesty = f"{rms(error_m[fixed]) / rms(std_m[fixed]):.2f}" if fixed.any() else ""
         yield (
@@ -174,7 +174,7 @@ def tracked_techtile():
 
 def smoothed_ranges():
     forward_m, smoothed_m, std_m = [], [], []
-    for seed in range(3000, 3024):
+    for seed in range(6000, 6024):
         links, truth_m = tracks.ranges_alone(seed)
         smoothed = mbcpp.track(links, smooth=True)
         forward_m.append(errors(mbcpp.track(links), truth_m))
